@@ -1,0 +1,44 @@
+"""The errors that a user's mistake raises. Commands show them as a message, with exit status 2."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something that the user gave is wrong. The message names the key, file or line."""
+
+
+class ScenarioError(InputError):
+    """A scenario, or an override of one, is wrong."""
+
+
+class DataFileError(ScenarioError):
+    """A file that a scenario names cannot be read as it stands."""
+
+
+class ActionError(InputError):
+    """An action has the wrong shape, type or range."""
+
+
+class PolicyError(InputError):
+    """A policy is unknown, has a wrong parameter, or cannot run here."""
+
+
+class MissingExtraError(InputError):
+    """A feature needs an optional dependency that is not installed."""
+
+    def __init__(self, feature: str, extra: str) -> None:
+        super().__init__(feature, extra)
+
+    def __str__(self) -> str:
+        feature, extra = self.args
+        return f"{feature} needs the '{extra}' extra: run pip install \".[{extra}]\" in your clone"
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest choice, or else all of them."""
+    by_folded = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(str(word).lower(), by_folded, n=1)
+    if nearest:
+        return f"did you mean '{by_folded[nearest[0]]}'?"
+    return f"choose from {', '.join(by_folded.values())}" if by_folded else "there are none"
