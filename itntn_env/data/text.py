@@ -1,0 +1,48 @@
+"""Telling a text file's encoding from its first bytes."""
+
+import codecs
+
+from itntn_env.errors import DataFileError
+
+HEAD_BYTES = 4096
+
+# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def detect_encoding(head: bytes) -> str:
+    """The codec for a file that begins with `head`. It drops any byte-order mark."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # With no mark, a wide encoding shows in where mostly-ASCII text has its zero bytes.
+    lanes = [head[offset:HEAD_BYTES:4] for offset in range(4)]
+    zero = [2 * lane.count(0) > len(lane) for lane in lanes]
+    match zero:
+        case [False, _, True, True]:
+            return "utf-32-le"
+        case [True, True, _, False]:
+            return "utf-32-be"
+        case [False, True, False, _]:
+            return "utf-16-le"
+        case [True, False, _, False]:
+            return "utf-16-be"
+    return "utf-8-sig"
+
+
+def decode_text(raw: bytes, name: str) -> str:
+    """A small whole file as text. `name` is the file's name in messages."""
+    encoding = detect_encoding(raw)
+    try:
+        return raw.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise DataFileError(
+            f"{name}, line {line}: byte 0x{error.object[error.start]:02x} is not valid "
+            f"{error.encoding.upper()} text; save the file as UTF-8"
+        ) from None
