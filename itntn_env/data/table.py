@@ -1,0 +1,108 @@
+"""The rows of a CSV file, whatever its separator and whatever stands above its header."""
+
+import csv
+from collections.abc import Iterator
+from itertools import islice
+
+from itntn_env.data.columns import Columns, HeaderError, find_columns
+from itntn_env.data.schema import DataFile
+from itntn_env.data.source import Source
+from itntn_env.errors import DataFileError
+
+_SEPARATORS = ",;\t|"
+_HEADER_WITHIN_LINES = 100
+
+
+class Table:
+    """A CSV file whose header has been found. Its rows can be streamed any number of times."""
+
+    def __init__(self, source: Source, options: DataFile, roles: tuple[str, ...] = ()) -> None:
+        self.source = source
+        self.header_line, self.separator, self.header, self.columns = _find_header(
+            source, options, roles
+        )
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each data row with its line number. Blank rows, comments and repeated headers go by."""
+        columns = self.columns
+        needed = 1 + max(columns.x, columns.y, *columns.others.values())
+        named = 1 + max(place for place, name in enumerate(self.header) if name.strip())
+        reader = csv.reader(
+            self._lines(), delimiter=self.separator, skipinitialspace=True, strict=True
+        )
+        next_line, short_rows, last_short_line = self.header_line + 1, 0, 0
+        try:
+            for row in reader:
+                line, next_line = next_line, self.header_line + reader.line_num + 1
+                if not "".join(row).strip():
+                    continue
+                if len(row) < needed:
+                    raise self._width_error(row, "is a value missing, or the file cut off?", line)
+                if len(row) < named:
+                    short_rows, last_short_line = short_rows + 1, line
+                elif "".join(row[len(self.header) :]).strip():
+                    raise self._width_error(row, "quote any value that holds a separator", line)
+                if row[columns.x] != self.header[columns.x]:
+                    yield line, row
+        except csv.Error as error:
+            problem = f"a quote is misplaced, or the file is cut off ({error})"
+            raise self.source.error(problem, next_line) from None
+        # Some programs leave out empty cells at a row's end. In the last row alone, it is a cut.
+        if short_rows == 1 and last_short_line == line:
+            raise self._width_error(row, "is the file cut off?", line)
+        if short_rows:
+            self.source.notice(
+                "rows read from the left although they are shorter than the header: "
+                f"{short_rows:,}, the last on line {last_short_line}"
+            )
+
+    def _lines(self) -> Iterator[str]:
+        """The lines below the header, with comments blanked so that the numbering holds."""
+        commented_rows = 0
+        for line in islice(self.source.lines(), self.header_line, None):
+            if line.startswith(("#", "```")):
+                commented_rows += self.separator != " " and self.separator in line
+                line = "\n"
+            yield _tidy(line, self.separator)
+        if commented_rows:
+            self.source.notice(f"rows skipped because they start with '#': {commented_rows:,}")
+
+    def _width_error(self, row: list[str], advice: str, line: int) -> DataFileError:
+        counts = f"the row has {len(row)} fields and the header has {len(self.header)}"
+        return self.source.error(f"{counts}; {advice}", line)
+
+
+def _tidy(line: str, separator: str) -> str:
+    return " ".join(line.split()) if separator == " " else line
+
+
+def _find_header(
+    source: Source, options: DataFile, roles: tuple[str, ...]
+) -> tuple[int, str, list[str], Columns]:
+    """The first line that names all that we need, under any separator."""
+    # A comment or a title can name the columns too, so it serves only if no plainer line does.
+    fallback: tuple[int, str, list[str], Columns] | None = None
+    failures: list[tuple[HeaderError, int]] = []
+    for number, line in enumerate(islice(source.lines(), _HEADER_WITHIN_LINES), start=1):
+        text = line.lstrip("\ufeff#").rstrip("\n")[: csv.field_size_limit()]
+        if not text.strip():
+            continue
+        marks = [mark for mark in _SEPARATORS if mark in text]
+        for separator in sorted(marks, key=text.count, reverse=True) or [" "]:
+            tidy = _tidy(text, separator)
+            header = next(csv.reader([tidy], delimiter=separator, skipinitialspace=True))
+            try:
+                found = number, separator, header, find_columns(header, options, roles)
+            except HeaderError as error:
+                failures.append((error, number))
+                continue
+            if separator != " " and not line.startswith("#"):
+                return found
+            if fallback is None or fallback[2] != header:
+                fallback = found
+    if fallback:
+        return fallback
+    if not failures:
+        raise source.error("the file is empty")
+    nearest, number = max(failures, key=lambda failure: failure[0].score)
+    raise source.error(str(nearest), number)
