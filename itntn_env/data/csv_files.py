@@ -1,5 +1,6 @@
 """Position lists and traces in CSV."""
 
+import unicodedata
 from array import array
 
 from itntn_env.data.numbers import NumberReader
@@ -30,7 +31,7 @@ def read_csv_trace(source: Source, options: TraceMobility) -> Tracks:
     id_at, time_at = table.columns.others["id"], table.columns.others["time"]
     date_at = table.columns.others.get("date")
     for line, row in table.rows():
-        name, time = row[id_at].strip(), row[time_at].strip()
+        name, time = _plain_id(row[id_at]), row[time_at].strip()
         if not name:
             raise _cell_error(table, id_at, line, ValueError("the mover has no id"))
         if date_at is not None and ":" in time[:3]:
@@ -41,6 +42,11 @@ def read_csv_trace(source: Source, options: TraceMobility) -> Tracks:
         except ValueError as error:
             raise _cell_error(table, time_at, line, error) from None
     return samples.tracks(times.seconds(), table.columns.units)
+
+
+def _plain_id(cell: str) -> str:
+    """Ids that look the same are the same mover, whatever spaces and accent forms they use."""
+    return " ".join(unicodedata.normalize("NFKC", cell).replace("\0", "").split())
 
 
 def _position(

@@ -64,6 +64,6 @@ class TraceReplay:
         if self._tti % _BLOCK_TTIS == 0:
             times_s = self._start_s + (self._tti + np.arange(_BLOCK_TTIS)) * self._trace.tti_s
             self._block_m = np.empty((_BLOCK_TTIS, len(self._movers), 2))
-            for column, mover in enumerate(self._movers):
+            for column, mover in enumerate(self._movers.tolist()):
                 self._block_m[:, column] = self._trace.positions_at(mover, times_s)
         return self._block_m[self._tti % _BLOCK_TTIS, self._column_of_user]

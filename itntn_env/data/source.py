@@ -1,5 +1,6 @@
 """Opening a data file: its gzip layer, its encoding and its size limits."""
 
+import codecs
 import gzip
 import hashlib
 import io
@@ -19,6 +20,7 @@ MAX_LINE_CHARACTERS = 2**20
 
 _CHUNK_BYTES = 2**18
 _GZIP_MARK = b"\x1f\x8b"
+_CODE_PAGE_FALLBACK = "itntn_env.code_page"
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive or a spreadsheet",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
@@ -76,8 +78,7 @@ class Source:
     @contextmanager
     def open(self) -> Iterator[io.TextIOWrapper]:
         """The text, with every kind of line end as a line feed."""
-        # Coordinates are ASCII in every code page, so other bytes need only stay distinct.
-        errors = "surrogateescape" if self.encoding == "utf-8-sig" else "replace"
+        errors = _CODE_PAGE_FALLBACK if self.encoding == "utf-8-sig" else "replace"
         with (
             _open_unzipped(self.path) as stream,
             io.TextIOWrapper(stream, self.encoding, errors) as text,
@@ -104,6 +105,19 @@ class Source:
         if (self, message) not in _notices_given:
             _notices_given.add((self, message))
             logging.getLogger(__name__).warning("%s: %s", self.path, message)
+
+
+def _read_as_western(error: UnicodeError) -> tuple[str, int]:
+    """Take a byte that is not UTF-8 for Windows-1252, or else Latin-1.
+
+    A wrong guess is harmless: numbers are ASCII in every code page, and names stay distinct.
+    """
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(_CODE_PAGE_FALLBACK, _read_as_western)
 
 
 def _open_unzipped(path: Path) -> io.BufferedReader | gzip.GzipFile:

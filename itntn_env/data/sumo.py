@@ -51,7 +51,7 @@ class _FcdReader:
             self._leading_lines = head.count("\n") - chunk.count("\n")
             fed_bytes = 0
             while chunk:
-                data = chunk.encode("utf-8", "backslashreplace")
+                data = chunk.encode()
                 self._feed(data, "the XML is broken")
                 fed_bytes += len(data)
                 # Expat holds an unfinished tag whole, and may scan it again with every chunk.

@@ -1,6 +1,7 @@
 """The rows of a CSV file, whatever its separator and whatever stands above its header."""
 
 import csv
+import re
 from collections.abc import Iterator
 from itertools import islice
 
@@ -11,6 +12,9 @@ from itntn_env.errors import DataFileError
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 100
+# A spreadsheet's error values, such as #N/A and #DIV/0!, are bad data and not comments.
+_COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])")
+_SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "average", "mean")
 
 
 class Table:
@@ -42,6 +46,9 @@ class Table:
                     short_rows, last_short_line = short_rows + 1, line
                 elif "".join(row[len(self.header) :]).strip():
                     raise self._width_error(row, "quote any value that holds a separator", line)
+                if row[0].strip(" :").lower() in _SUMMARY_LABELS:
+                    problem = f"a {row[0]!r} row sums up the others; delete or rename it"
+                    raise self.source.error(problem, line)
                 if row[columns.x] != self.header[columns.x]:
                     yield line, row
         except csv.Error as error:
@@ -60,7 +67,7 @@ class Table:
         """The lines below the header, with comments blanked so that the numbering holds."""
         commented_rows = 0
         for line in islice(self.source.lines(), self.header_line, None):
-            if line.startswith(("#", "```")):
+            if _COMMENT.match(line):
                 commented_rows += self.separator != " " and self.separator in line
                 line = "\n"
             yield _tidy(line, self.separator)

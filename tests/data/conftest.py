@@ -1,0 +1,32 @@
+import pytest
+
+from itntn_env.data.placement import load_placement
+from itntn_env.data.schema import Origin, PositionsFile, TraceMobility
+
+
+@pytest.fixture
+def place(tmp_path):
+    """Load files, each given as its text or bytes. `options` go beside every `file`."""
+
+    def write(name, content):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return str(path)
+
+    def place(sites=None, users=None, trace=None, origin=None, steps=10, tti_s=1.0, **options):
+        def positions(name, content):
+            return PositionsFile(file=write(name, content), **options)
+
+        mobile_users = options.pop("mobile_users", 1)
+        return load_placement(
+            sites={} if sites is None else {"mbs": positions("sites.csv", sites)},
+            users=users and positions("users.csv", users),
+            trace=trace and TraceMobility(model="trace", file=write("trace", trace), **options),
+            origin=origin and Origin(**origin),
+            boundary_radius_m=5000,
+            tti_s=tti_s,
+            steps=steps,
+            mobile_users=mobile_users,
+        )
+
+    return place

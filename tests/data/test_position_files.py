@@ -1,0 +1,116 @@
+import gzip
+
+import pytest
+
+from itntn_env.data import source
+from itntn_env.errors import DataFileError
+
+CLEAN = "name,x,y\nCafé,1200.5,-300\nMill,-40,2.25\n"
+EXPECTED_M = [[1200.5, -300], [-40, 2.25]]
+
+AS_PEOPLE_SAVE_IT = {
+    "clean": CLEAN,
+    "gzip": gzip.compress(CLEAN.encode()),
+    "byte-order mark": "\ufeffx,y\n1200.5,-300\n-40,2.25",
+    "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "gzipped utf-16": gzip.compress(CLEAN.encode("utf-16-be")),
+    "code page": CLEAN.encode("cp1252"),
+    "windows line ends": CLEAN.replace("\n", "\r\n"),
+    "old mac line ends": CLEAN.replace("\n", "\r"),
+    "case, order and units": "Y (m), Name, X [m]\n-300, a, 1200.5\n2.25, b, -40\n",
+    "decimal commas": "sep=;\nx;y\n1.200,5;-300\n-40;2,25\n",
+    "quoted decimal commas": 'x,y\n"1200,5",-300\n-40,"2,25"\n',
+    "grouped thousands": 'x,y\n"1,200.5",−300\n-4e1,2.25\n',
+    "spaces between thousands": "x;y\n1\u00a0200,5;-300\n-40;2,25\n",
+    "title and blank rows": "Sites, 2024\n\nx,y\n1200.5,-300\n\n  \n-40,2.25\n,\n",
+    "comment that names the columns": "# x, y, from a survey\nname,x,y\na,1200.5,-300\nb,-40,2.25",
+    "numpy.savetxt": "# x y\n1.2005e+03   -300\n-40 2.25\n",
+    "two files joined": "x,y\n1200.5,-300\nx,y\n-40,2.25\n",
+    "trailing separators": "x,y\n1200.5,-300,\n-40,2.25,\n",
+    "line break in a name": 'name,x,y\n"a,\nb",1200.5,-300\nc,-40,2.25\n',
+    "empty last cells left out": "x,y,note\n1200.5,-300\n-40,2.25\n",
+}
+
+BAD_FILES = [
+    ("", "the file is empty"),
+    ("x,y\n", "holds no positions"),
+    ("100,200\n300,400\n", "line 1: .*needs a header row"),
+    ("x_km,y_km\n1,2\n", "line 1: found no column"),
+    ("Sites\nlat,height\n1,2\n", "line 2: found no column for lon"),
+    ("lat,latitude,lon\n1,1,2\n", "line 1: the lat column is ambiguous: 'lat'.* and 'latitude'"),
+    ("x,y,lat,lon\n1,2,3,4\n", "line 1: the position is ambiguous"),
+    ("x,y\n1,2\n\n3,n/a\n", "line 4: in column 'y', 'n/a' is not a finite number"),
+    ('n,x,y\n"a\nb",1,2\nc,,4\n', "line 4: in column 'x'"),
+    ("x,y\n1,2\n#DIV/0!,4\n", "line 3: in column 'x'"),
+    ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "line 4: a 'Total' row"),
+    ("x,y\n1,nan\n", "line 2: .*not a finite number"),
+    ("x,y\n1_0,2\n", "line 2: .*not a finite number"),
+    ("x,y\n1,1e300\n", "line 2: y 1e\\+300 is not between"),
+    ("lat,lon\n48,16\n90.5,16\n", "line 3: latitude 90.5 is not between -90 and 90"),
+    ("lat,lon\n48,-181\n", "line 2: longitude -181"),
+    ("x,y\n1,5,2,5\n", "line 2: the row has 4 fields"),
+    ("x,y\n1,2\n3", "line 3: .*cut off"),
+    ("x,y,height\n1,2,30\n3,4", "line 3: .*cut off"),
+    ('x,y,name\n1,2,"open\n3,4,b\n', "line 2: a quote is misplaced"),
+    ("x;y\n1.200;300\n", "line 2: .*'1.200' is ambiguous; set `decimal"),
+    ('x,y\n"1,200",300\n', "line 2: .*'1,200' is ambiguous"),
+    ("x;y\n1,5;2\n3.5;4\n", "line 3: .*decimal mark"),
+    ("X,Y\n144.9747,-37.8151\n144.9525,-37.8152\n", "line 2: .*look like a longitude"),
+    (gzip.compress(CLEAN.encode())[:-6], "line 4: the gzip data is cut off"),
+    (b"PK\x03\x04....", "a spreadsheet"),
+    ("x,y\n" + "1" * 2**20, "line 2: longer than"),
+]
+
+
+@pytest.mark.parametrize("form", AS_PEOPLE_SAVE_IT)
+def test_every_ordinary_form_gives_the_clean_result(place, form):
+    assert place(sites=AS_PEOPLE_SAVE_IT[form]).sites_m["mbs"].tolist() == EXPECTED_M
+
+
+@pytest.mark.parametrize(("content", "message"), BAD_FILES, ids=[row[1] for row in BAD_FILES])
+def test_a_bad_file_is_refused_with_its_name_and_line(place, content, message):
+    with pytest.raises(DataFileError, match=rf"sites\.csv.*{message}"):
+        place(sites=content)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected_m"),
+    [
+        ("x;y\n1.200;300\n", {"decimal": ","}, [1200, 300]),
+        ("x;y\n1.200;300\n", {"decimal": "."}, [1.2, 300]),
+        ("x;y\n1.200;300\n5,5;0\n", {}, [1200, 300]),
+        ("Ost,Nord,x\n1,2,3\n", {"columns": {"x": "ost", "y": "Nord"}}, [1, 2]),
+        ("x,y,lat,lon\n1,2,3,4\n", {"units": "metres"}, [1, 2]),
+        ("x,y,lat,lon\n1,2,3,4\n", {"units": "degrees"}, [0, 0]),
+        ("x,y\n0.125,0.5\n", {"units": "meters"}, [0.125, 0.5]),
+        ("lat;lon\n48,208;16,373\n", {"origin": {"lat": 48.208, "lon": 16.373}}, [0, 0]),
+    ],
+)
+def test_what_one_cell_leaves_open_is_settled_elsewhere(place, content, options, expected_m):
+    assert place(sites=content, **options).sites_m["mbs"][0] == pytest.approx(expected_m, abs=1e-6)
+
+
+def test_a_misspelt_column_gets_a_suggestion(place):
+    with pytest.raises(DataFileError, match="did you mean 'Breite'"):
+        place(sites="Breite,Länge\n48,16\n", columns={"lat": "Briete", "lon": "Länge"})
+
+
+def test_a_row_that_is_commented_out_is_reported(place, caplog):
+    assert len(place(sites="name,x,y\na,1,2\n#b,3,4\n").sites_m["mbs"]) == 1
+    assert "start with '#': 1" in caplog.text
+
+
+@pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_LINES"])
+def test_the_limits_apply_after_unzipping(place, monkeypatch, limit):
+    monkeypatch.setattr(source, limit, 10_000)
+    zipped = gzip.compress(b"x,y\n" + b"1,2\n" * 20_000)
+    assert len(zipped) < 1000
+    with pytest.raises(DataFileError, match="too large"):
+        place(sites=zipped)
+
+
+def test_a_missing_file_and_a_folder_are_named(tmp_path):
+    with pytest.raises(DataFileError, match=r"gone\.csv: no such file"):
+        source.Source.inspect(str(tmp_path / "gone.csv"))
+    with pytest.raises(DataFileError, match="not a file"):
+        source.Source.inspect(str(tmp_path))

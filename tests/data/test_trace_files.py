@@ -1,0 +1,144 @@
+import gzip
+import math
+
+import numpy as np
+import pytest
+
+from itntn_env.errors import DataFileError
+
+FCD = """<?xml version="1.0" encoding="UTF-8"?>
+<!-- <configuration><fcd-output.geo value="false"/></configuration> -->
+<fcd-export>
+  <timestep time="0.00"><vehicle id="Ä" x="0" y="50" speed="10"/></timestep>
+  <timestep time="10.00"><vehicle id="Ä" x="100" y="50" speed="10"/></timestep>
+</fcd-export>
+"""
+NS2_START = "$node_(0) set X_ 0.0\n$node_(0) set Y_ 50.0\n$node_(0) set Z_ 0.0\n"
+NS2 = NS2_START + '$ns_ at 0.0 "$node_(0) setdest 100.0 50.0 10.0"\n'
+
+
+def csv_trace(first, second):
+    return f"id;time;x;y\na;{first};0;50\na;{second};100;50\n"
+
+
+def path_m(placed, times_s, mover=0):
+    return placed.trace.positions_at(mover, np.array(times_s, dtype=float))
+
+
+ONE_JOURNEY = {
+    "seconds": csv_trace(0, 10),
+    "decimal commas": csv_trace("0,5", "10,5"),
+    "unix time": csv_trace(1700000000.25, 1700000010.25),
+    "rows out of order and repeated": "t,y,x,Vehicle ID\n10,50,100,a\n0,50,0,a\n10,50,100,a\n",
+    "one id typed two ways": "id,t,x,y\né 1,0,0,50\ne\u0301\u00a01 ,10,100,50\n",
+    "one id in two encodings": b"id,t,x,y\n\xe9,0,0,50\n\xc3\xa9,10,100,50\n",
+    "iso dates": csv_trace("2023-12-31T23:59:55", "2024-01-01 00:00:05.000"),
+    "time zones": csv_trace("2024-03-31T01:59:55+01:00", "2024-03-31T01:00:05Z"),
+    "day first": csv_trace("31/01/2024 23:59:55", "01/02/2024 00:00:05"),
+    "month first": csv_trace("1/31/2024 11:59:55 PM", "2/1/2024 12:00:05 AM"),
+    "either first, on one day": csv_trace("03/04/2024 9:00:00", "03/04/2024 9:00:10"),
+    "dotted dates": csv_trace("03.04.2024 23:59:55", "04.04.2024 00:00:05"),
+    "month names": csv_trace("3 Apr 2024 23:59:55", "April 4, 2024 00:00:05"),
+    "clock times": csv_trace("9:59:55", "10:00:05"),
+    "a date column": "id,date,time,x,y\na,2024-01-01,23:59:55,0,50\na,2024-01-02,00:00:05,100,50",
+    "sumo": FCD,
+    "sumo gzipped": gzip.compress(FCD.encode()),
+    "sumo in utf-16": FCD.encode("utf-16"),
+    "sumo in latin-1": FCD.replace("UTF-8", "ISO-8859-1").encode("latin-1"),
+    "sumo after a blank line": "\n" + FCD,
+    "sumo with readable times": FCD.replace('"0.00"', '"23:59:55"').replace("10.00", "1:00:00:05"),
+    "sumo pedestrians": FCD.replace("vehicle", "person"),
+    "ns-2": NS2,
+    "ns-2 with remarks": f"# nodes: 1\n{NS2}$god_ set-dist 0 1 2\n",
+    "ns-2 with the start last": NS2.removeprefix(NS2_START) + NS2_START,
+}
+
+BAD_TRACES = [
+    ("time,x,y\n0,1,2\n", "line 1: found no column for id"),
+    ("id,time_ms,x,y\na,0,1,2\n", "line 1: found no column for time"),
+    ("id,time,x,y\n,0,1,2\n", "line 2: .*no id"),
+    (csv_trace(0, "soon"), "line 3: in column 'time'"),
+    (csv_trace(5, 5), "line 3: mover 'a' is somewhere else at the same time, on line 2"),
+    (csv_trace(0, "2024-01-01T00:00:00"), "line 3: .*line 2 has a number"),
+    (csv_trace("2024-01-01T00:00Z", "2024-01-01T00:01"), "line 3: .*time zone"),
+    (csv_trace("03/04/2024 23:59", "04/04/2024 00:01"), "line 2: .*ambiguous; set `time_format`"),
+    (csv_trace("13/04/2024 23:59", "04/14/2024 00:01"), "line 2: .*ambiguous"),
+    (csv_trace("23:59:55", "00:00:05"), "line 2: .*past midnight"),
+    (csv_trace("12:30", "12:40"), "line 2: .*set `time_format`"),
+    (csv_trace(1700000000000, 1700000010000), "line 2: .*set `time_unit`"),
+    (csv_trace(45356.416667, 45356.416782), "line 2: .*spreadsheet dates"),
+    (FCD[: FCD.index('x="100"')], "line 5: the file is cut off"),
+    (FCD.removesuffix("</fcd-export>\n"), "line 6: the file is cut off"),
+    ("\n" + FCD.replace('x="100"', ""), "line 6: <vehicle> has no 'x' attribute"),
+    (FCD.replace('x="100"', 'x="NaN"'), "line 5: .*not a finite number"),
+    (FCD.replace("false", "true").replace('y="50"', 'y="95"'), "line 4: latitude 95"),
+    ("<routes/>", "line 1: expected SUMO's <fcd-export>"),
+    ("<fcd-export/>", "holds no positions"),
+    ('<!DOCTYPE a [<!ENTITY e "1">]><fcd-export>&e;</fcd-export>', "line 1: XML entities"),
+    (NS2[:-5], "line 4: .*cut off"),
+    (NS2.replace(" 10.0", " -1"), "line 4: the speed -1 is negative"),
+    (NS2.removeprefix(NS2_START), "line 1: node 0 has no start"),
+]
+
+
+@pytest.mark.parametrize("form", ONE_JOURNEY)
+def test_every_format_gives_the_same_journey(place, form):
+    path = path_m(place(trace=ONE_JOURNEY[form]), [0, 2.5, 10])
+    np.testing.assert_allclose(path, [[0, 50], [25, 50], [100, 50]], atol=1e-6)
+
+
+@pytest.mark.parametrize(("content", "message"), BAD_TRACES, ids=[row[1] for row in BAD_TRACES])
+def test_a_bad_trace_is_refused_with_its_name_and_line(place, content, message):
+    with pytest.raises(DataFileError, match=f"trace[,:].*{message}"):
+        place(trace=content)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "options"),
+    [
+        (1700000000000, 1700000010000, {"time_unit": "ms"}),
+        (45356.5, 45356.5 + 10 / 86400, {"time_unit": "days"}),
+        ("03/04/24 23:59:55", "04/04/24 00:00:05", {"time_format": "%d/%m/%y %H:%M:%S"}),
+    ],
+)
+def test_options_say_how_to_read_times(place, first, second, options):
+    placed = place(trace=csv_trace(first, second), **options)
+    assert placed.trace.time_s == pytest.approx([0, 10], abs=1e-4)
+
+
+def test_a_csv_option_on_another_format_is_refused(place):
+    with pytest.raises(DataFileError, match=r"mobility\.time_unit"):
+        place(trace=FCD, time_unit="ms")
+
+
+def test_sumo_marks_degrees_in_a_comment(place):
+    geo = FCD.replace('x="0" y="50"', 'x="7" y="45"').replace('x="100" y="50"', 'x="7" y="45.001"')
+    for placed in [place(trace=geo.replace("false", "true")), place(trace=geo, units="degrees")]:
+        np.testing.assert_allclose(path_m(placed, [0, 10]), [[0, -55.57], [0, 55.57]], atol=0.01)
+    with pytest.raises(DataFileError, match="set `units: degrees`"):
+        place(trace=geo)
+
+
+def test_an_ns2_node_waits_jumps_and_stops(place):
+    orders = [(1, "setdest 30 90 25"), (5, "set X_ 500"), (5, "set Y_ 0"), (6, "setdest 900 0 10")]
+    orders += [(8, "setdest 0 0 0")]
+    trace = NS2_START + "".join(f'$ns_ at {at} "$node_(0) {order}"\n' for at, order in orders)
+    expected = [[0, 50], [15, 70], [30, 90], [500, 0], [510, 0], [520, 0]]
+    np.testing.assert_allclose(path_m(place(trace=trace), [1, 2, 4.9, 5, 7, 10]), expected)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_ns2_agrees_with_stepping_each_second(place, seed):
+    rng = np.random.default_rng(seed)
+    orders = {int(at): rng.uniform(0, [300, 300, 60]) for at in rng.choice(50, 12, replace=False)}
+    trace = NS2_START + "".join(
+        f'$ns_ at {at} "$node_(0) setdest {x} {y} {speed}"\n'
+        for at, (x, y, speed) in orders.items()
+    )
+    expected, order = [np.array([0.0, 50.0])], np.zeros(3)
+    for second in range(60):
+        order = orders.get(second, order)
+        left_m = math.dist(order[:2], expected[-1])
+        done = min(1, order[2] / left_m) if left_m else 0
+        expected.append(expected[-1] + done * (order[:2] - expected[-1]))
+    np.testing.assert_allclose(path_m(place(trace=trace, steps=60), range(61)), expected, atol=1e-6)
