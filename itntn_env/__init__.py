@@ -1,0 +1,44 @@
+"""A Gymnasium environment for integrated terrestrial and non-terrestrial networks.
+
+Importing this package registers ``ITNTN-v0`` and ``ITNTN-Sequential-v0``.
+"""
+
+import gymnasium
+
+from itntn_env.env import ITNTNEnv
+from itntn_env.errors import InputError
+from itntn_env.observation import ObservationViews, observation_views, observe
+from itntn_env.outcome import Outcome, Refusal
+from itntn_env.own_models import LinkGeometry, register_mobility, register_path_loss
+from itntn_env.problem import Problem
+from itntn_env.scenario.loading import load_scenario, preset_names
+from itntn_env.scenario.schema import SERVICES, TIERS, Scenario
+from itntn_env.vector_env import ITNTNVectorEnv
+
+__all__ = [
+    "SERVICES",
+    "TIERS",
+    "ITNTNEnv",
+    "ITNTNVectorEnv",
+    "InputError",
+    "LinkGeometry",
+    "ObservationViews",
+    "Outcome",
+    "Problem",
+    "Refusal",
+    "Scenario",
+    "load_scenario",
+    "observation_views",
+    "observe",
+    "preset_names",
+    "register_mobility",
+    "register_path_loss",
+]
+__version__ = "0.1.0"
+
+gymnasium.register(
+    "ITNTN-v0",
+    entry_point="itntn_env.env:ITNTNEnv",
+    vector_entry_point="itntn_env.vector_env:ITNTNVectorEnv",
+)
+gymnasium.register("ITNTN-Sequential-v0", entry_point="itntn_env.sequential_env:SequentialEnv")

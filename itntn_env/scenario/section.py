@@ -2,13 +2,32 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from itntn_env.errors import suggest
+
+
+class BadKeyError(ValueError):
+    """Raised by a section's validator to blame one of its keys, so that the line can be named."""
+
+    def __init__(self, key: str, reason: str) -> None:
+        super().__init__(reason)
+        self.key = key
 
 
 class Section(BaseModel):
     """A mapping in a scenario file. It is immutable, and refuses unknown keys, NaN and infinity."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_key(cls, data: Any) -> Any:
+        if isinstance(data, dict) and cls.model_config["extra"] == "forbid":
+            for key in data:
+                if key not in cls.model_fields:
+                    raise BadKeyError(str(key), f"unknown key; {suggest(key, cls.model_fields)}")
+        return data
 
 
 def _whole_float_as_int(value: Any) -> Any:
@@ -22,3 +41,7 @@ Positive = Annotated[float, Field(strict=True, gt=0)]
 NonNegative = Annotated[float, Field(strict=True, ge=0)]
 Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole_float_as_int)]
+Flag = Annotated[bool, Field(strict=True)]
+# Bounded so that powers stay finite.
+Decibels = Annotated[float, Field(strict=True, ge=-300, le=300)]
+Metres = Annotated[float, Field(strict=True, ge=-1e9, le=1e9)]

@@ -1,0 +1,74 @@
+"""Numba compilation, with a disk cache that cannot go stale.
+
+Numba checks only the file that defines a function, so it would keep a caller whose callee has
+changed in another file. Here the cache folder is named after a hash of every file that a compiled
+function may call into: this package, and the compiled files beside the function's own.
+"""
+
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_KERNELS_FOLDER = Path(__file__).parent
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that may allocate arrays."""
+    return _compile(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing, sparing its arrays all reference counting."""
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small `kernel` into the loops that call it."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    # Numba reads this setting as it decorates; other libraries get it back unchanged.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        jit = numba.njit(cache=folder is not None, nogil=True, error_model="numpy", **options)
+        return cast(Function, jit(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@cache
+def _cache_folder(source_folder: Path) -> Path | None:
+    """The first place that can be written, or None: then each process compiles for itself."""
+    digest = hashlib.sha256()
+    for path in sorted({*_KERNELS_FOLDER.glob("*.py"), *source_folder.glob("*.py")}):
+        source = path.read_bytes()
+        if path.parent == _KERNELS_FOLDER or b"kernels.compiling" in source:
+            digest.update(source)
+    for root in _cache_roots(source_folder):
+        folder = root / f"numba-{digest.hexdigest()[:16]}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def _cache_roots(source_folder: Path) -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield source_folder / "__pycache__"
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    yield Path(user_cache) / "itntn-env"

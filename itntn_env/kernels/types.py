@@ -1,0 +1,157 @@
+"""The arrays that the kernels share. Tables are NumPy structured arrays, one record a row."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Observations = NDArray[np.float32]
+Stream = NDArray[np.uint64]  # the four words of a random generator
+Table = NDArray[Any]
+Record = Any  # one row of a Table, whose fields compiled code reads as attributes
+
+# Values of TIER.path_loss and SETTINGS.mobility. OWN is computed in Python.
+OWN = 0
+LOG_DISTANCE, AIR_TO_GROUND, TR38811 = 1, 2, 3
+RANDOM_WALK, GAUSS_MARKOV = 1, 2
+
+
+def _record(**fields: Any) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+SETTINGS = _record(
+    tti_s=float,
+    user_radius_m=float,
+    boundary_radius_m=float,
+    mobility=np.int64,
+    min_speed_mps=float,
+    max_speed_mps=float,
+    memory=float,
+    speed_spread_mps=float,
+    heading_spread_rad=float,
+    shadowing_correlation=float,
+    fading=bool,
+)
+
+REWARD = _record(
+    rate_scale_bps=float,
+    handoff_penalty=float,
+    radius_per_bbu=bool,
+    total_bandwidth_hz=float,
+)
+
+SERVICE = _record(
+    min_rate_bps=float,
+    priority=float,
+    alpha=float,
+    rejection_penalty=float,
+    mobile=bool,
+    barred_tiers=np.int64,  # bit t is set when tier t is barred
+)
+
+TIER = _record(
+    index=np.int64,  # 0 mbs to 3 leo
+    first_node=np.int64,
+    end_node=np.int64,  # one past its last
+    height_m=float,
+    elevation_deg=float,  # NaN when it follows from the positions
+    radius_m=float,
+    radius_ratio=float,
+    bbu_hz=float,
+    bbus=np.int64,
+    transmit_dbm=float,  # per BBU, with the antenna gain
+    noise_mw=float,
+    path_loss=np.int64,
+    loss_at_1m_db=float,
+    loss_per_decade_db=float,
+    shadowing_db=float,
+    a=float,
+    b=float,
+    los_db=float,
+    nlos_db=float,
+    zenith_gas_db=float,
+)
+
+ELEVATION_ROW = _record(
+    los_threshold=float,  # a standard normal draw below this means line of sight
+    los_spread_db=float,
+    nlos_spread_db=float,
+    nlos_clutter_db=float,
+    scintillation_db=float,
+)
+
+MOTION = _record(
+    x_m=float,
+    y_m=float,
+    x_mps=float,
+    y_mps=float,
+    speed_mps=float,
+    heading_rad=float,
+    mean_speed_mps=float,
+    mean_heading_rad=float,
+)
+
+CHANNEL = _record(
+    mean_power_mw=float,  # before shadowing and fading
+    shadowing_draw=float,  # standard normal
+    los_draw=np.float32,  # standard normal
+    elevation_row=np.int8,
+    in_range=bool,
+)
+
+
+class Network(NamedTuple):
+    """What stays the same in every episode of a scenario."""
+
+    settings: Table  # (1,) SETTINGS
+    reward: Table  # (1,) REWARD
+    services: Table  # (3,) SERVICE
+    tiers: Table  # (tiers that have nodes,) TIER
+    elevation_rows: Table  # (4, 9) ELEVATION_ROW, by the tier's index
+    node_positions_m: Floats  # (nodes, 3)
+    capacity: Integers  # (nodes,)
+    radius_ratio: Floats  # (nodes,)
+    service_order: Integers  # (users,) the services by falling priority
+
+
+class Episodes(NamedTuple):
+    """The state of a batch. The first axis of every array is the episode."""
+
+    stream: Stream  # (episodes, 4)
+    tti: Integers  # (episodes,)
+    # (episodes, users)
+    service: Integers
+    motion: Table  # MOTION
+    last_node: Integers
+    # (episodes, users, nodes)
+    channel: Table  # CHANNEL
+    sinr: Floats
+    rate_per_bbu_bps: Floats
+    mean_rate_per_bbu_bps: Floats
+    dwell_ttis: Floats
+    eligible: Flags
+    bbus_needed: Integers
+    value: Floats
+    # The TTI that was scored last
+    served_by: Integers  # (episodes, users)
+    handoff_from: Integers  # (episodes, users) the node that the user left, or 0
+    scored_at_m: Floats  # (episodes, users, 2)
+    free_bbus: Integers  # (episodes, nodes)
+    metrics: Floats  # (episodes, metrics), NaN where there is nobody to count
+    metric_sums: Floats  # (episodes, metrics) over the episode so far
+    # Working space
+    power_mw: Floats  # (episodes, nodes)
+
+
+class ObservationScales(NamedTuple):
+    """The constants that turn a TTI into an observation."""
+
+    value_scale: float
+    value_limit: float
+    peak_rate_bps: float
+    service_features: Observations  # (3, user features)
+    network_features: Observations  # the end of every observation

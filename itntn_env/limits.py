@@ -1,0 +1,10 @@
+"""The largest inputs that are accepted. Anything larger is refused before memory is allocated."""
+
+MAX_USERS = 1_000_000
+MAX_NODES = 10_000
+MAX_LINKS = 25_000_000  # users × nodes, summed over the copies of a vector environment
+MAX_BBUS = 1_000_000  # of one node
+MAX_STEPS = 10_000_000
+MAX_SCENARIO_BYTES = 1_000_000
+MAX_SCENARIO_VALUES = 100_000  # once YAML aliases are expanded
+MAX_SCENARIO_DEPTH = 20

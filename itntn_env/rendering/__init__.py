@@ -1,0 +1,1 @@
+"""Drawing. Nothing here loads Matplotlib until a frame is asked for."""

@@ -1,0 +1,118 @@
+"""Merging: a scenario is a stack of layers, each holding what differs from the one below."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from itntn_env.errors import ScenarioError
+from itntn_env.scenario.yaml_text import KeyPath
+from itntn_env.standards import AirToGroundConstants
+
+_PLACING_KEYS = ("count", "ring_radius_m", "positions_m", "sites")
+
+
+@dataclass
+class Layer:
+    """The keys that one file, mapping or set of overrides gives."""
+
+    data: dict[str, Any]
+    folder: Path  # what its relative paths start from
+    name: str = ""
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+
+    def holds(self, path: KeyPath) -> bool:
+        data: Any = self.data
+        for key in path:
+            if not isinstance(data, dict):
+                return isinstance(data, list)
+            if key not in data:
+                return False
+            data = data[key]
+        return True
+
+    def locate(self, path: KeyPath) -> str:
+        """The start of a message about a key: its file and line, if it has them."""
+        while path and path not in self.lines:
+            path = path[:-1]
+        if path:
+            return f"{self.name}, line {self.lines[path]}: "
+        return f"{self.name}: " if self.name else ""
+
+
+def plain(value: Any) -> Any:
+    """A copy made of dicts, lists and Python scalars, from whatever a program passed."""
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", exclude_none=True)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def override_layer(overrides: Mapping[str, Any]) -> Layer:
+    """Turn dotted keys into one nested layer, so that their order does not matter."""
+    if not isinstance(overrides, Mapping):
+        raise ScenarioError(f"overrides must map dotted keys to values, not be {overrides!r}")
+    data: dict[str, Any] = {}
+    for dotted, value in sorted(plain(overrides).items(), key=lambda item: item[0].count(".")):
+        *parents, last = dotted.split(".")
+        if not all((*parents, last)):
+            raise ScenarioError(f"'{dotted}' is not a dotted key, such as users.count")
+        target = data
+        for depth, key in enumerate(parents, start=1):
+            if _names_a_file(tuple(parents[:depth])) and isinstance(target.get(key), str):
+                target[key] = {"file": target[key]}
+            target = target.setdefault(key, {})
+            if not isinstance(target, dict):
+                raise ScenarioError(f"{dotted}: '{key}' is also set, to {target!r}")
+        target[last] = value
+    return Layer(data, Path.cwd())
+
+
+def merge(layers: list[Layer]) -> dict[str, Any]:
+    """The keys of all layers, the later ones winning, with absolute file paths."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        merged = _merged(merged, layer.data, (), layer.folder)
+    return merged
+
+
+def _names_a_file(path: KeyPath) -> bool:
+    return path == ("users", "positions") or (path[:1], path[2:]) == (("tiers",), ("sites",))
+
+
+def _merged(old: Any, new: Any, path: KeyPath, folder: Path) -> Any:
+    if _names_a_file(path) and isinstance(new, str):
+        new = {"file": new}
+    if not isinstance(new, dict):
+        return new
+    result = _inherited(old, new, path)
+    for key, value in new.items():
+        result[key] = _merged(result.get(key), value, (*path, key), folder)
+    is_trace = path == ("mobility",) and result.get("model") == "trace"
+    if (is_trace or _names_a_file(path)) and isinstance(new.get("file"), str):
+        result["file"] = str(folder.absolute() / os.path.expanduser(new["file"]))  # noqa: PTH111
+    return result
+
+
+def _inherited(old: Any, new: dict[str, Any], path: KeyPath) -> dict[str, Any]:
+    """What is left of an old mapping once the new one has displaced its rivals."""
+    if not isinstance(old, dict) or new.get("model", old.get("model")) != old.get("model"):
+        return {}
+    displaced: tuple[str, ...] = ()
+    if len(path) == 2 and path[0] == "tiers":
+        if new.get("positions_m") is not None:
+            displaced = _PLACING_KEYS
+        elif new.get("sites") is not None:
+            displaced = _PLACING_KEYS[:-1]  # an inherited `sites` keeps its options
+    elif old.get("model") == "air_to_ground" and new.get("environment") is not None:
+        displaced = AirToGroundConstants._fields
+    return {key: value for key, value in old.items() if key not in displaced}

@@ -1,0 +1,110 @@
+"""From a preset's name, a file or a mapping, with overrides, to a `Scenario`."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from itntn_env import limits
+from itntn_env.data.text import decode_text
+from itntn_env.errors import ScenarioError, suggest
+from itntn_env.scenario.layers import Layer, merge, override_layer, plain
+from itntn_env.scenario.messages import explain
+from itntn_env.scenario.schema import FORMAT_VERSION, Scenario
+from itntn_env.scenario.yaml_text import parse_document
+
+Config = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the folder inside the package; a clone has it at the top.
+CONFIGS_FOLDER = (_PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent) / "configs"
+_ROOT_PRESET = CONFIGS_FOLDER / "paper.yaml"
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in CONFIGS_FOLDER.glob("*.yaml"))
+
+
+def load_scenario(config: Config = "paper", overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario.
+
+    Args:
+        config: A preset's name, a path, a mapping or a `Scenario`. A file or mapping holds only
+            what differs from the one that its ``extends`` names, by default ``paper``.
+        overrides: Dotted keys and their values, such as ``{"users.count": 40}``.
+
+    Raises:
+        ScenarioError: With the key, file or line at fault.
+    """
+    if isinstance(config, Scenario):
+        if not overrides:
+            return config
+        config = config.to_dict()
+    if isinstance(config, Mapping):
+        layers = _stack_under(Layer(plain(config), Path.cwd()), ())
+    else:
+        layers = _file_stack(_find(config, Path(), "config: "), ())
+    if overrides:
+        layers.append(override_layer(overrides))
+    try:
+        return Scenario.model_validate(merge(layers))
+    except ValidationError as error:
+        raise explain(error, layers) from None
+
+
+def _find(name: object, folder: Path, where: str) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise ScenarioError(f"{where}should be a preset's name or a file, not {name!r}")
+    if name in preset_names():
+        return CONFIGS_FOLDER / f"{name}.yaml"
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 (pathlib's raises on an unknown ~user)
+    if not os.path.exists(path):  # noqa: PTH110 (pathlib's raises on a name that is too long)
+        hint = suggest(name, preset_names())
+        raise ScenarioError(f"{where}'{path}' is neither a file nor a preset; {hint}")
+    return path
+
+
+def _file_stack(path: Path, extended_by: tuple[Path, ...]) -> list[Layer]:
+    """The layers from the root preset up to this file."""
+    resolved = path.resolve()
+    if resolved in extended_by:
+        loop = " -> ".join(each.name for each in (*extended_by, resolved))
+        raise ScenarioError(f"{path}: extends makes a loop: {loop}")
+    if len(extended_by) > limits.MAX_SCENARIO_DEPTH:
+        raise ScenarioError(f"{path}: extends is over {limits.MAX_SCENARIO_DEPTH} files deep")
+    layer = _read_layer(path)
+    if resolved == _ROOT_PRESET.resolve():
+        return [layer]
+    return _stack_under(layer, (*extended_by, resolved))
+
+
+def _stack_under(layer: Layer, extended_by: tuple[Path, ...]) -> list[Layer]:
+    version = layer.data.get("version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:  # first, as its keys may be new too
+        raise ScenarioError(
+            f"{layer.locate(('version',))}version: format {version} is newer than this "
+            f"release's, {FORMAT_VERSION}; upgrade itntn-env"
+        )
+    for key in layer.data:
+        if key not in (known := ["extends", *Scenario.model_fields]):
+            raise ScenarioError(f"{layer.locate((key,))}{key}: unknown key; {suggest(key, known)}")
+    where = f"{layer.locate(('extends',))}extends: "
+    parent = _find(layer.data.pop("extends", "paper"), layer.folder, where)
+    return [*_file_stack(parent, extended_by), layer]
+
+
+def _read_layer(path: Path) -> Layer:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limits.MAX_SCENARIO_BYTES + 1)
+    except OSError as error:
+        raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(raw) > limits.MAX_SCENARIO_BYTES:
+        raise ScenarioError(f"{path}: over the limit, {limits.MAX_SCENARIO_BYTES:,} bytes")
+    document = parse_document(decode_text(raw, str(path)), str(path))
+    if not isinstance(document.data, dict):
+        found = "it is empty" if document.data is None else f"it holds {document.data!r:.40}"
+        raise ScenarioError(f"{path}: a scenario is a mapping of keys, but {found}")
+    return Layer(plain(document.data), path.parent, str(path), document.lines)

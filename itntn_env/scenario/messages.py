@@ -1,0 +1,68 @@
+"""Pydantic's findings, put as messages that name the key, and its file and line."""
+
+import re
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from itntn_env.errors import ScenarioError, suggest
+from itntn_env.scenario.layers import Layer
+from itntn_env.scenario.section import BadKeyError
+from itntn_env.scenario.yaml_text import KeyPath
+
+_MOST_SHOWN = 5
+_PLAIN_WORDS = {
+    "model_type": "should be a mapping of keys",
+    "dict_type": "should be a mapping of keys",
+    "tuple_type": "should be a list",
+    "int_type": "should be a whole number",
+    "float_type": "should be a number",
+    "bool_type": "should be true or false",
+    "too_long": "has too many items",
+}
+
+
+def explain(error: ValidationError, layers: list[Layer]) -> ScenarioError:
+    """One error that lists what is wrong, a key a line."""
+    reasons: dict[KeyPath, str] = {}
+    for finding in error.errors():
+        cause = finding.get("ctx", {}).get("error")
+        if isinstance(cause, ScenarioError):  # a data file's, which names its own line
+            return cause
+        path = tuple(str(part) for part in finding["loc"] if not _is_union_tag(str(part)))
+        if isinstance(cause, BadKeyError):
+            path = (*path, cause.key)
+        reasons.setdefault(path, str(cause) if cause else _reason(finding))
+    lines = [f"{_locate(path, layers)}{'.'.join(path)}: {why}" for path, why in reasons.items()]
+    if len(lines) > _MOST_SHOWN:
+        lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN} more"]
+    return ScenarioError("\n".join(lines))
+
+
+def _is_union_tag(part: str) -> bool:
+    return part.startswith(("<", "constrained-", "literal[", "function-"))
+
+
+def _locate(path: KeyPath, layers: list[Layer]) -> str:
+    """Blame the last of the user's layers that gave the key, or else its nearest parent."""
+    for length in range(len(path), 0, -1):
+        for layer in reversed(layers[1:]):
+            if layer.holds(path[:length]):
+                return layer.locate(path[:length])
+    return layers[-1].locate(())
+
+
+def _reason(finding: ErrorDetails) -> str:
+    kind, given = finding["type"], finding["input"]
+    if kind == "missing":
+        return "is missing"
+    shown = "empty" if given is None else f"{given!r:.60}"
+    if kind == "literal_error":
+        choices = re.findall(r"'([^']*)'", finding["ctx"]["expected"])
+        return f"cannot be {shown}; {suggest(given, choices)}"
+    if kind == "less_than_equal" and isinstance(given, int | float):
+        return f"{given:,} is over the limit, {finding['ctx']['le']:,.10g}"
+    reason = f"{_PLAIN_WORDS.get(kind, finding['msg'].removeprefix('Input '))}, not {shown}"
+    if isinstance(given, str) and re.fullmatch(r"[-+]?[\d., ]*\d[\d., ]*", given):
+        reason += " (write numbers with a decimal point, and no quotes or separators)"
+    return reason

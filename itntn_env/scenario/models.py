@@ -1,0 +1,164 @@
+"""The parts of a scenario that name a ``model``: mobility, noise and path loss."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
+
+from itntn_env import own_models
+from itntn_env.data.schema import TraceMobility
+from itntn_env.scenario.section import (
+    BadKeyError,
+    Decibels,
+    Flag,
+    Fraction,
+    NonNegative,
+    Positive,
+    Section,
+)
+from itntn_env.standards import AIR_TO_GROUND, AirToGroundConstants
+
+Spread = Annotated[NonNegative, Field(le=50)]
+Speed = Annotated[NonNegative, Field(le=1e6)]
+
+
+class _SpeedRange(Section):
+    model: str
+    min_speed_mps: Speed = 28.0
+    max_speed_mps: Speed = 139.0
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min_speed_mps > self.max_speed_mps:
+            raise BadKeyError("min_speed_mps", f"is above max_speed_mps, {self.max_speed_mps:g}")
+        return self
+
+
+class RandomWalk(_SpeedRange):
+    model: Literal["random_walk"]
+
+
+class GaussMarkov(_SpeedRange):
+    model: Literal["gauss_markov"]
+    memory: Fraction = 0.9
+    speed_spread_mps: Speed = 5.0
+    heading_spread_deg: Annotated[NonNegative, Field(le=360)] = 10.0
+
+
+class FixedNoise(Section):
+    model: Literal["fixed"]
+    power_dbm: Decibels
+
+
+class ThermalNoise(Section):
+    model: Literal["thermal"]
+    density_dbm_per_hz: Decibels = -174.0
+    figure_db: Annotated[Decibels, Field(ge=0)] = 0.0
+
+
+class Macro(Section):
+    model: Literal["macro"]
+    shadowing_db: Spread = 0.0
+
+
+class AirToGround(Section):
+    """Constants that are given take the place of the named environment's."""
+
+    model: Literal["air_to_ground"]
+    environment: Literal["suburban", "urban", "dense_urban", "high_rise"] | None = None
+    a: Positive | None = None
+    b: Positive | None = None
+    los_db: Decibels | None = None
+    nlos_db: Decibels | None = None
+    shadowing_db: Spread = 0.0
+
+    @model_validator(mode="after")
+    def _check_complete(self) -> Self:
+        for key in AirToGroundConstants._fields:
+            if self.environment is None and getattr(self, key) is None:
+                raise BadKeyError(key, "is missing; give it, or name an environment")
+        return self
+
+    @property
+    def constants(self) -> AirToGroundConstants:
+        named = AIR_TO_GROUND[self.environment]._asdict() if self.environment else {}
+        given = self.model_dump(include=set(AirToGroundConstants._fields), exclude_none=True)
+        return AirToGroundConstants(**(named | given))
+
+
+class Satellite(Section):
+    model: Literal["satellite"]
+    shadowing_db: Spread = 0.0
+    clutter_db: Decibels = 0.0
+    gas_db: Decibels = 0.0
+    scintillation_db: Decibels = 0.0
+    entry_db: Decibels = 0.0
+
+
+class TR38811(Section):
+    model: Literal["tr38811"]
+    environment: Literal["dense_urban", "urban", "suburban_rural"] = "urban"
+    band: Literal["S", "Ka"] | None = None  # by default S below 6 GHz, and Ka from there up
+    line_of_sight: Literal["drawn", "always", "never"] = "drawn"
+    shadowing: Flag = True
+    scintillation: Flag = True
+    zenith_gas_db: Decibels | None = None  # by default the band's
+    entry_db: Decibels = 0.0
+
+
+class _OwnModel(Section):
+    """Names a registered model. Its other keys are that model's parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    model: str
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class OwnMobility(_OwnModel):
+    @model_validator(mode="after")
+    def _check_registered(self) -> Self:
+        own_models.MOBILITY.check(self.model, self.parameters)
+        return self
+
+
+class OwnPathLoss(_OwnModel):
+    shadowing_db: Spread = 0.0
+
+    @model_validator(mode="after")
+    def _check_registered(self) -> Self:
+        own_models.PATH_LOSS.check(self.model, self.parameters)
+        return self
+
+
+def _by_model(built_in: tuple[str, ...], other: str | None = "<own>") -> Discriminator:
+    """Pick a section by its ``model``. Tags are in <>, so that messages can leave them out."""
+
+    def tag(data: Any) -> str | None:
+        name = data.get("model") if isinstance(data, dict) else getattr(data, "model", None)
+        return f"<{name}>" if name in built_in else other
+
+    message = f"should be a mapping whose model is one of: {', '.join(built_in)}"
+    return Discriminator(tag, custom_error_type="unknown_model", custom_error_message=message)
+
+
+MobilityModel = Annotated[
+    Annotated[RandomWalk, Tag("<random_walk>")]
+    | Annotated[GaussMarkov, Tag("<gauss_markov>")]
+    | Annotated[TraceMobility, Tag("<trace>")]
+    | Annotated[OwnMobility, Tag("<own>")],
+    _by_model(own_models.MOBILITY.built_in),
+]
+NoiseModel = Annotated[
+    Annotated[FixedNoise, Tag("<fixed>")] | Annotated[ThermalNoise, Tag("<thermal>")],
+    _by_model(("fixed", "thermal"), other=None),
+]
+PathLossModel = Annotated[
+    Annotated[Macro, Tag("<macro>")]
+    | Annotated[AirToGround, Tag("<air_to_ground>")]
+    | Annotated[Satellite, Tag("<satellite>")]
+    | Annotated[TR38811, Tag("<tr38811>")]
+    | Annotated[OwnPathLoss, Tag("<own>")],
+    _by_model(own_models.PATH_LOSS.built_in),
+]
