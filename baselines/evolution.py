@@ -1,0 +1,157 @@
+"""The compiled search of Algorithm 1. A chromosome is an action."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from itntn_env.kernels.compiling import compiled, inlined, kernel
+from itntn_env.kernels.random import below, exponential, uniform
+from itntn_env.kernels.reward import admit
+from itntn_env.kernels.types import Flags, Floats, Integers, Stream
+
+
+class Genome(NamedTuple):
+    """What genes can be, and what they earn."""
+
+    eligible: Flags  # (users, nodes)
+    bbus_needed: Integers  # (users, nodes)
+    capacity: Integers  # (nodes,)
+    gain: Floats  # (users, nodes) what serving the link adds to the fitness
+    offset: float  # the fitness of serving nobody
+    alleles: Integers  # (users, nodes) each gene's possible values, at the start of its row
+    allele_counts: Integers  # (users,)
+
+
+class Operators(NamedTuple):
+    population: int
+    generations: int
+    crossover: float
+    mutation: float
+    elites: int
+    patience: int
+    shifted_roulette: bool
+
+
+@compiled
+def evolve(genome: Genome, operators: Operators, stream: Stream) -> tuple[Integers, Floats]:
+    """The best chromosome of the last generation, and each generation's best fitness."""
+    size, (users, nodes) = operators.population, genome.gain.shape
+    old, new = np.empty((size, users), np.int64), np.empty((size, users), np.int64)
+    old_fitness, new_fitness, wheel = np.empty(size), np.empty(size), np.empty(size)
+    free_bbus, served_by = np.empty(nodes, np.int64), np.empty(users, np.int64)
+    history, ranking = np.empty(operators.generations + 1), np.arange(size)
+    for member in range(size):
+        for user in range(users):
+            old[member, user] = _draw_gene(genome, stream, user)
+    _evaluate(genome, old, old_fitness, free_bbus, served_by)
+    history[0], generation, unchanged = old_fitness.max(), 0, 0
+
+    while generation < operators.generations and unchanged < operators.patience:
+        # Elites replace children regardless of their fitness, so those children are never bred.
+        elites = operators.elites
+        _keep_elites(old, old_fitness, new[:elites], new_fitness[:elites], ranking)
+        _fill_wheel(old_fitness, operators.shifted_roulette, wheel)
+        _breed(stream, old, wheel, operators.crossover, new[elites:])
+        _mutate(genome, stream, operators.mutation, new[elites:])
+        _evaluate(genome, new[elites:], new_fitness[elites:], free_bbus, served_by)
+        old, new, old_fitness, new_fitness = new, old, new_fitness, old_fitness
+        generation += 1
+        history[generation] = old_fitness.max()
+        unchanged = 0 if history[generation] > history[generation - 1] else unchanged + 1
+    return old[old_fitness.argmax()].copy(), history[: generation + 1]
+
+
+@inlined
+def _draw_gene(genome: Genome, stream: Stream, user: int) -> int:
+    return genome.alleles[user, below(stream, genome.allele_counts[user])]
+
+
+@kernel
+def _evaluate(
+    genome: Genome, members: Integers, fitness: Floats, free_bbus: Integers, served_by: Integers
+) -> None:
+    eligible, bbus_needed, capacity, gain = genome[:4]
+    for member in range(len(members)):
+        earned = admit(members[member], eligible, bbus_needed, gain, capacity, free_bbus, served_by)
+        fitness[member] = genome.offset + earned
+
+
+@kernel
+def _keep_elites(
+    old: Integers, fitness: Floats, elites: Integers, elite_fitness: Floats, ranking: Integers
+) -> None:
+    """Copy the fittest, by a selection sort of ``ranking`` that stops once it has enough."""
+    for place in range(len(elites)):
+        best = place
+        for other in range(place + 1, len(ranking)):
+            if fitness[ranking[other]] > fitness[ranking[best]]:
+                best = other
+        ranking[place], ranking[best] = ranking[best], ranking[place]
+        elite_fitness[place] = fitness[ranking[place]]
+        _copy(old[ranking[place]], elites[place])
+
+
+@kernel
+def _fill_wheel(fitness: Floats, shifted: bool, wheel: Floats) -> None:
+    """The running total of the roulette weights (23)."""
+    lowest = fitness[0] if shifted else 0.0
+    for value in fitness:
+        lowest = min(lowest, value) if shifted else 0.0
+    total = 0.0
+    for member in range(len(fitness)):
+        total += max(fitness[member] - lowest, 0.0)
+        wheel[member] = total
+    if total == 0:  # nobody has any weight, so all are equally likely
+        for member in range(len(fitness)):
+            wheel[member] = member + 1
+
+
+@inlined
+def _spin(stream: Stream, wheel: Floats) -> int:
+    """A binary search with no branch to mispredict."""
+    target, start, length = uniform(stream) * wheel[-1], 0, len(wheel)
+    while length > 1:
+        half = length >> 1
+        start += half * (wheel[start + half - 1] <= target)
+        length -= half
+    return start
+
+
+@kernel
+def _breed(
+    stream: Stream, parents: Integers, wheel: Floats, crossover: float, children: Integers
+) -> None:
+    """Roulette selection and two-point crossover."""
+    genes = parents.shape[1]
+    for first_child in range(0, len(children), 2):
+        parent, mate = parents[_spin(stream, wheel)], parents[_spin(stream, wheel)]
+        cut, other_cut = below(stream, genes + 1), below(stream, genes + 1)
+        start, end = min(cut, other_cut), max(cut, other_cut)
+        for child in range(first_child, min(first_child + 2, len(children))):
+            _copy(parent, children[child])
+            if uniform(stream) < crossover:
+                _copy(mate[start:end], children[child, start:end])
+            parent, mate = mate, parent
+
+
+@kernel
+def _mutate(genome: Genome, stream: Stream, rate: float, members: Integers) -> None:
+    """Jump from one mutated gene to the next: the gaps are geometric, so one draw does for all."""
+    if rate == 0:
+        return
+    genes, gap_scale = members.shape[1], -1 / math.log1p(-rate)
+    user = -1
+    for member in range(len(members)):
+        if user >= genes:
+            user -= genes
+        while user < genes:
+            if user >= 0:
+                members[member, user] = _draw_gene(genome, stream, user)
+            user += 1 + int(min(exponential(stream) * gap_scale, members.size))
+
+
+@inlined
+def _copy(source: Integers, target: Integers) -> None:
+    for gene in range(len(source)):
+        target[gene] = source[gene]

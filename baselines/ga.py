@@ -1,0 +1,92 @@
+"""``ga`` and ``ga-soop``: the paper's genetic algorithm, under two fitness functions."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from baselines.evolution import Genome, Operators, evolve
+from baselines.policy import Baseline, Probability
+from itntn_env import Problem
+from itntn_env.errors import PolicyError
+from itntn_env.kernels.random import new_stream
+from itntn_env.kernels.types import Floats, Integers
+
+MAX_GENES = 100_000_000  # population × users
+
+
+class GeneticAlgorithm(Baseline):
+    """Algorithm 1 with the fitness of (19), (20) and (22).
+
+    Args:
+        population: Chromosomes in each generation.
+        generations: The most that are bred.
+        crossover: The chance that a child, and not its parent, goes forward.
+        mutation: The chance that a gene is drawn afresh.
+        elitism: The share of each generation that is the best of the one before.
+        patience: The search stops after this many generations without gain.
+        roulette: ``shifted`` weighs a chromosome by its fitness less the lowest. ``raw`` is (23)
+            as printed, with no weight for negative fitness.
+        genes: Draw genes from the user's ``eligible`` nodes, or from ``all`` as printed.
+
+    ``diagnostics["fitness_history"]`` is the best fitness of each generation, from the initial one.
+    """
+
+    def __init__(
+        self,
+        population: Annotated[int, Field(ge=2, le=100_000)] = 50,
+        generations: Annotated[int, Field(ge=0, le=1_000_000)] = 150,
+        crossover: Probability = 0.8,
+        mutation: Probability = 0.1,
+        elitism: Probability = 0.2,
+        patience: Annotated[int, Field(ge=1, le=1_000_000_000)] = 50,
+        roulette: Literal["shifted", "raw"] = "shifted",
+        genes: Literal["eligible", "all"] = "eligible",
+    ) -> None:
+        super().__init__()
+        self.genes = genes
+        self.operators = Operators(
+            population=population,
+            generations=generations,
+            crossover=float(crossover),
+            mutation=float(mutation),
+            elites=round(elitism * population),
+            patience=patience,
+            shifted_roulette=roulette == "shifted",
+        )
+
+    def fitness_terms(self, problem: Problem) -> tuple[Floats, float]:
+        """Fitness is the sum of the first over the links that are served, plus the second."""
+        alpha, penalty = problem.alpha[:, None], problem.rejection_penalty
+        rate = problem.rate_per_bbu_bps / problem.rate_scale_bps
+        earned = alpha * rate + (1 - alpha) * problem.radius_ratio
+        return earned + penalty[:, None], -float(penalty.sum())
+
+    def __call__(self, problem: Problem) -> Integers:
+        if self.operators.population * problem.users > MAX_GENES:
+            raise PolicyError(
+                f"population: {self.operators.population:,} × {problem.users:,} users is over "
+                f"the limit, {MAX_GENES:,} genes"
+            )
+        gain, offset = self.fitness_terms(problem)
+        allowed = problem.eligible | (self.genes == "all")
+        alleles = np.argsort(~allowed, axis=1, kind="stable") + 1
+        genome = Genome(
+            eligible=problem.eligible,
+            bbus_needed=problem.bbus_needed,
+            capacity=problem.capacity,
+            gain=np.array(gain),
+            offset=offset,
+            alleles=alleles * allowed.any(axis=1, keepdims=True),
+            allele_counts=allowed.sum(axis=1),
+        )
+        best, history = evolve(genome, self.operators, new_stream(self.rng))
+        self.diagnostics = {"fitness_history": history}
+        return best
+
+
+class RewardGeneticAlgorithm(GeneticAlgorithm):
+    """The same search, with the environment's reward (18) as its fitness."""
+
+    def fitness_terms(self, problem: Problem) -> tuple[Floats, float]:
+        return problem.value, 0.0

@@ -1,0 +1,52 @@
+"""What a policy is, and what the baselines share."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Protocol, runtime_checkable
+
+import numpy as np
+from pydantic import Field
+
+from itntn_env import Problem
+from itntn_env.kernels.types import Integers
+
+# Types of parameters. `baselines.make` checks values against a policy's annotations.
+Probability = Annotated[float, Field(ge=0, le=1)]
+Seconds = Annotated[float, Field(gt=0)]
+
+_POLICY_STREAMS = 0x9011C7  # keeps a policy's draws apart from an environment's of the same seed
+
+
+class Policy(Protocol):
+    """Any callable from a `Problem` to an action. These members are optional:
+
+    - ``reset(seed)`` is called before each episode.
+    - ``check_scenario(scenario)`` may refuse a scenario, with `PolicyError`, before work starts.
+    - ``diagnostics`` is a mapping about the last decision: ``solver``, ``optimal`` (proven),
+      ``bound`` (proven, on the best reward), ``gap`` or ``fitness_history``.
+    """
+
+    def __call__(self, problem: Problem, /) -> Integers: ...
+
+
+@runtime_checkable
+class Planner(Protocol):
+    """Sees a whole episode ahead, which no `Policy` can. It gives a ceiling, not a method."""
+
+    def plan(self, problems: Sequence[Problem], /) -> Integers:
+        """Actions, TTIs × users, for the problems of a pass in which nobody was served."""
+
+
+class Baseline:
+    """Owns a seeded generator, apart from the environment's, and the last decision's notes."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        self.rng = np.random.default_rng(None if seed is None else [seed, _POLICY_STREAMS])
+        self.diagnostics: dict[str, Any] = {}
+
+
+def relative_gap(reward: float, bound: float) -> float:
+    """How far a reward may be below the optimum, as a share of the bound."""
+    return max(1 - reward / bound, 0.0) if bound > 0 else 0.0

@@ -1,0 +1,149 @@
+"""From a policy SPEC, as typed on a command line, to a policy."""
+
+import importlib
+import inspect
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from baselines.policy import Planner
+from itntn_env.errors import InputError, PolicyError, suggest
+from itntn_env.scenario.yaml_text import parse_value
+
+# Named by import path, so that asking for one policy loads no other's solver.
+BASELINES = {
+    "ga": "baselines.ga:GeneticAlgorithm",
+    "ga-soop": "baselines.ga:RewardGeneticAlgorithm",
+    "ilp": "baselines.ilp:IntegerProgram",
+    "price": "baselines.price:Price",
+    "greedy": "baselines.first_fit:GreedySINR",
+    "rua": "baselines.first_fit:RandomAssociation",
+    "lookahead": "baselines.lookahead:Lookahead",
+    "clairvoyant": "baselines.clairvoyant:Clairvoyant",
+}
+SHIPPED_AGENTS = ("agent", "agent-vehicles")
+DEFAULT_POLICIES = ("ga", "ga-soop", "ilp", "price", "greedy", "rua")
+
+_AGENT_LOADER = "agents.loading:load_policy"
+_IMPORT_SPEC = re.compile(r"(\w+(?:\.\w+)*:\w+(?:\.\w+)*)(?::(.*))?")
+
+
+@dataclass(frozen=True)
+class PolicySpec:
+    kind: Literal["baseline", "agent", "path", "import"]
+    target: str  # a name, a path, or module:callable
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+
+def parse_spec(text: str | os.PathLike[str]) -> PolicySpec:
+    """Read ``name``, ``module:callable`` or a path, each with an optional ``:key=value,...``."""
+    text = os.fspath(text)
+    name, _, parameters = text.partition(":")
+    if name in BASELINES or name in SHIPPED_AGENTS:
+        kind: Literal["baseline", "agent"] = "baseline" if name in BASELINES else "agent"
+        return PolicySpec(kind, name, _parse_parameters(parameters, text))
+    if os.path.exists(text):  # noqa: PTH110 (pathlib's raises on a name that is too long)
+        return PolicySpec("path", text)
+    if found := _IMPORT_SPEC.fullmatch(text):
+        return PolicySpec("import", found[1], _parse_parameters(found[2] or "", text))
+    if "/" in name or os.sep in name or name.endswith((".zip", ".py")):
+        raise PolicyError(
+            f"policy '{text}': there is no such run folder or file "
+            "(your own code is named as package.module:callable)"
+        )
+    raise PolicyError(f"unknown policy '{name}'; {suggest(name, [*BASELINES, *SHIPPED_AGENTS])}")
+
+
+def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
+    """Build a policy.
+
+    Args:
+        spec: A name (``ga``), a name with parameters (``ga:population=100,mutation=0.05``),
+            your own ``package.module:callable``, or a training run's folder or zip.
+        parameters: The policy's own, which win over those in ``spec``.
+
+    Raises:
+        PolicyError: For an unknown policy or parameter, or a value that does not fit.
+    """
+    parsed = parse_spec(spec)
+    name, parameters = parsed.target, parsed.parameters | parameters
+    if parsed.kind == "baseline":
+        policy_class = _import(BASELINES[name])
+        return policy_class(**_checked(name, policy_class, parameters))
+    if parsed.kind == "import":
+        return _own_policy(name, parameters)
+    if parameters:
+        raise PolicyError(f"{name}: an agent takes no parameters, not '{next(iter(parameters))}'")
+    return _import(_AGENT_LOADER)(name)
+
+
+def _parse_parameters(text: str, spec: str) -> dict[str, Any]:
+    parameters = {}
+    for item in re.split(r",(?![^\[]*\])", text) if text else ():  # not the commas inside [...]
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not key or not equals:
+            raise PolicyError(f"policy '{spec}': '{item}' is not of the form key=value")
+        if key in parameters:
+            raise PolicyError(f"policy '{spec}': parameter '{key}' is repeated")
+        try:
+            parameters[key] = parse_value(value)
+        except InputError as error:
+            raise PolicyError(f"policy '{spec}': {key}: {error}") from None
+    return parameters
+
+
+def _checked(name: str, policy_class: type, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Parameters validated against the annotations of the policy's constructor."""
+    known, checked = inspect.signature(policy_class).parameters, {}
+    for key, value in parameters.items():
+        if key not in known:
+            raise PolicyError(f"{name}: unknown parameter '{key}'; {suggest(key, known)}")
+        value = value.item() if isinstance(value, np.generic) else value
+        value = int(value) if isinstance(value, float) and value.is_integer() else value
+        adapter = TypeAdapter(known[key].annotation, config=ConfigDict(allow_inf_nan=False))
+        try:
+            checked[key] = adapter.validate_python(value, strict=True)
+        except ValidationError as error:
+            reason = error.errors()[0]["msg"].removeprefix("Input ")
+            raise PolicyError(f"{name}: {key} {reason}, not {value!r}") from None
+    return checked
+
+
+def _own_policy(name: str, parameters: dict[str, Any]) -> Any:
+    """A class is instantiated with the parameters; a function gets them after the problem."""
+    target = _import(name)
+    is_class = inspect.isclass(target)
+    if callable(target):
+        try:
+            inspect.signature(target).bind(*([] if is_class else ["problem"]), **parameters)
+        except TypeError as error:
+            raise PolicyError(f"policy '{name}' cannot be called: {error}") from None
+        if is_class:
+            target = target(**parameters)
+        elif parameters:
+            target = partial(target, **parameters)
+    if not callable(target) and not isinstance(target, Planner):
+        raise PolicyError(f"policy '{name}' is not callable: it must map a Problem to an action")
+    return target
+
+
+def _import(path: str) -> Callable[..., Any]:
+    module_name, _, attribute = path.partition(":")
+    try:
+        module = importlib.import_module(module_name)
+    except InputError:
+        raise
+    except Exception as error:  # a user's module can fail in any way
+        reason = f"{type(error).__name__}: {error}"
+        raise PolicyError(f"policy '{path}' cannot be imported: {reason}") from error
+    try:
+        return reduce(getattr, attribute.split("."), module)  # type: ignore[return-value]
+    except AttributeError:
+        hint = suggest(attribute, [name for name in vars(module) if not name.startswith("_")])
+        raise PolicyError(f"policy '{path}': {module_name} has no '{attribute}'; {hint}") from None
