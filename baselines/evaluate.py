@@ -1,0 +1,87 @@
+"""Compare policies on the same TTIs, and print their means with 95% intervals.
+
+examples:
+  python -m baselines.evaluate
+  python -m baselines.evaluate --sweep users.count=20,40,60,80 --out results/users
+  python -m baselines.evaluate --policies ilp ga:population=100 my_module:my_policy
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from baselines import cli
+from baselines.evaluation import Experiment, print_table, run_experiment
+from baselines.registry import DEFAULT_POLICIES
+from itntn_env.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = cli.command_parser("baselines.evaluate", __doc__)
+    cli.add_scenario_flags(parser)
+    parser.add_argument(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="KEY=V1,V2,...",
+        help="try each value of a scenario key; repeat it for a grid",
+    )
+    parser.add_argument(
+        "--policies",
+        nargs="+",
+        action="extend",
+        metavar="SPEC",
+        help="a name, name:parameter=value,..., module:callable, or a trained agent's folder or "
+        f"zip (default: {' '.join(DEFAULT_POLICIES)})",
+    )
+    parser.add_argument(
+        "--episodes", type=int, default=10, metavar="N", help="episodes (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--steps", type=int, metavar="N", help="TTIs in an episode (default: the scenario's)"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="episode i uses seed N + i (default: 0)"
+    )
+    cli.add_worker_flags(parser)
+    parser.add_argument(
+        "--out", metavar="DIR", help="save results here; the same command resumes a broken run"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    return cli.run_command(parser, _evaluate, argv)
+
+
+def _evaluate(arguments: argparse.Namespace) -> None:
+    overrides = cli.overrides_from(arguments)
+    sweep = cli.parse_assignments("--sweep", arguments.sweep, lists=True)
+    if both := sorted(overrides.keys() & sweep.keys()):
+        raise InputError(f"{both[0]} is given by both --set and --sweep")
+    if arguments.steps is not None and "episode.steps" in overrides:
+        raise InputError("episode.steps is given by both --set and --steps")
+    experiment = Experiment(
+        config=arguments.config,
+        overrides=overrides,
+        sweep=sweep,
+        policies=arguments.policies or DEFAULT_POLICIES,
+        episodes=arguments.episodes,
+        steps=arguments.steps,
+        seed=arguments.seed,
+    )
+    with cli.stdout_to_stderr():
+        results = run_experiment(
+            experiment,
+            out=arguments.out,
+            jobs=arguments.jobs,
+            ray=arguments.ray,
+            imports=arguments.imports,
+        )
+    if arguments.json:
+        print(results.to_json())
+    else:
+        print_table(results)
+    if arguments.out is not None:
+        print(f"Results are in {arguments.out}", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

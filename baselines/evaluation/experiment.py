@@ -1,0 +1,131 @@
+"""The declaration of an experiment."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from os import PathLike
+from typing import Any
+
+from baselines.registry import DEFAULT_POLICIES
+from itntn_env import Scenario, load_scenario
+from itntn_env.errors import InputError
+
+MAX_POINTS = 10_000
+MAX_EPISODES = 1_000_000  # over all points and policies
+MAX_SEED = 2**62
+
+Point = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """Which policies to run on which scenarios. Every policy meets the same TTIs.
+
+    Attributes:
+        config: A preset's name, a path, a mapping or a `Scenario`.
+        overrides: Dotted scenario keys and their values, for every point.
+        sweep: Dotted keys and the values to try. Several keys make a grid.
+        points: Explicit points, each a mapping of overrides, for keys that move together or one
+            at a time. Each is crossed with `sweep`.
+        policies: Specs as `baselines.make` takes them. The spec is the policy's name in results.
+        episodes: Episodes for each policy at each point.
+        steps: TTIs in an episode, in place of the scenario's.
+        seed: Episode i uses `seed + i`, for the environment and for the policy.
+        keep_fitness_history: Keep each episode's mean `fitness_history` diagnostic.
+    """
+
+    config: str | PathLike[str] | Mapping[str, Any] | Scenario = "paper"
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    points: Sequence[Mapping[str, Any]] = ()
+    policies: Sequence[str] = DEFAULT_POLICIES
+    episodes: int = 10
+    steps: int | None = None
+    seed: int = 0
+    keep_fitness_history: bool = False
+
+    def __post_init__(self) -> None:
+        check_whole_number("episodes", self.episodes, 1, MAX_EPISODES)
+        check_whole_number("seed", self.seed, 0, MAX_SEED)
+        self._check_policies()
+        self._check_points()
+
+    @property
+    def seeds(self) -> range:
+        return range(self.seed, self.seed + self.episodes)
+
+    def all_points(self) -> list[Point]:
+        """The overrides of each point, as plain data. With no sweep there is one empty point."""
+        points = [
+            {**point, **dict(zip(self.sweep, values, strict=True))}
+            for point in self.points or [{}]
+            for values in itertools.product(*self.sweep.values())
+        ]
+        return json.loads(json.dumps(points, default=_plain))
+
+    def scenario_at(self, point: Point) -> Scenario:
+        steps = {} if self.steps is None else {"episode.steps": self.steps}
+        return load_scenario(self.config, {**self.overrides, **point, **steps})
+
+    def _check_policies(self) -> None:
+        specs = self.policies
+        if isinstance(specs, str) or not specs or not all(isinstance(s, str) for s in specs):
+            raise InputError(
+                f"policies must be a list of specs such as 'ga' or 'module:callable', not {specs!r}"
+            )
+        if (spec := _first_repeat(specs)) is not None:
+            raise InputError(f"policy '{spec}' is given twice")
+
+    def _check_points(self) -> None:
+        for key, values in self.sweep.items():
+            if isinstance(values, str) or not hasattr(values, "__len__") or len(values) == 0:
+                raise InputError(f"the sweep of {key} needs a list of values, not {values!r}")
+        count = max(len(self.points), 1) * math.prod(map(len, self.sweep.values()))
+        if count > MAX_POINTS:
+            raise InputError(f"the sweep has {count:,} points; the limit is {MAX_POINTS:,}")
+        if (total := count * len(self.policies) * self.episodes) > MAX_EPISODES:
+            raise InputError(f"the run has {total:,} episodes; the limit is {MAX_EPISODES:,}")
+        points = self.all_points()
+        if (repeated := _first_repeat(map(describe_point, points))) is not None:
+            raise InputError(f"the sweep has the point '{repeated}' twice")
+        if self.steps is not None and any("episode.steps" in point for point in points):
+            raise InputError("episode.steps is swept, so steps cannot be given too")
+
+
+def check_whole_number(name: str, value: object, lowest: int, highest: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if not lowest <= int(value) <= highest:
+        raise InputError(f"{name} must be from {lowest} to {highest:,}, not {value}")
+
+
+def describe_point(point: Point) -> str:
+    return ", ".join(f"{key}={describe_value(value)}" for key, value in point.items())
+
+
+def describe_value(value: Any) -> str:
+    """A swept value, much as it would be typed."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {describe_value(v)}" for key, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(describe_value, value)) + "]"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's, and paths as text."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _first_repeat(texts: Iterable[str]) -> str | None:
+    seen = set()
+    for text in texts:
+        if text in seen:
+            return text
+        seen.add(text)
+    return None

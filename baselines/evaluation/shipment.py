@@ -1,0 +1,105 @@
+"""The user's modules and policy files, packed by the driver and unpacked on a cluster's nodes."""
+
+import functools
+import logging
+import pickle
+import socket
+import sys
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import baselines
+from baselines.evaluation.episode import EpisodeRunner, Task
+from baselines.evaluation.record import EpisodeRecord
+from baselines.evaluation.user_code import Files, import_modules, module_files, policy_files
+from baselines.evaluation.versions import describe_changes, installed_versions
+from baselines.evaluation.worker import Report, report_on
+from baselines.registry import parse_spec
+from itntn_env.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+MAX_SHIPMENT_BYTES = 256 * 2**20
+_MODULES = "modules"
+
+
+@dataclass(frozen=True)
+class Shipment:
+    versions: dict[str, str]
+    imports: list[str]
+    files: dict[str, bytes]  # by relative path
+    saved_policies: dict[str, str]  # where among the files each trained agent is
+
+    @classmethod
+    def pack(cls, imports: Sequence[str], policies: Iterable[str]) -> Self:
+        files: Files = {}
+        saved_policies = {}
+        for name in imports:
+            files |= _inside(_MODULES, module_files(name))
+        for number, spec in enumerate(policies):
+            if parse_spec(spec).kind == "path":
+                folder, name = f"policy-{number}", Path(spec).resolve().name
+                saved_policies[spec] = f"{folder}/{name}"
+                files |= _inside(folder, policy_files(spec))
+            else:
+                files |= _inside(_MODULES, policy_files(spec))
+        sizes = {path: path.stat().st_size for path in files.values()}
+        if sum(sizes.values()) > MAX_SHIPMENT_BYTES:
+            raise InputError(
+                f"the files to send to the cluster exceed {MAX_SHIPMENT_BYTES // 2**20} MiB; "
+                f"the largest is {max(sizes, key=sizes.__getitem__)}"
+            )
+        contents = {relative: path.read_bytes() for relative, path in files.items()}
+        return cls(installed_versions(), list(imports), contents, saved_policies)
+
+
+def _inside(folder: str, files: Files) -> Files:
+    return {f"{folder}/{relative}": path for relative, path in files.items()}
+
+
+class _Unpacked:
+    """A shipment on a node, kept for the life of the worker process."""
+
+    def __init__(self, shipment: Shipment) -> None:
+        check_versions(shipment.versions)
+        self._saved_policies = shipment.saved_policies
+        self._folder = tempfile.TemporaryDirectory(prefix="itntn-env-")
+        for relative, content in shipment.files.items():
+            path = Path(self._folder.name, relative)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        sys.path.insert(0, str(Path(self._folder.name, _MODULES)))
+        import_modules(shipment.imports)
+        self.runner = EpisodeRunner(self._make_policy)
+
+    def _make_policy(self, spec: str) -> Any:
+        saved = self._saved_policies.get(spec)
+        return baselines.make(Path(self._folder.name, saved) if saved else spec)
+
+
+def check_versions(driver: dict[str, str]) -> None:
+    here = installed_versions()
+    if changes := describe_changes(here, driver):
+        message = f"Ray node {socket.gethostname()} has {changes} as the driver has"
+        if here.get("itntn-env") != driver.get("itntn-env"):
+            raise InputError(f"{message}: install the same itntn-env on every node")
+        logger.warning("%s, so its numbers may differ from a local run's", message)
+
+
+@functools.lru_cache(maxsize=1)
+def _unpack(shipment: bytes) -> _Unpacked:
+    return _Unpacked(pickle.loads(shipment))
+
+
+def run_shipped(shipment: bytes, scenario: bytes, fields: tuple[Any, ...]) -> Report:
+    """A node's entry point."""
+    task = Task(*fields)
+
+    def run() -> EpisodeRecord:
+        runner = _unpack(shipment).runner
+        return runner.run(task, pickle.loads(scenario))
+
+    return report_on(task, run)

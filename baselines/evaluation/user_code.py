@@ -1,0 +1,117 @@
+"""The user's own modules and policy files: importing them, and finding the files they are made of.
+
+The files are hashed, so that a resumed run notices a change, and are sent to a cluster's nodes.
+"""
+
+import ast
+import hashlib
+import importlib
+import site
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+from baselines.evaluation.episode import describe_exception
+from baselines.registry import parse_spec
+from itntn_env.errors import InputError
+
+MANIFEST = "evaluation.json"  # marks a folder of results
+OUR_PACKAGES = ("itntn_env", "baselines", "agents")
+
+Files = dict[str, Path]  # by relative path
+
+
+def import_modules(names: Iterable[str]) -> None:
+    for name in names:
+        try:
+            importlib.import_module(name)
+        except (Exception, SystemExit) as error:
+            reason = describe_exception(error)
+            if name.endswith(".py") or "/" in name:
+                reason = f"give a module's name, as in '{Path(name).stem}', not a file's"
+            elif isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
+                reason = "there is no such module in this folder or on PYTHONPATH"
+            raise InputError(f"cannot import '{name}': {reason}") from error
+
+
+def module_files(name: str) -> Files:
+    """The sources of a user's module and of those it imports, apart from installed packages."""
+    roots = _user_roots()
+    files: Files = {}
+    waiting = [name]
+    while waiting:
+        parts = waiting.pop().split(".")
+        if parts[0] in OUR_PACKAGES or parts[0] in sys.stdlib_module_names:
+            continue
+        for depth in range(1, len(parts) + 1):
+            for relative, path in _source_of(parts[:depth], roots):
+                if relative not in files:
+                    files[relative] = path
+                    waiting += _imported_names(path, package=relative.split("/")[:-1])
+    return files
+
+
+def policy_files(spec: str) -> Files:
+    """The user's files that make a policy what it is. Our own policies have none."""
+    parsed = parse_spec(spec)
+    if parsed.kind == "import":
+        return module_files(parsed.target.partition(":")[0])
+    if parsed.kind != "path":
+        return {}
+    path = Path(parsed.target).resolve()
+    return {file.relative_to(path.parent).as_posix(): file for file in _files_under(path)}
+
+
+def digest(files: Mapping[str, Path]) -> str:
+    total = hashlib.sha256()
+    for relative, path in sorted(files.items()):
+        with path.open("rb") as file:
+            total.update(relative.encode(errors="replace"))
+            total.update(hashlib.file_digest(file, "sha256").digest())
+    return total.hexdigest()[:16]
+
+
+def _user_roots() -> list[Path]:
+    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    installed = [Path(folder).resolve() for folder in libraries]
+    folders = [Path(entry).resolve() for entry in sys.path]
+    return [folder for folder in folders if folder not in installed]
+
+
+def _source_of(parts: list[str], roots: list[Path]) -> Iterator[tuple[str, Path]]:
+    """The file that Python would load for this module, if it is the user's."""
+    stem = "/".join(parts)
+    for root in roots:
+        for relative in (f"{stem}/__init__.py", f"{stem}.py"):
+            if (root / relative).is_file():
+                yield relative, root / relative
+                return
+
+
+def _imported_names(path: Path, package: list[str]) -> list[str]:
+    try:
+        tree = ast.parse(path.read_bytes())
+    except SyntaxError:
+        return []  # Python reports it if the module is ever imported
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            base += [node.module] if node.module else []
+            names += [".".join([*base, alias.name]) for alias in node.names if alias.name != "*"]
+            names += [".".join(base)] if base else []
+    return names
+
+
+def _files_under(path: Path) -> Iterator[Path]:
+    """Leaves out what grows beside a trained agent without changing it: logs and our results."""
+    if path.is_file():
+        yield path
+    elif path.is_dir():
+        for child in path.iterdir():
+            is_aside = child.name.startswith((".", "events.out.tfevents"))
+            if not is_aside and not (child.is_dir() and (child / MANIFEST).exists()):
+                yield from _files_under(child)

@@ -1,0 +1,130 @@
+import io
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from rich.console import Console
+
+from baselines.evaluation import Experiment, draw_curves, print_table, run_experiment, write_csv
+from baselines.evaluation.figures import comparison_figure
+from baselines.evaluation.tables import latex_table
+from baselines.registry import DEFAULT_POLICIES
+from baselines.style import METRIC_STYLES, axis_label, literal, policy_styles
+from itntn_env.metrics import METRICS
+from tests.evaluation.support import own
+
+OURS = (*DEFAULT_POLICIES, "lookahead", "clairvoyant", "agent", "agent-vehicles")
+
+
+def run(*policies, **declaration):
+    experiment = Experiment(policies=policies, episodes=3, steps=2, **declaration)
+    return run_experiment(experiment, progress=False)
+
+
+def terminal(results, encoding="utf-8"):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding=encoding)
+    print_table(results, Console(file=stream, width=80))
+    stream.seek(0)
+    return stream.read()
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return run("greedy", "rua", sweep={"tiers.mbs.count": [1, 2], "users.count": [60, 20, 40]})
+
+
+@pytest.fixture(scope="module")
+def with_planner():
+    return run(own("Seer"), "ilp")
+
+
+def test_curves_show_the_means_and_bands_in_order(grid):
+    axes = Figure().add_subplot()
+    draw_curves(axes, grid, "spectral_efficiency", x="users.count", where={"tiers.mbs.count": 2})
+    rows = grid.summary.query(
+        "metric == 'spectral_efficiency' and policy == 'rua' and `tiers.mbs.count` == 2"
+    ).sort_values("users.count")
+    line, band = axes.lines[1], axes.collections[1].get_paths()[0].vertices
+    assert line.get_label() == "rua"
+    assert line.get_xydata() == pytest.approx(rows[["users.count", "mean"]].to_numpy())
+    for x, mean, ci95 in rows[["users.count", "mean", "ci95"]].to_numpy():
+        assert np.unique(band[band[:, 0] == x, 1]) == pytest.approx([mean - ci95, mean + ci95])
+    assert axes.get_ylabel() == "Spectral efficiency (bit/s/Hz)"
+
+
+def test_grid_figure_has_a_row_of_panels_for_each_other_value(grid):
+    panels = comparison_figure(grid).axes
+    assert [axes.get_title() for axes in panels[::3]] == ["tiers.mbs.count=1", "tiers.mbs.count=2"]
+    assert {axes.get_xlabel() for axes in panels} == {"Number of users"}
+
+
+def test_values_that_are_not_numbers_become_ticks():
+    axes = Figure().add_subplot()
+    draw_curves(axes, run("rua", sweep={"channel.fading": ["rayleigh", "none"]}), "reward")
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["rayleigh", "none"]
+
+
+def test_every_output_marks_a_ceiling_and_tables_give_its_bound(with_planner):
+    ratio = with_planner.mean(own("Seer"), "reward_bound_vs_ilp").mean
+    for table in (terminal(with_planner), latex_table(with_planner)):
+        words = " ".join(table.split())
+        assert "(ceiling)" in words
+        assert "a ceiling, not a usable policy" in words
+        assert "3 of 3 episodes; its proven bound on the reward is 50.000" in words
+        assert f"or {ratio:.4f}" in words
+    ticks = comparison_figure(with_planner).axes[0].get_yticklabels()
+    assert ["(ceiling)" in tick.get_text() for tick in ticks] == [True, False]
+    assert with_planner.episodes["ceiling"].tolist() == [True] * 3 + [False] * 3
+
+
+@pytest.mark.parametrize(("encoding", "sign"), [("utf-8", "±"), ("ascii", "+-")])
+def test_no_number_is_cut_in_a_narrow_or_ascii_terminal(grid, encoding, sign):
+    table = terminal(grid, encoding)
+    assert max(map(len, table.splitlines())) <= 80
+    for row in grid.summary.query("metric in ['reward', 'spectral_efficiency']").itertuples():
+        assert f"{row.mean:.3f} {sign} {row.ci95:.3f}" in table
+
+
+def test_latex_has_a_row_per_point_and_policy(grid):
+    rows = [line for line in latex_table(grid).splitlines() if " & " in line]
+    assert len(rows) == 1 + 6 * 2
+    assert {row.count(" & ") for row in rows} == {7}
+    reward = grid.mean("greedy", point=0)
+    assert rows[1].startswith(rf"1 & 60 & greedy & {reward.mean:.3f} $\pm$ {reward.ci95:.3f} & ")
+
+
+def test_users_text_stays_text(tmp_path, write_module):
+    write_module("_odd", "def policy(problem, tag=''):\n    return [0] * problem.users")
+    name = r"_odd:policy:tag=$\x$&%"
+    results = run(name, sweep={"users.count": [10, 20]})
+    assert r"\_odd:policy:tag=\$\textbackslash{}x\$\&\%" in latex_table(results)
+    assert name in terminal(results)
+    figure = comparison_figure(results)
+    figure.draw_without_rendering()  # as mathtext, \x would raise
+    assert [text.get_text() for text in figure.legends[0].texts] == [literal(name)]
+
+    write_csv(
+        pd.DataFrame({"=name": ["=1+1", "@x", "ga"], "value": [-1, 2, 3]}), tmp_path / "t.csv"
+    )
+    assert (tmp_path / "t.csv").read_text() == "'=name,value\n'=1+1,-1\n'@x,2\nga,3\n"
+
+
+def test_policies_differ_without_colour():
+    styles = policy_styles([*OURS, "mine:a", "mine:b", "ga:population=9", "runs/ppo"])
+    for first, second in itertools.combinations(styles.values(), 2):
+        assert all(a != b for a, b in zip(first, second, strict=True))
+
+
+def test_a_policy_keeps_its_style_in_any_company():
+    everyone = policy_styles([*OURS, "mine:a"])
+    for name, style in everyone.items():
+        assert policy_styles([name])[name] == style
+    assert policy_styles(["ga:population=9"])["ga:population=9"] == everyone["ga"]
+
+
+def test_every_metric_has_a_label_and_keys_get_their_unit():
+    assert set(METRICS) <= set(METRIC_STYLES)
+    assert axis_label("tiers.hap.height_m") == "tiers.hap.height (m)"
+    assert axis_label("channel.noise.density_dbm_per_hz") == "channel.noise.density (dBm/Hz)"
