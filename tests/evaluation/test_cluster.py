@@ -1,0 +1,173 @@
+import os
+import pickle
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from baselines.evaluate import main
+from baselines.evaluation import shipment
+from baselines.evaluation.versions import installed_versions
+from itntn_env import load_scenario
+from itntn_env.errors import InputError
+from tests.evaluation import loopback_cluster, user_policies
+from tests.evaluation.support import numbers, saved_episodes, wait_until
+
+pytest.importorskip("ray")
+
+MODELS = """
+import itntn_env
+
+@itntn_env.register_path_loss("flat")
+def flat(links, loss_db):
+    return 0 * links.distance_m + loss_db
+"""
+# On a cluster it signs in. The doomed node finishes one episode and hangs in its next, while the
+# other waits for that, so the node is always lost with work both done and under way.
+POLICY = """
+import os, pathlib, time
+from lab.rule import choose
+
+class Policy:
+    resets = 0
+
+    def reset(self, seed):
+        if "WITNESS" not in os.environ:
+            return
+        import ray
+        node, witness = ray.get_runtime_context().get_node_id(), pathlib.Path(os.environ["WITNESS"])
+        (witness / node).write_text(__file__ + " " + os.environ["OPENBLAS_NUM_THREADS"])
+        Policy.resets += 1
+        if node == (witness / "doomed").read_text() and Policy.resets > 2:  # one was the warm-up
+            (witness / "hanging").touch()
+            time.sleep(600)
+        while node != (witness / "doomed").read_text() and not (witness / "hanging").exists():
+            time.sleep(0.05)
+
+    def __call__(self, problem):
+        print("a policy that prints")
+        return choose(problem)
+"""
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    witness = tmp_path / "witness"
+    witness.mkdir()
+    # Not under tmp_path, which is too long for the names of Ray's sockets.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        variables = loopback_cluster.environment(folder)
+        with subprocess.Popen(
+            [sys.executable, loopback_cluster.__file__],
+            env=variables | {"WITNESS": str(witness)},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as process:
+            address, *nodes = process.stdout.readline().split()
+            (witness / "doomed").write_text(nodes[1])
+
+            def lose_second_node():
+                print(file=process.stdin, flush=True)
+                assert process.stdout.readline() == "lost\n"
+
+            yield SimpleNamespace(
+                address=address,
+                nodes=nodes,
+                variables=variables,
+                witness=witness,
+                lose_second_node=lose_second_node,
+            )
+
+
+def test_cluster_gives_the_local_numbers_with_no_shared_disk_and_a_lost_node(
+    cluster, evaluate, start, write_module, tmp_path
+):
+    code = tmp_path / "code"
+    write_module("flat_models", MODELS)
+    write_module("lab.rule", "def choose(problem):\n    return problem.value.argmax(axis=1) + 1")
+    write_module("lab.policy", POLICY)
+    (code / "sites.csv").write_text("x,y\n0,0\n900,400\n-700,0\n")
+    run = (
+        *("--import", "flat_models", "--set", "tiers.lap.path_loss={model: flat, loss_db: 120}"),
+        *("--set", f"tiers.mbs.sites={code / 'sites.csv'}", "--episodes", 8, "--steps", 3),
+        *("--policies", "lab.policy:Policy", "ga:generations=5", "ilp", "rua", "--json"),
+    )
+    local = evaluate(*run).out
+
+    out = tmp_path / "run"
+    driver = start(*run, "--ray", cluster.address, "--out", out, cwd=code, env=cluster.variables)
+    hanging = cluster.witness / "hanging"
+    wait_until(lambda: hanging.exists() or driver.poll() is not None, "the second node to hang")
+    assert driver.poll() is None, driver.communicate()[1]
+    assert saved_episodes(out) < 32
+    for path in code.iterdir():
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    cluster.lose_second_node()
+
+    remote, err = driver.communicate(timeout=180)
+    assert driver.returncode == 0, err
+    assert numbers(remote) == numbers(local)
+    assert saved_episodes(out) == 32
+    for node in cluster.nodes:
+        source, threads = (cluster.witness / node).read_text().rsplit(maxsplit=1)
+        assert not Path(source).is_relative_to(code)
+        assert threads == "1"
+
+
+def test_saved_policy_is_loaded_from_its_shipped_copy(tmp_path, monkeypatch):
+    (tmp_path / "agent/best").mkdir(parents=True)
+    (tmp_path / "agent/best/weights").write_text("trained")
+    spec = str(tmp_path / "agent")
+    packed = pickle.dumps(shipment.Shipment.pack([], [spec]))
+    shutil.rmtree(spec)
+
+    loaded = []
+
+    def load(path):
+        loaded.append((path / "best/weights").read_text())
+        return user_policies.best_link
+
+    monkeypatch.setattr("baselines.make", load)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    scenario = pickle.dumps(load_scenario("small"))
+    report = shipment.run_shipped(packed, scenario, ("", spec, 0, False))
+    assert set(loaded) == {"trained"}
+    assert report.outcome.metrics["reward"] > 0
+
+
+def test_shipment_over_the_limit_is_refused(tmp_path):
+    (tmp_path / "huge.zip").touch()
+    os.truncate(tmp_path / "huge.zip", shipment.MAX_SHIPMENT_BYTES + 1)
+    with pytest.raises(InputError, match=r"exceed 256 MiB.*huge\.zip"):
+        shipment.Shipment.pack([], [str(tmp_path / "huge.zip")])
+
+
+def test_node_with_other_versions_is_refused_or_noticed(caplog):
+    shipment.check_versions(installed_versions())
+    assert not caplog.text
+    shipment.check_versions(installed_versions() | {"numpy": "1.0"})
+    assert "not 1.0 as the driver has" in caplog.text
+    with pytest.raises(InputError, match="install the same itntn-env"):
+        shipment.check_versions(installed_versions() | {"itntn-env": "0.0.1"})
+
+
+def test_wrong_address_fails_at_once(capfd):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))  # ours, and not listening
+        assert main(["--policies", "rua", "--ray", f"127.0.0.1:{closed.getsockname()[1]}"]) == 2
+    assert "no Ray cluster answers" in capfd.readouterr().err
+    assert main(["--policies", "rua", "--ray", "no-port"]) == 2
+    assert "HOST:PORT" in capfd.readouterr().err
+
+
+def test_missing_extra_is_named(capfd, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", None)
+    monkeypatch.delitem(sys.modules, "baselines.evaluation.cluster", raising=False)
+    assert main(["--policies", "rua", "--ray", "no-port"]) == 2
+    assert "'cluster' extra" in capfd.readouterr().err
