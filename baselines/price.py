@@ -10,7 +10,7 @@ from baselines.policy import Baseline, relative_gap
 from itntn_env import Problem
 from itntn_env.kernels.types import Floats, Integers
 
-Rounds = Annotated[int, Field(ge=0, le=10_000)]
+Repeats = Annotated[int, Field(ge=1, le=10_000)]
 
 
 class Price(Baseline):
@@ -18,14 +18,14 @@ class Price(Baseline):
 
     Args:
         rounds: The most times that every price is adjusted.
-        repairs: The most passes of local improvement over the nodes.
+        attempts: The most orders of the nodes in which assignment and repair are tried.
 
     ``diagnostics`` holds ``bound``, which no action's reward exceeds, ``gap`` and ``prices``.
     """
 
-    def __init__(self, rounds: Rounds = 10, repairs: Rounds = 4) -> None:
+    def __init__(self, rounds: Repeats = 10, attempts: Repeats = 4) -> None:
         super().__init__()
-        self.rounds, self.repairs = rounds, repairs
+        self.rounds, self.attempts = rounds, attempts
 
     def __call__(self, problem: Problem) -> Integers:
         return self.assign(problem, problem.value)
@@ -37,7 +37,7 @@ class Price(Baseline):
             problem.bbus_needed,
             problem.capacity,
             self.rounds,
-            self.repairs,
+            self.attempts,
         )
         self.diagnostics = {"bound": bound, "gap": relative_gap(reward, bound), "prices": prices}
         return action
