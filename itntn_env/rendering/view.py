@@ -1,0 +1,41 @@
+"""Which square of ground a map shows: where the users are, not all that a satellite covers."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from itntn_env.kernels.types import Floats
+from itntn_env.scenario.schema import Scenario
+
+_MARGIN = 1.06
+_ROOM_TO_ROAM = 1.3
+_GROWTH = 1.15
+_SMALLEST_HALF_WIDTH_M = 50.0
+
+
+class View(NamedTuple):
+    x_m: float
+    y_m: float
+    half_width_m: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        """The square round the macro sites and wherever users may start."""
+        starts_m = scenario.placement.user_positions_m
+        if starts_m is None:
+            area = scenario.area
+            reach_m = min(_ROOM_TO_ROAM * area.user_radius_m / _MARGIN, area.boundary_radius_m)
+            starts_m = np.array([[-reach_m, -reach_m], [reach_m, reach_m]])
+        points_m = np.array([*starts_m, *scenario.ground_positions_m("mbs")])
+        low_m, high_m = points_m.min(axis=0), points_m.max(axis=0)
+        x_m, y_m = ((low_m + high_m) / 2).tolist()
+        half_width_m = _MARGIN * float((high_m - low_m).max()) / 2
+        return cls(x_m, y_m, max(half_width_m, _SMALLEST_HALF_WIDTH_M))
+
+    def holding(self, positions_m: Floats) -> Self:
+        """Widened until it holds these positions, in steps so that it seldom changes."""
+        farthest_m = np.abs(positions_m - (self.x_m, self.y_m)).max()
+        half_width_m = self.half_width_m
+        while half_width_m < farthest_m:
+            half_width_m *= _GROWTH
+        return self._replace(half_width_m=half_width_m)
