@@ -1,0 +1,1 @@
+"""The experiments, claims and figures behind ``python -m baselines.reproduce``."""
