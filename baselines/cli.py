@@ -59,9 +59,8 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:
     """Add `--jobs` and `--ray`, whose values go to `run_experiment` as they are."""
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument("--jobs", type=int, metavar="N", help="processes (default: all cores)")
-    where.add_argument("--ray", metavar="ADDRESS", help="run on the Ray cluster at HOST:PORT")
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: all cores)")
+    parser.add_argument("--ray", metavar="ADDRESS", help="use the Ray cluster at HOST:PORT instead")
 
 
 def parse_assignments(flag: str, texts: Sequence[str], *, lists: bool = False) -> dict[str, Any]:

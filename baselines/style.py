@@ -33,8 +33,8 @@ _POLICY_STYLES = {
     "lookahead": PolicyStyle("#332288", ">", (0, (2, 2))),
     "clairvoyant": PolicyStyle("#777777", "+", (0, (1, 3))),
 }
-_SPARE_COLORS = ("#AA3377", "#117733", "#8C510A", "#6A3D9A", "#999933", "#CC3311", "#008B9B")
-_SPARE_MARKERS = ("p", "<", "X", "h", "d", "1")
+_SPARE_COLORS = ("#AA3377", "#117733", "#8C510A", "#6A3D9A", "#999933", "#E7298A", "#008B9B")
+_SPARE_MARKERS = ("p", "<", "X", "h", "d")
 _SPARE_DASHES: tuple[Dashes, ...] = (
     (0, (12, 2)),
     (0, (7, 1.5, 3, 1.5)),

@@ -133,7 +133,7 @@ def _dots_figure(results: Results, metrics: list[str]) -> Figure:
     for number, (axes, metric) in enumerate(zip(panels, metrics, strict=True)):
         for row, policy in enumerate(results.policies):
             mean, ci95 = results.mean(policy, metric)
-            line = styles[policy].line() | {"linestyle": "none"}
+            line: dict[str, Any] = styles[policy].line() | {"linestyle": "none"}
             axes.errorbar(mean, row, xerr=None if math.isnan(ci95) else ci95, capsize=3, **line)
         axes.set_yticks(range(len(labels)), labels)
         axes.tick_params(labelleft=number % columns == 0)

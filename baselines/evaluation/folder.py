@@ -1,5 +1,6 @@
 """The folder that `--out` names."""
 
+import errno
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -39,8 +40,10 @@ class ResultsFolder:
             self.journal = Journal(path / _JOURNAL, self._manifest.requested.policies)
         except (FileExistsError, NotADirectoryError):
             raise InputError(f"cannot save results in {path}: it is not a folder") from None
-        except PermissionError:
-            raise InputError(f"cannot save results in {path}: permission denied") from None
+        except OSError as error:
+            if error.errno == errno.ENOSPC:
+                raise
+            raise InputError(f"cannot save results in {path}: {error.strerror}") from None
 
     def begin(self) -> None:
         """Check that this run may continue the one in the folder, and record how to repeat it."""

@@ -30,6 +30,11 @@ class _Point(BaseModel):
     scenario: dict[str, Any]
 
 
+class _Invocation(BaseModel):
+    command: str
+    versions: dict[str, str]
+
+
 class Coverage(BaseModel):
     episodes: int
     policies: dict[str, str]  # each spec, and the digest of its files
@@ -38,6 +43,7 @@ class Coverage(BaseModel):
 class Manifest(_Versioned):
     command: str
     versions: dict[str, str]
+    resumed_from: list[_Invocation] = []  # other commands or versions behind the saved episodes
     imports: dict[str, str]  # each module, and the digest of its files
     seed: int
     keep_fitness_history: bool
@@ -96,6 +102,11 @@ class Manifest(_Versioned):
         if earlier.finished not in (None, self.requested):
             logger.warning("adding to the results in %s; its tables will be rewritten", folder)
         self.finished = earlier.finished
+        self.resumed_from = list(earlier.resumed_from)
+        if (earlier.command, earlier.versions) != (self.command, self.versions):
+            self.resumed_from.append(
+                _Invocation(command=earlier.command, versions=earlier.versions)
+            )
 
     def _conflicts(self, earlier: Self) -> Iterator[str]:
         if earlier.seed != self.seed:

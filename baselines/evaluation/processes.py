@@ -128,11 +128,12 @@ def _serve(pipe: Connection, imports: list[str]) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     runner = EpisodeRunner()
     import_modules(imports)  # before a scenario is unpickled, since it may hold a user's model
-    scenario = None
+    scenario: Scenario
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             task, sent = pipe.recv()
-            scenario = scenario if sent is None else sent
+            if sent is not None:
+                scenario = sent
             pipe.send(report_on(task, partial(runner.run, task, scenario)))
 
 

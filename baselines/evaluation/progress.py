@@ -37,11 +37,12 @@ def _log_lines(done: int, total: int) -> Callable[[], None]:
         print(f"{done}/{total} episodes", file=sys.stderr, flush=True)
         return time.monotonic()
 
+    shown_s = show()
+
     def advance() -> None:
         nonlocal done, shown_s
         done += 1
         if done == total or time.monotonic() - shown_s > _LOG_INTERVAL_S:
             shown_s = show()
 
-    shown_s = show()
     return advance

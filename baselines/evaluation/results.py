@@ -88,9 +88,12 @@ class Results:
         self._check_policy(policy)
         if metric not in METRIC_STYLES:
             raise InputError(f"unknown metric '{metric}': {suggest(metric, METRIC_STYLES)}")
-        episodes = self.episodes
-        chosen = episodes[(episodes["policy"] == policy) & episodes["point"].isin(self._at(point))]
-        return chosen.reindex(columns=["seed", metric]).groupby("seed")[metric].mean()
+        seeds = pd.Index(self.experiment.seeds, name="seed")
+        if metric not in self.metrics:
+            return pd.Series(math.nan, index=seeds, name=metric)
+        grid = self.episodes[metric].to_numpy().reshape(len(self.points), -1, len(seeds))
+        chosen = grid[self._at(point), self.policies.index(policy)]
+        return pd.DataFrame(chosen, columns=seeds).mean().rename(metric)
 
     def mean(self, policy: str, metric: str = "reward", point: Where = None) -> Interval:
         return mean_interval(self.samples(policy, metric, point))

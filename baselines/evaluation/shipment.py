@@ -1,11 +1,14 @@
 """The user's modules and policy files, packed by the driver and unpacked on a cluster's nodes."""
 
 import functools
+import importlib
 import logging
 import pickle
+import shutil
 import socket
 import sys
 import tempfile
+import uuid
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,24 +63,32 @@ def _inside(folder: str, files: Files) -> Files:
     return {f"{folder}/{relative}": path for relative, path in files.items()}
 
 
-class _Unpacked:
-    """A shipment on a node, kept for the life of the worker process."""
+class _Delivery:
+    """A shipment in a worker process, which keeps it from task to task."""
 
     def __init__(self, shipment: Shipment) -> None:
         check_versions(shipment.versions)
-        self._saved_policies = shipment.saved_policies
-        self._folder = tempfile.TemporaryDirectory(prefix="itntn-env-")
-        for relative, content in shipment.files.items():
-            path = Path(self._folder.name, relative)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
-        sys.path.insert(0, str(Path(self._folder.name, _MODULES)))
-        import_modules(shipment.imports)
-        self.runner = EpisodeRunner(self._make_policy)
+        self._shipment = shipment
+        self._folder = Path(tempfile.gettempdir(), f"itntn-env-{uuid.uuid4().hex}")
+        self._runner = EpisodeRunner(self._make_policy)
+        sys.path.insert(0, str(self._folder / _MODULES))
+
+    def run(self, task: Task, scenario: bytes) -> EpisodeRecord:
+        # The files last for one task, since Ray ends its workers with no chance to clean up.
+        self._folder.mkdir(mode=0o700)
+        try:
+            for relative, content in self._shipment.files.items():
+                (self._folder / relative).parent.mkdir(parents=True, exist_ok=True)
+                (self._folder / relative).write_bytes(content)
+            importlib.invalidate_caches()
+            import_modules(self._shipment.imports)
+            return self._runner.run(task, pickle.loads(scenario))
+        finally:
+            shutil.rmtree(self._folder)
 
     def _make_policy(self, spec: str) -> Any:
-        saved = self._saved_policies.get(spec)
-        return baselines.make(Path(self._folder.name, saved) if saved else spec)
+        saved = self._shipment.saved_policies.get(spec)
+        return baselines.make(self._folder / saved if saved else spec)
 
 
 def check_versions(driver: dict[str, str]) -> None:
@@ -90,16 +101,11 @@ def check_versions(driver: dict[str, str]) -> None:
 
 
 @functools.lru_cache(maxsize=1)
-def _unpack(shipment: bytes) -> _Unpacked:
-    return _Unpacked(pickle.loads(shipment))
+def _deliver(shipment: bytes) -> _Delivery:
+    return _Delivery(pickle.loads(shipment))
 
 
 def run_shipped(shipment: bytes, scenario: bytes, fields: tuple[Any, ...]) -> Report:
     """A node's entry point."""
     task = Task(*fields)
-
-    def run() -> EpisodeRecord:
-        runner = _unpack(shipment).runner
-        return runner.run(task, pickle.loads(scenario))
-
-    return report_on(task, run)
+    return report_on(task, lambda: _deliver(shipment).run(task, scenario))

@@ -31,7 +31,7 @@ _LATEX_ESCAPES = str.maketrans(
     | {"[": "{[}", "]": "{]}", "*": "{*}"}
     | {"±": r"$\pm$", "×": r"$\times$", "–": "--"}
 )
-_MAX_LABEL_WIDTH = 26
+_MAX_LABEL_WIDTH = 38
 _GAP = 2
 
 Column = list[str]  # a heading, then a cell for each point and policy
@@ -163,6 +163,8 @@ def _notes(results: Results) -> list[str]:
             notes.append(f"{policy} ran on {' and '.join(solvers)}.")
         if solvers or policy in results.ceilings:
             notes += _unproven_notes(results, policy)
+    if "reward_vs_ilp" in results.metrics and results.episodes["reward_vs_ilp"].hasnans:
+        notes.append("Ratios to ilp leave out episodes in which it proved no positive optimum.")
     return notes
 
 

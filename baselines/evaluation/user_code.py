@@ -40,6 +40,8 @@ def module_files(name: str) -> Files:
     roots = _user_roots()
     files: Files = {}
     waiting = [name]
+    if name == "__main__" and (script := getattr(sys.modules[name], "__file__", None)):
+        waiting = [Path(script).stem]
     while waiting:
         parts = waiting.pop().split(".")
         if parts[0] in OUR_PACKAGES or parts[0] in sys.stdlib_module_names:

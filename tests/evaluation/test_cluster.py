@@ -118,6 +118,7 @@ def test_cluster_gives_the_local_numbers_with_no_shared_disk_and_a_lost_node(
         source, threads = (cluster.witness / node).read_text().rsplit(maxsplit=1)
         assert not Path(source).is_relative_to(code)
         assert threads == "1"
+        assert Path(source).exists() == (node == cluster.nodes[1])  # only a lost node leaves files
 
 
 def test_saved_policy_is_loaded_from_its_shipped_copy(tmp_path, monkeypatch):

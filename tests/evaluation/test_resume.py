@@ -206,3 +206,5 @@ def test_changed_library_gets_a_notice(evaluate, tmp_path):
     status, _, err = evaluate(*BOTH, "--out", tmp_path)
     assert status == 0
     assert "were run with numpy 1.0" in err
+    manifest = json.loads((tmp_path / "evaluation.json").read_text())
+    assert [earlier["versions"]["numpy"] for earlier in manifest["resumed_from"]] == ["1.0"]
