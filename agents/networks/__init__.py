@@ -1,0 +1,1 @@
+"""The networks' arithmetic, written once for PyTorch in training and NumPy afterwards."""

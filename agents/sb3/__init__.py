@@ -1,0 +1,11 @@
+"""Everything that imports Stable-Baselines3: the ``VecEnv`` adapter, policies and learners."""
+
+from itntn_env.errors import MissingExtraError
+
+try:
+    from agents.sb3.policies import MaskableSharedPolicy, SharedPolicy
+    from agents.sb3.vec_env import NativeVecEnv
+except ModuleNotFoundError as error:
+    raise MissingExtraError("Stable-Baselines3", "agents") from error
+
+__all__ = ["MaskableSharedPolicy", "NativeVecEnv", "SharedPolicy"]

@@ -1,0 +1,98 @@
+"""A saved agent: ``agent.npz`` holds plain arrays, and ``agent.json`` says what they are.
+
+Neither can hold code, and neither depends on the version of NumPy or PyTorch.
+"""
+
+import io
+import json
+import pkgutil
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.agent import Agent
+from agents.networks.backend import Weights
+from baselines.evaluation.files import write_atomically
+from itntn_env.errors import PolicyError
+
+FORMAT_VERSION = 1
+DESCRIPTION, WEIGHTS = "agent.json", "agent.npz"
+MAX_WEIGHTS_BYTES = 2**30
+
+# Each `Agent` class by its `network`. A file only ever picks from this table.
+NETWORKS = {
+    "shared": "agents.agent:SharedAgent",
+    "mlp": "agents.agent:MlpAgent",
+    "masked-mlp": "agents.agent:MaskedMlpAgent",
+    "sequential-shared": "agents.agent:SequentialAgent",
+    "sequential-mlp": "agents.agent:SequentialMlpAgent",
+    "hybrid": "agents.hybrid:HybridAgent",
+}
+
+
+def save_agent(agent: Agent, folder: Path, training: Mapping[str, Any]) -> None:
+    """Write the two files. `training` says how the agent was made, and is never read back."""
+    content = io.BytesIO()
+    np.savez(content, **agent.net.weights)
+    description = {
+        "version": FORMAT_VERSION,
+        "network": agent.network,
+        **agent.sizes,
+        "arrays": {name: list(array.shape) for name, array in agent.net.weights.items()},
+        "training": training,
+    }
+    write_atomically(folder / WEIGHTS, content.getvalue())
+    write_atomically(folder / DESCRIPTION, json.dumps(description, indent=2) + "\n")
+
+
+def read_agent(folder: Path) -> Agent:
+    path = folder / DESCRIPTION
+    description = read_versioned(path, FORMAT_VERSION)
+    try:
+        network, users, nodes = (description[key] for key in ("network", "users", "nodes"))
+        shapes = {name: tuple(shape) for name, shape in description["arrays"].items()}
+        known = network in NETWORKS
+    except (KeyError, TypeError, AttributeError):
+        raise PolicyError(f"{path} is damaged: it does not describe a network") from None
+    if not known:
+        raise PolicyError(f"{path}: the network '{network}' is unknown; upgrade itntn-env")
+    weights = _read_weights(folder / WEIGHTS)
+    if {name: array.shape for name, array in weights.items()} != shapes:
+        raise PolicyError(f"{folder / WEIGHTS} does not hold the arrays that {DESCRIPTION} lists")
+    return pkgutil.resolve_name(NETWORKS[network])(weights, users, nodes)
+
+
+def read_versioned(path: Path, newest: int) -> dict[str, Any]:
+    """A JSON document of ours, unless it is damaged or from a later release."""
+    try:
+        document = json.loads(path.read_bytes())
+        is_newer = document["version"] > newest
+    except OSError as error:
+        raise PolicyError(f"{path} cannot be read: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError):
+        raise PolicyError(f"{path} is damaged, or was not written by agents.train") from None
+    if is_newer:
+        raise PolicyError(
+            f"{path} has format version {document['version']}, and this itntn-env reads up to "
+            f"{newest}: upgrade it"
+        )
+    return document
+
+
+def _read_weights(path: Path) -> Weights:
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            if sum(member.file_size for member in archive.zip.infolist()) > MAX_WEIGHTS_BYTES:
+                raise ValueError(f"it is over the limit, {MAX_WEIGHTS_BYTES:,} bytes")
+            weights = {name: np.asarray(archive[name], np.float32) for name in archive.files}
+    except OSError as error:
+        raise PolicyError(f"{path} cannot be read: {error.strerror}") from None
+    except (ValueError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:
+        raise PolicyError(f"{path} is damaged: {error}") from None
+    if not all(np.isfinite(array).all() for array in weights.values()):
+        raise PolicyError(f"{path} is damaged: some weights are not finite")
+    return weights

@@ -1,0 +1,62 @@
+"""Episodes played outside training, and the ranges of seeds that keep them apart.
+
+The evaluator's seeds count up from 0. Each use here has a range of its own, far above those.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.training.hyperparameters import Comparison
+from itntn_env import ITNTNEnv, Problem, Scenario, load_scenario
+from itntn_env.kernels.types import Integers
+
+VALIDATION_SEED = 10**9
+_TRAINING_SEEDS = 10**12
+
+
+class Demonstration(NamedTuple):
+    problem: Problem
+    served_by: Integers  # the teacher's action, with 0 where it was refused
+
+
+Lesson = Sequence[Demonstration]  # all of one scenario
+
+
+def training_seed(run_seed: int, *stage: int) -> int:
+    """The first of the seeds for one stage of a run."""
+    rng = np.random.default_rng(np.random.SeedSequence(run_seed, spawn_key=stage))
+    return int(rng.integers(_TRAINING_SEEDS, 1000 * _TRAINING_SEEDS))
+
+
+def play(
+    policy: Any, scenario: Scenario, seeds: Iterable[int]
+) -> Iterator[tuple[Problem, Integers, float]]:
+    """Each TTI's problem, action and reward."""
+    env = ITNTNEnv(scenario)
+    for seed in seeds:
+        env.reset(seed=seed)
+        if hasattr(policy, "reset"):
+            policy.reset(seed=seed)
+        for _ in range(scenario.episode.steps):
+            problem = env.problem
+            action = policy(problem)
+            yield problem, action, env.step(action)[1]
+
+
+def shortened(scenario: Scenario, steps: int) -> Scenario:
+    return load_scenario(scenario, {"episode.steps": min(steps, scenario.episode.steps)})
+
+
+class Validation:
+    """The episodes on which checkpoints are compared. They are the same for every run."""
+
+    def __init__(self, scenarios: Sequence[Scenario], size: Comparison) -> None:
+        self._scenarios = [shortened(scenario, size.steps) for scenario in scenarios]
+        self._seeds = range(VALIDATION_SEED, VALIDATION_SEED + size.episodes)
+
+    def reward(self, policy: Any) -> float:
+        """The mean reward per TTI."""
+        ttis = (tti for scenario in self._scenarios for tti in play(policy, scenario, self._seeds))
+        return float(np.mean([reward for *_, reward in ttis]))

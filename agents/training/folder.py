@@ -1,0 +1,149 @@
+"""The folder of a training run: all that is needed to resume, repeat and reload it."""
+
+import contextlib
+import io
+import json
+import logging
+import sys
+import zipfile
+from collections.abc import Iterator, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from agents.storage import read_versioned
+from agents.training.hyperparameters import Hyperparameters
+from baselines.evaluation.files import write_atomically
+from baselines.evaluation.manifest import _differences
+from baselines.evaluation.versions import describe_changes, installed_versions
+from itntn_env import Scenario
+from itntn_env.errors import InputError
+from itntn_env.scenario.yaml_text import dump_yaml
+
+logger = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+MANIFEST, CHECKPOINT, BEST, _LOCK = "run.json", "checkpoint.zip", "best.zip", ".lock"
+# These may differ when a run is resumed, since they leave what was learned so far valid.
+_FREE_TO_CHANGE = {"timesteps", "minutes", "threads", "baselines", "test"}
+
+
+class Run(NamedTuple):
+    """Everything that decides a run's result."""
+
+    scenario: Scenario
+    hyperparameters: Hyperparameters
+    seed: int = 0
+    imports: Sequence[str] = ()
+    command: str = ""
+
+
+class Score(NamedTuple):
+    """One checkpoint. The times are those of training and validation so far."""
+
+    timesteps: int
+    cpu_s: float
+    wall_s: float
+    reward: float  # per TTI, on the validation episodes
+
+
+class RunFolder:
+    def __init__(self, path: Path, run: Run) -> None:
+        self.path, self.run = path, run
+        self.commands = [run.command]
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        """Check that the run may start or go on here, and keep other runs out meanwhile."""
+        try:
+            if self.path.exists() and not (self.path / MANIFEST).exists():
+                self._refuse_foreign_files()
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = (self.path / _LOCK).open("w")
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise InputError(f"cannot save a run in {self.path}: {error.strerror}") from None
+        with lock:
+            if sys.platform != "win32":
+                import fcntl
+
+                with contextlib.suppress(OSError):  # some network file systems have no locks
+                    try:
+                        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    except BlockingIOError:
+                        raise InputError(f"another run is training in {self.path} now") from None
+            self._write_manifest()
+            yield
+
+    def save_checkpoint(self, learner_state: bytes, history: Sequence[Score]) -> None:
+        """One file, so that the learner and its history can never be out of step."""
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:
+            archive.writestr("history.json", json.dumps(history))
+            archive.writestr("learner.zip", learner_state)
+        write_atomically(self.path / CHECKPOINT, content.getvalue())
+
+    def read_checkpoint(self) -> tuple[bytes, list[Score]] | None:
+        path = self.path / CHECKPOINT
+        if not path.exists():
+            return None
+        try:
+            with zipfile.ZipFile(path) as archive:
+                history = [Score(*row) for row in json.loads(archive.read("history.json"))]
+                return archive.read("learner.zip"), history
+        except (zipfile.BadZipFile, KeyError, ValueError, TypeError, EOFError):
+            raise InputError(
+                f"{path} is damaged, so the run cannot resume; choose another folder. "
+                "The best agent so far is in other files"
+            ) from None
+
+    def _refuse_foreign_files(self) -> None:
+        if any(not child.name.startswith(".") for child in self.path.iterdir()):
+            raise InputError(f"{self.path} holds other files and no training run: choose another")
+
+    def _write_manifest(self) -> None:
+        run = self.run
+        manifest: dict[str, Any] = {
+            "version": FORMAT_VERSION,
+            "commands": self.commands,
+            "versions": installed_versions() | _sb3_versions(),
+            "seed": run.seed,
+            "imports": list(run.imports),
+            "hyperparameters": run.hyperparameters.model_dump(mode="json"),
+            "fingerprint": run.scenario.fingerprint(),
+            "scenario": run.scenario.to_dict(),
+        }
+        # A run that never reached a checkpoint has nothing to lose.
+        if (self.path / MANIFEST).exists():
+            earlier = read_versioned(self.path / MANIFEST, FORMAT_VERSION)
+            if (self.path / CHECKPOINT).exists():
+                self._continue_from(earlier, manifest)
+        write_atomically(self.path / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+        for name in ("scenario", "hyperparameters"):
+            write_atomically(self.path / f"{name}.yaml", dump_yaml(manifest[name]))
+
+    def _continue_from(self, earlier: dict[str, Any], manifest: dict[str, Any]) -> None:
+        if not manifest.keys() <= earlier.keys():
+            raise InputError(f"{self.path / MANIFEST} is damaged: choose another folder")
+        if conflict := next(_conflicts(earlier, manifest), None):
+            raise InputError(
+                f"{self.path} holds another run: {conflict}. Choose another folder, or delete it"
+            )
+        if changes := describe_changes(earlier["versions"], manifest["versions"]):
+            logger.warning("the run in %s was begun with %s", self.path, changes)
+        self.commands = manifest["commands"] = [*dict.fromkeys(earlier["commands"] + self.commands)]
+
+
+def _conflicts(earlier: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
+    for key in ("seed", "imports"):
+        if earlier[key] != now[key]:
+            yield f"it has {key} {earlier[key]}, not {now[key]}"
+    if earlier["fingerprint"] != now["fingerprint"]:
+        yield from _differences(earlier["scenario"], now["scenario"])
+        yield "a data file of its scenario has changed"
+    for key, value in now["hyperparameters"].items():
+        if key not in _FREE_TO_CHANGE and (old := earlier["hyperparameters"].get(key)) != value:
+            yield f"it has {key} {json.dumps(old)}, not {json.dumps(value)}"
+
+
+def _sb3_versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in ("stable-baselines3", "sb3-contrib")}

@@ -1,0 +1,153 @@
+"""Trains the hybrid agent by temporal differences, with credit for each user.
+
+The reward is a sum over users, and the prices of BBUs stand for what a user takes from the others.
+So each user is a small decision process of its own. Nothing random depends on the action, so one
+episode shows what would have followed from *every* last node, and no exploration is needed.
+"""
+
+import io
+from collections.abc import Mapping
+from statistics import fmean
+
+import numpy as np
+import torch
+from stable_baselines3.common.utils import update_learning_rate
+from torch import Tensor, nn
+
+from agents.hybrid import HybridAgent, assign, see
+from agents.networks.backend import ILLEGAL
+from agents.networks.worth import FEATURES, layer_sizes, worth_shares
+from agents.sb3.backend import Layers, plain_weights
+from agents.training import hyperparameters
+from agents.training.episodes import Lesson
+from itntn_env import ITNTNVectorEnv, Scenario, observe
+from itntn_env.errors import InputError
+from itntn_env.kernels.types import Floats
+
+MAX_ROLLOUT_LINKS = 20_000_000  # about 200 bytes each
+_IMITATION_TEMPERATURE = 0.1  # turns values, in the observation's units, into logits
+
+
+class HybridLearner:
+    def __init__(self, scenario: Scenario, settings: hyperparameters.Hybrid, seed: int) -> None:
+        self.sizes, self.steps = (scenario.users.count, scenario.node_count), scenario.episode.steps
+        if not (scenario.reward.handoff_penalty and scenario.mobile_user_count):
+            raise InputError(
+                "algo hybrid has nothing to learn without mobile users and a "
+                "reward.handoff_penalty: it would be the price baseline"
+            )
+        links = settings.n_envs * self.steps * scenario.users.count * scenario.node_count
+        if links > MAX_ROLLOUT_LINKS:
+            raise InputError(
+                f"n_envs: {settings.n_envs} episodes of this scenario hold {links:,} links, over "
+                f"the limit, {MAX_ROLLOUT_LINKS:,}; lower it, or episode.steps"
+            )
+        torch.set_num_threads(settings.threads)
+        torch.manual_seed(seed)
+        self.settings, self.timesteps = settings, 0
+        self.env = ITNTNVectorEnv(settings.n_envs, scenario, threads=settings.threads)
+        self.layers = Layers(layer_sizes(settings.width, settings.rounds))
+        self.optimizer = torch.optim.Adam(self.layers.parameters())
+        self.begin(seed)
+
+    def begin(self, seed: int) -> None:
+        self._next_seed, self._rng = seed, np.random.default_rng(seed)
+
+    def advance(self, progress: float) -> Mapping[str, float]:
+        """Play one episode in each environment, and fit the network to it once."""
+        features, targets, reward = self._roll_out()
+        order = torch.from_numpy(self._rng.permutation(len(targets)))
+        losses = []
+        for batch in order.split(self.settings.batch_size):
+            shares = worth_shares(self.layers.backend(), features[batch])
+            loss = nn.functional.mse_loss(shares, targets[batch])
+            losses.append(self._descend(loss, self.settings.learning_rate * (1 - progress)))
+        return {"train/loss": fmean(losses), "rollout/reward_per_tti": reward}
+
+    def _roll_out(self) -> tuple[Tensor, Tensor, float]:
+        """Features and targets, a row for each mobile user and TTI, and the reward per TTI."""
+        agent, rewards, ttis = self.agent(), [], []
+        observations, _ = self.env.reset(seed=self._next_seed)
+        self._next_seed += self.env.num_envs
+        # An episode is only cut short, so its last observation is played through too.
+        for tti in range(self.steps + 1):
+            seen = see(observations, *self.sizes)
+            worth = agent.worth(seen)
+            actions, prices = assign(seen, worth)
+            surplus = seen.value_before_penalty - prices[:, None] * seen.bbus_needed
+            gain, mobile = np.where(seen.eligible, surplus, -np.inf), seen.penalty > 0
+            ttis.append((seen.features[mobile], gain[mobile], worth[mobile]))
+            if tti < self.steps:
+                observations, reward, *_ = self.env.step(actions)
+                rewards.append(reward.mean())
+        self.timesteps += self.steps * self.env.num_envs
+
+        features, gains, worths = map(np.stack, zip(*ttis, strict=True))
+        penalty, settings = float(seen.penalty.max()), self.settings
+        targets = worth_targets(gains, worths, penalty, settings.gamma, settings.td_lambda)
+        shares = (targets[..., 1:] / penalty).astype(np.float32)
+        return (
+            torch.from_numpy(features[:-1].reshape(-1, self.sizes[1], FEATURES)),
+            torch.from_numpy(shares.reshape(-1, self.sizes[1])),
+            fmean(rewards),
+        )
+
+    def imitate(self, lesson: Lesson, progress: float) -> float:
+        """Make the teacher's choice the best for each user, as if every node had room."""
+        first = lesson[0].problem
+        seen = see(np.stack([observe(problem) for problem, _ in lesson]), first.users, first.nodes)
+        shares = worth_shares(self.layers.backend(), torch.from_numpy(seen.features))
+        worth = nn.functional.pad(shares * torch.from_numpy(seen.penalty[..., None]), (1, 0))
+        unserved = worth.gather(-1, torch.from_numpy(seen.last_node[..., None]))
+        served = worth[..., 1:] + torch.from_numpy(np.where(seen.eligible, seen.value, ILLEGAL))
+        logits = torch.cat([unserved, served], -1).flatten(0, 1) / _IMITATION_TEMPERATURE
+        actions = torch.from_numpy(np.concatenate([served_by for _, served_by in lesson]))
+        loss = nn.functional.cross_entropy(logits, actions)
+        return self._descend(loss, self.settings.warm_start.learning_rate * (1 - progress))
+
+    def _descend(self, loss: Tensor, learning_rate: float) -> float:
+        update_learning_rate(self.optimizer, learning_rate)
+        self.optimizer.zero_grad()
+        loss.backward()
+        self.optimizer.step()
+        return loss.item()
+
+    def agent(self) -> HybridAgent:
+        return HybridAgent(plain_weights(self.layers), *self.sizes)
+
+    def save(self) -> bytes:
+        content = io.BytesIO()
+        torch.save([self.layers.state_dict(), self.optimizer.state_dict()], content)
+        return content.getvalue()
+
+    def restore(self, saved: bytes, timesteps: int) -> None:
+        layers, optimizer = torch.load(io.BytesIO(saved), weights_only=True)
+        self.layers.load_state_dict(layers)
+        self.optimizer.load_state_dict(optimizer)
+        self.timesteps = timesteps
+
+
+def worth_targets(
+    gains: Floats, worths: Floats, penalty: float, gamma: float, td_lambda: float
+) -> Floats:
+    """The λ-return from each last node, less that from none, after every TTI but the last.
+
+    A user chooses by the network's `worths`, as it would at the time. To choose by what came
+    afterwards would teach the worth of a clairvoyant.
+
+    Args:
+        gains: TTIs × users × nodes, before any penalty, and −inf where a link cannot serve.
+        worths: TTIs × users × (nodes + 1).
+    """
+    targets, users = worths.copy(), np.arange(gains.shape[1])
+    cost = penalty * (np.arange(worths.shape[2]) > 0)
+    for tti in range(len(gains) - 1, 0, -1):
+        gain, worth = gains[tti], worths[tti]
+        ahead = worth + td_lambda * (targets[tti] - worth)
+        best = (gain + worth[:, 1:]).argmax(axis=1)
+        on_moving = gain[users, best, None] - cost
+        on_staying = np.pad(gain.clip(min=0), ((0, 0), (1, 0)))
+        moves = on_moving + worth[users, best + 1, None] > on_staying + worth
+        earned = np.where(moves, on_moving + ahead[users, best + 1, None], on_staying + ahead)
+        targets[tti - 1] = gamma * (earned - earned[:, :1])
+    return targets[:-1]

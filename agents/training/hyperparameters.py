@@ -1,0 +1,108 @@
+"""The hyperparameters' names and limits. Their values, with comments, are in configs/agents."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from itntn_env.scenario.section import (
+    BadKeyError,
+    Count,
+    Flag,
+    Fraction,
+    NonNegative,
+    Positive,
+    Section,
+)
+
+Size = Annotated[Count, Field(ge=1, le=10_000_000)]
+Rate = Annotated[float, Field(strict=True, gt=0, le=1)]
+
+
+class WarmStart(Section):
+    teacher: str | None
+    ttis: Size
+    epochs: Size
+    batch_size: Size
+    learning_rate: Rate
+
+
+class Comparison(Section):
+    episodes: Annotated[Count, Field(ge=1, le=100_000)]
+    steps: Size
+
+
+class Hyperparameters(Section):
+    """What the training loop reads. Each algorithm adds its own."""
+
+    algo: str
+    timesteps: Annotated[Count, Field(le=10**12)]
+    minutes: Positive | None
+    checkpoints: Annotated[Count, Field(ge=1, le=10_000)]
+    threads: Annotated[Count, Field(ge=1, le=1024)]
+    baselines: list[str]
+    validation: Comparison
+    test: Comparison
+    variants: list[dict[str, Any]]
+    warm_start: WarmStart
+
+    @model_validator(mode="after")
+    def _check_budget(self) -> Self:
+        if not (self.timesteps or self.minutes or self.warm_start.teacher):
+            raise BadKeyError("timesteps", "should be at least 1, unless there is a warm start")
+        return self
+
+
+class SB3(Hyperparameters):
+    """What our Stable-Baselines3 algorithms share. Most names are SB3's."""
+
+    policy: Literal["shared", "mlp"]
+    width: Annotated[Count, Field(ge=1, le=4096)]
+    n_envs: Size
+    independent_ttis: Flag
+    n_steps: Size
+    gamma: Fraction
+    learning_rate: Rate
+    max_grad_norm: Positive
+
+
+class A2C(SB3):
+    rounds: Annotated[Count, Field(le=32)]
+    gae_lambda: Fraction
+    ent_coef: NonNegative
+    vf_coef: NonNegative
+    normalize_advantage: Flag
+
+    @model_validator(mode="after")
+    def _check_rollout(self) -> Self:
+        if self.n_envs * self.n_steps < 2:
+            raise BadKeyError("n_steps", "n_envs × n_steps should be at least 2")
+        return self
+
+
+class PPO(A2C):
+    batch_size: Annotated[Size, Field(ge=2)]
+    n_epochs: Size
+    clip_range: Positive
+    target_kl: Positive | None
+
+
+class DQN(SB3):
+    batch_size: Size
+    buffer_size: Size
+    learning_starts: Count
+    train_freq: Size
+    gradient_steps: Size
+    target_update_interval: Size
+    exploration_initial_eps: Fraction
+    exploration_final_eps: Fraction
+    exploration_fraction: Rate
+
+
+class Hybrid(Hyperparameters):
+    width: Annotated[Count, Field(ge=1, le=4096)]
+    rounds: Annotated[Count, Field(le=32)]
+    n_envs: Size
+    batch_size: Size
+    learning_rate: Rate
+    gamma: Fraction
+    td_lambda: Fraction

@@ -1,0 +1,53 @@
+"""What the training loop needs from an algorithm, and the table of algorithms."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+from agents.agent import Agent
+from agents.training import hyperparameters
+from agents.training.episodes import Lesson
+
+
+class Learner(Protocol):
+    """One algorithm. It is built as ``Learner(scenario, hyperparameters, seed)``.
+
+    Training goes in stages, with a checkpoint after each. A resumed run repeats an unbroken one
+    if all that a stage does follows from what `save` keeps and the seed given to `begin`.
+    """
+
+    @property
+    def timesteps(self) -> int:
+        """The environment steps taken so far."""
+
+    def begin(self, seed: int) -> None:
+        """Start a stage, with fresh episodes. Seeds from `seed` up are for training alone."""
+
+    def advance(self, progress: float) -> Mapping[str, float]:
+        """Learn for a moment, with this share of the budget spent. Returns numbers to log."""
+
+    def imitate(self, lesson: Lesson, progress: float) -> float:
+        """Take one gradient step of the warm start. Returns the loss."""
+
+    def agent(self) -> Agent:
+        """The policy as it stands."""
+
+    def save(self) -> bytes:
+        """A zip of all that `restore` needs."""
+
+    def restore(self, saved: bytes, timesteps: int) -> None: ...
+
+
+class Algorithm(NamedTuple):
+    """Its defaults are in ``configs/agents/<name>.yaml``."""
+
+    hyperparameters: type[hyperparameters.Hyperparameters]
+    learner: str  # an import path, so that a mistake is reported before PyTorch loads
+
+
+ALGORITHMS = {
+    "ppo": Algorithm(hyperparameters.PPO, "agents.sb3.learners:PPOLearner"),
+    "a2c": Algorithm(hyperparameters.A2C, "agents.sb3.learners:A2CLearner"),
+    "maskable-ppo": Algorithm(hyperparameters.PPO, "agents.sb3.learners:MaskablePPOLearner"),
+    "dqn": Algorithm(hyperparameters.DQN, "agents.sb3.learners:DQNLearner"),
+    "hybrid": Algorithm(hyperparameters.Hybrid, "agents.training.hybrid_learner:HybridLearner"),
+}

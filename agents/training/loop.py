@@ -1,0 +1,169 @@
+"""Train in stages. After each: validate, keep the best agent, and save a checkpoint."""
+
+import contextlib
+import logging
+import math
+import pkgutil
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import baselines
+from agents.storage import save_agent
+from agents.training import warm_start
+from agents.training.episodes import Validation, training_seed
+from agents.training.folder import BEST, Run, RunFolder, Score
+from agents.training.learner import ALGORITHMS, Learner
+from agents.training.progress import ProgressDisplay
+from agents.training.report import Report, write_report
+from baselines.evaluation.files import write_atomically
+from itntn_env import Scenario, load_scenario
+from itntn_env.errors import InputError, MissingExtraError
+
+logger = logging.getLogger(__name__)
+
+_LOG_POINTS = 500  # of each training curve in TensorBoard
+
+
+def train(run: Run, out: Path) -> Report:
+    """Train into a folder, or go on from the checkpoint there, and compare with the baselines."""
+    settings = run.hyperparameters
+    scenarios = [run.scenario, *(load_scenario(run.scenario, each) for each in settings.variants)]
+    rivals = {spec: _causal_policy(spec, scenarios) for spec in settings.baselines}
+    teacher = None
+    if settings.warm_start.teacher:
+        teacher = _causal_policy(settings.warm_start.teacher, scenarios)
+        warm_start.check_size(scenarios, settings.warm_start)
+    try:
+        from torch.utils.tensorboard import SummaryWriter
+
+        learner_class = pkgutil.resolve_name(ALGORITHMS[settings.algo].learner)
+    except (ImportError, MissingExtraError) as error:
+        raise MissingExtraError("training", "agents") from error
+    learner: Learner = learner_class(run.scenario, settings, run.seed)
+    for scenario in scenarios:
+        learner.agent().check_scenario(scenario)
+
+    folder, validation = RunFolder(out, run), Validation(scenarios, settings.validation)
+    with folder.held():
+        with ProgressDisplay() as display:
+            trainer = _Trainer(learner, folder, validation, display)
+            trainer.resume()
+            # Events that a crashed run logged after its last checkpoint are dropped.
+            resumed_at = learner.timesteps + bool(trainer.history)
+            with (
+                SummaryWriter(out / "tensorboard", purge_step=resumed_at) as trainer.writer,
+                _saying_how_to_resume(trainer),
+            ):
+                for number, (spec, policy) in enumerate(rivals.items()):
+                    display.show(f"validating {spec}", number / len(rivals))
+                    trainer.lines[spec] = validation.reward(policy)
+                trainer.run(teacher, scenarios)
+        return write_report(out, run, trainer.history, trainer.lines)
+
+
+def _causal_policy(spec: str, scenarios: list[Scenario]) -> Any:
+    policy = baselines.make(spec)
+    if isinstance(policy, baselines.Planner):
+        raise InputError(f"'{spec}' sees the future, so an agent cannot learn or be measured by it")
+    for scenario in scenarios if hasattr(policy, "check_scenario") else ():
+        policy.check_scenario(scenario)
+    return policy
+
+
+class _Trainer:
+    writer: Any  # TensorBoard's
+
+    def __init__(
+        self, learner: Learner, folder: RunFolder, validation: Validation, display: ProgressDisplay
+    ) -> None:
+        self.learner, self.folder, self.validation = learner, folder, validation
+        self.display, self.settings = display, folder.run.hyperparameters
+        self.history: list[Score] = []
+        self.lines: dict[str, float] = {}  # each baseline's validation reward
+
+    def resume(self) -> None:
+        if checkpoint := self.folder.read_checkpoint():
+            saved, self.history = checkpoint
+            self.learner.restore(saved, self.history[-1].timesteps)
+            logger.warning(
+                "resuming %s at %s timesteps", self.folder.path, f"{self.learner.timesteps:,}"
+            )
+
+    def run(self, teacher: Any, scenarios: list[Scenario]) -> None:
+        before = self.history[-1] if self.history else Score(0, 0.0, 0.0, math.nan)
+        self._cpu_zero_s = time.process_time() - before.cpu_s
+        self._wall_zero_s = time.monotonic() - before.wall_s
+        seed, stages = self.folder.run.seed, self.settings.checkpoints
+        if not self.history:
+            if teacher is not None:
+                lessons = self.settings.warm_start
+                warm_start.warm_start(
+                    self.learner, teacher, scenarios, lessons, seed, self.display.show
+                )
+            self._checkpoint()
+        while (progress := self._progress()) < 1:
+            stage = math.floor(progress * stages)
+            self.learner.begin(training_seed(seed, len(self.history)))
+            while progress < 1 and math.floor(progress * stages) == stage:
+                numbers = self.learner.advance(progress)
+                previous, progress = progress, self._progress()
+                if math.floor(progress * _LOG_POINTS) > math.floor(previous * _LOG_POINTS):
+                    self._log(numbers)
+                    self.display.show(f"training {self.settings.algo}", min(progress, 1))
+            self._checkpoint()
+
+    def _progress(self) -> float:
+        """The share of the budget that is spent. A warm start is not charged to it."""
+        if self.settings.minutes is not None:
+            spent_s = time.monotonic() - self._wall_zero_s - self.history[0].wall_s
+            return spent_s / (60 * self.settings.minutes)
+        return self.learner.timesteps / self.settings.timesteps if self.settings.timesteps else 1
+
+    def _checkpoint(self) -> None:
+        agent, folder = self.learner.agent(), self.folder
+        if not all(np.isfinite(array).all() for array in agent.net.weights.values()):
+            raise InputError("training diverged: try a lower learning_rate, in another folder")
+        reward = self.validation.reward(agent)
+        cpu_s, wall_s = time.process_time() - self._cpu_zero_s, time.monotonic() - self._wall_zero_s
+        score = Score(self.learner.timesteps, round(cpu_s, 3), round(wall_s, 3), reward)
+        saved = self.learner.save()
+        is_best = all(reward > earlier.reward for earlier in self.history)
+        if is_best:
+            about = {"commands": folder.commands, "algo": self.settings.algo, **score._asdict()}
+            save_agent(agent, folder.path, about)
+            write_atomically(folder.path / BEST, saved)
+        folder.save_checkpoint(saved, [*self.history, score])
+        self.history.append(score)
+
+        numbers, line = {"validation/reward": reward}, f"reward {reward:.3f}"
+        for spec, rival in list(self.lines.items())[:1]:
+            if rival > 0:
+                numbers[f"validation/reward_vs_{spec}"] = reward / rival
+                line += f", {reward / rival:.2%} of {spec}"
+        self._log(numbers)
+        self.writer.flush()
+        self.display.say(
+            f"{score.timesteps:>10,} timesteps {wall_s:5.0f} s  {line}{'  best' * is_best}"
+        )
+
+    def _log(self, numbers: Mapping[str, float]) -> None:
+        for name, number in numbers.items():
+            if math.isfinite(number):
+                self.writer.add_scalar(name, number, self.learner.timesteps)
+
+
+@contextlib.contextmanager
+def _saying_how_to_resume(trainer: _Trainer) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, OSError, MemoryError) as error:
+        if trainer.history:
+            error.add_note(
+                f"{trainer.folder.path} keeps the checkpoint at {trainer.history[-1].timesteps:,} "
+                "timesteps; the same command resumes from it"
+            )
+        raise

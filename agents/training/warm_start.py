@@ -1,0 +1,61 @@
+"""The warm start: record a teacher's decisions, and have the learner imitate them."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from agents.training.episodes import Demonstration, play, shortened, training_seed
+from agents.training.hyperparameters import WarmStart
+from agents.training.learner import Learner
+from itntn_env import Scenario
+from itntn_env.errors import InputError
+
+MAX_DEMONSTRATED_LINKS = 50_000_000  # about 50 bytes each
+
+
+def check_size(scenarios: Sequence[Scenario], settings: WarmStart) -> None:
+    links = settings.ttis * np.mean([each.users.count * each.node_count for each in scenarios])
+    if links > MAX_DEMONSTRATED_LINKS:
+        raise InputError(
+            f"warm_start.ttis: {settings.ttis:,} TTIs of this scenario hold {links:,.0f} links, "
+            f"over the limit, {MAX_DEMONSTRATED_LINKS:,}"
+        )
+
+
+def warm_start(
+    learner: Learner,
+    teacher: Any,
+    scenarios: Sequence[Scenario],
+    settings: WarmStart,
+    seed: int,
+    report: Callable[[str, float], None],
+) -> None:
+    """Imitate the teacher on an equal share of each scenario. `report` hears of the progress."""
+    each = math.ceil(settings.ttis / len(scenarios))
+    shelves: list[list[Demonstration]] = []
+    for number, scenario in enumerate(scenarios):
+        # When TTIs stand alone, a fresh drop of users teaches more than the same drop again.
+        varied = scenario if scenario.reward.handoff_penalty else shortened(scenario, 1)
+        ttis = play(teacher, varied, itertools.count(training_seed(seed, 0, number)))
+        shelves.append([])
+        for problem, action, _ in itertools.islice(ttis, each):
+            shelves[-1].append(Demonstration(problem, problem.score(action).served_by))
+            report(
+                f"recording {settings.teacher}", (number + len(shelves[-1]) / each) / len(scenarios)
+            )
+
+    rng = np.random.default_rng(training_seed(seed, 0))
+    batches = math.ceil(each / settings.batch_size)
+    for epoch in range(settings.epochs):
+        lessons = [
+            [shelf[index] for index in batch]
+            for shelf in shelves
+            for batch in np.array_split(rng.permutation(each), batches)
+        ]
+        for done, index in enumerate(rng.permutation(len(lessons))):
+            progress = (epoch + done / len(lessons)) / settings.epochs
+            loss = learner.imitate(lessons[index], progress)
+            report(f"imitating {settings.teacher}, loss {loss:.3f}", progress)

@@ -1,0 +1,15 @@
+# A network learns what each link does to its user's future, and `price` makes the assignment.
+timesteps: 200000
+width: 32
+rounds: 2                   # in which a user's links hear of one another
+n_envs: 8                   # whole episodes between fits
+batch_size: 256             # users, each at one TTI
+learning_rate: 3e-3         # falls to 0 over the run
+gamma: 0.99
+td_lambda: 0.7
+
+baselines: [lookahead, ilp, greedy]
+# Whole episodes, since a short one hides what a handoff gains.
+validation: {episodes: 20, steps: 1000}
+test: {episodes: 10, steps: 1000}
+checkpoints: 10

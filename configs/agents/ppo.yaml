@@ -1,0 +1,23 @@
+# PPO on ITNTN-v0. A timestep is one TTI. Names without a comment are Stable-Baselines3's.
+timesteps: 204800
+policy: shared              # or mlp
+width: 32                   # of the hidden layers
+rounds: 2                   # how often the shared network revises its scores
+n_envs: 128
+independent_ttis: true      # a fresh drop of users each TTI; right while handoffs are free
+gamma: 0
+gae_lambda: 0.95
+learning_rate: 2e-3         # falls linearly to 0
+n_steps: 2
+batch_size: 64
+n_epochs: 1
+clip_range: 0.2
+target_kl: null
+normalize_advantage: true
+ent_coef: 0
+vf_coef: 0.5
+max_grad_norm: 0.5
+
+when:
+  mlp: {width: 64, learning_rate: 1e-3, n_steps: 16, batch_size: 512, n_epochs: 2}
+  handoffs_cost: {independent_ttis: false, gamma: 0.8, gae_lambda: 0.8, n_envs: 32, n_steps: 16}

@@ -1,0 +1,104 @@
+"""``ITNTN-Sequential-v0``: the same simulator, one user a step."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from itntn_env.actions import checked_action
+from itntn_env.env import ITNTNEnv
+from itntn_env.kernels.types import Flags, Observations
+from itntn_env.problem import Problem
+from itntn_env.scenario.loading import Config
+from itntn_env.turns import Turns, turn_space
+
+
+class SequentialEnv(gymnasium.Env[Observations, Any]):
+    """`ITNTNEnv` for algorithms that need a ``Discrete`` action. A TTI takes one step a user.
+
+    ## Action space
+    ``Discrete(nodes + 1)``: 0 leaves the present user unserved, and k asks for node k. A choice
+    that `action_masks` rules out leaves it unserved too.
+
+    ## Observation space
+    A flat float32 ``Box`` whose size does not depend on the number of users: the present user's
+    links, the BBUs left, and a summary of the users still waiting. `itntn_env.turns.turn_views`
+    names its parts, and ``problem`` has the whole TTI.
+
+    ## Reward
+    The value of the link that is served, or 0. A TTI's rewards sum to that of `ITNTNEnv`.
+
+    ## Starting state
+    As in `ITNTNEnv`: the same seed gives the same TTIs.
+
+    ## Episode end
+    Truncated after ``episode.steps`` × users steps. It never terminates.
+
+    ## Info
+    The TTI's metrics on the step that decides its last user, and otherwise nothing.
+
+    ## Arguments
+    Those of `ITNTNEnv`.
+    """
+
+    metadata = ITNTNEnv.metadata
+
+    def __init__(
+        self,
+        config: Config = "paper",
+        overrides: Mapping[str, Any] | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self._whole = whole = ITNTNEnv(config, overrides, render_mode)
+        self.scenario, self.render_mode = whole.scenario, render_mode
+        self._nodes = whole.scenario.node_count
+        self._turns: Turns | None = None
+        self.action_space = spaces.Discrete(self._nodes + 1)
+        assert isinstance(whole.observation_space, spaces.Box)
+        self.observation_space = turn_space(self._nodes, whole.observation_space.high.max())
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._whole.np_random = self.np_random
+        self._whole.reset()
+        self._turns = Turns(self._whole.problem)
+        return self._turns.observation(), {}
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        turns = self._running("step()")
+        reward = turns.take(checked_action(action, (), self._nodes).item())
+        if not turns.finished:
+            return turns.observation(), reward, False, False, {}
+        *_, truncated, info = self._whole.step(turns.action)
+        self._turns = Turns(self._whole.problem)
+        return self._turns.observation(), reward, False, truncated, info
+
+    @property
+    def problem(self) -> Problem:
+        """The TTI that is being decided, as it stood before any user was served."""
+        return self._running("problem").problem
+
+    @property
+    def user(self) -> int:
+        """The user that the next action decides."""
+        return self._running("user").user
+
+    def action_masks(self) -> Flags:
+        """(nodes + 1,) The choices that are eligible and for which the node still has room."""
+        return self._running("action_masks()").masks()
+
+    def render(self) -> Any:
+        """The last TTI that was completed."""
+        return self._whole.render()
+
+    def close(self) -> None:
+        self._whole.close()
+
+    def _running(self, wanted: str) -> Turns:
+        if self._turns is None:
+            raise ResetNeeded(f"call reset() before using {wanted}")
+        return self._turns

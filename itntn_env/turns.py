@@ -1,0 +1,168 @@
+"""One TTI decided a user at a time: the BBUs left, and what the user whose turn it is sees."""
+
+from typing import Generic, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from itntn_env.kernels.compiling import compiled
+from itntn_env.kernels.types import Flags, Floats, Integers, Observations
+from itntn_env.observation import Array, observation_views, observe
+from itntn_env.problem import Problem
+
+_MAX_DEMAND = 10.0  # times a node's capacity
+
+
+class TurnViews(NamedTuple, Generic[Array]):
+    """The parts of a turn's observation, in order. Unexplained ones are as in `ObservationViews`.
+
+    "Waiting" users are those after this one. Demands are BBUs over the node's capacity, up to 10.
+    """
+
+    # (nodes,)
+    legal: Array  # the link is eligible, and the node still has room for it
+    free: Array  # the share of the node's BBUs that is left
+    value: Array
+    bbu_share: Array
+    mean_rate: Array
+    dwell: Array
+    last_node: Array
+    capacity: Array
+    radius: Array
+    waiting_value: Array  # the mean value of the waiting users' eligible links
+    demand: Array  # of the waiting users with an eligible link
+    keen_demand: Array  # of those whose best link this is
+    richer_demand: Array  # of those with more value per BBU than this user
+    needier_demand: Array  # of those who gain more per BBU over their best other link
+    # (1,)
+    mobile: Array
+    priority: Array
+    alpha: Array
+    waiting: Array  # the share of the users that is waiting
+    handoff_penalty: Array
+
+
+_PER_NODE = TurnViews._fields.index("mobile")
+_SCALARS = len(TurnViews._fields) - _PER_NODE
+
+
+def turn_size(nodes: int) -> int:
+    return _PER_NODE * nodes + _SCALARS
+
+
+def turn_views(observation: Array) -> TurnViews[Array]:
+    """Name the parts of a turn's observation, or of a batch, in NumPy or PyTorch."""
+    nodes = (observation.shape[-1] - _SCALARS) // _PER_NODE
+    views, start = [], 0
+    for size in [nodes] * _PER_NODE + [1] * _SCALARS:
+        views.append(observation[..., start : start + size])
+        start += size
+    return TurnViews(*views)
+
+
+def turn_space(nodes: int, value_limit: float) -> spaces.Box:
+    low, high = np.zeros(turn_size(nodes), np.float32), np.ones(turn_size(nodes), np.float32)
+    lowest, highest = turn_views(low), turn_views(high)
+    lowest.value[:] = lowest.waiting_value[:] = -value_limit
+    highest.value[:] = highest.waiting_value[:] = value_limit
+    highest.demand[:] = highest.keen_demand[:] = _MAX_DEMAND
+    highest.richer_demand[:] = highest.needier_demand[:] = _MAX_DEMAND
+    return spaces.Box(low, high, dtype=np.float32)
+
+
+class Turns:
+    """Builds the action for one `Problem`, user by user."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.user = 0
+        self.action = np.zeros(problem.users, np.int64)
+        self._free_bbus = problem.capacity.copy()
+        self._rows = _rows(problem)
+
+    @property
+    def finished(self) -> bool:
+        return self.user == len(self.action)
+
+    def masks(self) -> Flags:
+        """(nodes + 1,) "Unserved" is always legal."""
+        return np.concatenate(([True], self._legal()))
+
+    def observation(self) -> Observations:
+        row, nodes = self._rows[self.user].copy(), len(self._free_bbus)
+        row[:nodes] = self._legal()
+        row[nodes : 2 * nodes] = self._free_bbus / self.problem.capacity
+        return row
+
+    def take(self, choice: int) -> float:
+        """Decide the present user, and give its reward. An illegal choice leaves it unserved."""
+        problem, link = self.problem, (self.user, choice - 1)
+        self.user += 1
+        if (
+            choice
+            and problem.eligible[link]
+            and problem.bbus_needed[link] <= self._free_bbus[link[1]]
+        ):
+            self._free_bbus[link[1]] -= problem.bbus_needed[link]
+            self.action[link[0]] = choice
+            return float(problem.value[link])
+        return 0.0
+
+    def _legal(self) -> Flags:
+        fits = self.problem.bbus_needed[self.user] <= self._free_bbus
+        return self.problem.eligible[self.user] & fits
+
+
+def _rows(problem: Problem) -> Observations:
+    """Every user's observation, apart from the parts that depend on earlier choices."""
+    users, nodes = problem.users, problem.nodes
+    seen = observation_views(observe(problem), users, nodes)
+    rows = np.zeros((users, turn_size(nodes)), np.float32)
+    turn = turn_views(rows)
+    for name in ("value", "bbu_share", "mean_rate", "dwell", "last_node", "capacity", "radius"):
+        getattr(turn, name)[:] = getattr(seen, name)
+    for name in ("mobile", "priority", "alpha", "handoff_penalty"):
+        getattr(turn, name)[:, 0] = getattr(seen, name)
+    turn.waiting[:, 0] = np.arange(users)[::-1] / users
+
+    value, share = seen.value.astype(np.float64), seen.bbu_share.astype(np.float64)
+    second, best = np.sort(np.column_stack([np.zeros((users, 2)), value]))[:, -2:].T
+    lead = value - np.where(value == best[:, None], second[:, None], best[:, None])
+    turn.waiting_value[:] = _waiting(value) / np.maximum(_waiting(seen.eligible), 1)
+    turn.demand[:] = _waiting(share).clip(max=_MAX_DEMAND)
+    turn.keen_demand[:] = _waiting(share * (lead > 0)).clip(max=_MAX_DEMAND)
+    for view, merit in ((turn.richer_demand, value), (turn.needier_demand, lead)):
+        order = np.argsort(-merit / np.where(share > 0, share, 1), axis=0, kind="stable")
+        view[:] = _waiting_and_ahead(share, np.ascontiguousarray(order)).clip(max=_MAX_DEMAND)
+    return rows
+
+
+def _waiting(amounts: Floats) -> Floats:
+    """For each user, the sum over the users after it."""
+    sums = np.zeros(amounts.shape)
+    sums[:-1] = np.cumsum(amounts[:0:-1], axis=0)[::-1]
+    return sums
+
+
+@compiled
+def _waiting_and_ahead(share: Floats, order: Integers) -> Floats:
+    """For each eligible link, the sum of `share` over later users who come earlier in `order`.
+
+    A Fenwick tree over the users, last first, keeps this near linear.
+    """
+    users, nodes = share.shape
+    sums = np.zeros((users, nodes))
+    for node in range(nodes):
+        tree = np.zeros(users + 1)
+        for user in order[:, node]:
+            if share[user, node] == 0:
+                continue
+            index = users - user - 1
+            while index > 0:
+                sums[user, node] += tree[index]
+                index -= index & -index
+            index = users - user
+            while index <= users:
+                tree[index] += share[user, node]
+                index += index & -index
+    return sums
