@@ -22,6 +22,7 @@ def build_network(scenario: Scenario) -> tuple[Network, ProblemConstants]:
     ground_m = [position for name in TIERS for position in scenario.ground_positions_m(name)]
     services = _service_table(scenario)
     by_priority = np.argsort(-services["priority"], kind="stable")
+    service_order = np.repeat(by_priority, np.array(scenario.service_counts)[by_priority])
     peak_rate_bps = max(
         radio.peak_rate_bps(getattr(scenario.tiers, TIERS[tier["index"]]), tier) for tier in tiers
     )
@@ -38,7 +39,9 @@ def build_network(scenario: Scenario) -> tuple[Network, ProblemConstants]:
         "total_bandwidth_hz": by_node["bbus"] @ by_node["bbu_hz"],
     }
     network = Network(
-        settings=_table(types.SETTINGS, [_settings(scenario)]),
+        settings=_table(
+            types.SETTINGS, [_settings(scenario) | _mobile_span(services[service_order])]
+        ),
         reward=_table(types.REWARD, [reward]),
         services=services,
         tiers=tiers,
@@ -46,7 +49,7 @@ def build_network(scenario: Scenario) -> tuple[Network, ProblemConstants]:
         node_positions_m=np.column_stack([ground_m, by_node["height_m"]]),
         capacity=by_node["bbus"].copy(),
         radius_ratio=by_node["radius_ratio"].copy(),
-        service_order=np.repeat(by_priority, np.array(scenario.service_counts)[by_priority]),
+        service_order=service_order,
     )
     constants = ProblemConstants(
         capacity=network.capacity,
@@ -94,6 +97,12 @@ def _service_table(scenario: Scenario) -> Table:
         for _, service in scenario.services
     ]
     return _table(types.SERVICE, rows)
+
+
+def _mobile_span(users: Table) -> dict[str, int]:
+    """Users of one priority are shuffled, so any of them can be mobile if one is."""
+    span = np.flatnonzero(np.isin(users["priority"], users["priority"][users["mobile"]]))
+    return {"first_mobile_user": span[0], "end_mobile_user": span[-1] + 1} if len(span) else {}
 
 
 def _settings(scenario: Scenario) -> dict[str, Any]:

@@ -21,7 +21,7 @@ _VALUE_HEADROOM = 100.0
 class ObservationViews(NamedTuple, Generic[Array]):
     """The parts of an observation, in order. All but ``value`` lie between 0 and 1."""
 
-    # (users, nodes)
+    # (users, nodes), stored node by node
     eligible: Array
     value: Array  # `Problem.value` over `value_scale`
     bbu_share: Array  # the BBUs needed over the node's capacity; 0 if not eligible
@@ -42,7 +42,7 @@ class ObservationViews(NamedTuple, Generic[Array]):
 
 def _shapes(users: int, nodes: int) -> list[tuple[int, ...]]:
     return [
-        *[(users, nodes)] * _LINK_FEATURES,
+        *[(nodes, users)] * _LINK_FEATURES,
         *[(users,)] * _USER_FEATURES,
         *[(nodes,)] * _NODE_FEATURES,
         (nodes, len(TIERS)),
@@ -71,7 +71,8 @@ def observation_views(observation: Array, users: int, nodes: int) -> Observation
         end = start + shape[0] * (shape[1] if len(shape) > 1 else 1)
         views.append(observation[..., start:end].reshape(*batch, *shape))
         start = end
-    return ObservationViews(*views)
+    links = [view.swapaxes(-1, -2) for view in views[:_LINK_FEATURES]]
+    return ObservationViews(*links, *views[_LINK_FEATURES:])
 
 
 def value_scale(constants: ProblemConstants) -> float:

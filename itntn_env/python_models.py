@@ -73,7 +73,7 @@ class PythonModels:
             users_m = positions_m(state.motion[episode, users])
             offsets_m = users_m[:, None] - self._network.node_positions_m[nodes, :2]
             power_mw = path_loss.power_mw(tier, np.linalg.norm(offsets_m, axis=-1))
-            state.channel["mean_power_mw"][episode][users, nodes] = power_mw
+            state.mean_power_mw[episode].T[users, nodes] = power_mw
 
 
 def _own_mobility(scenario: Scenario) -> own_models.Mobility | None:

@@ -32,8 +32,17 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small `kernel` into the loops that call it."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """Compile a `kernel` into its callers. A private one cannot be called from Python."""
+    private = function.__name__.startswith("_")
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=private)
+
+
+def entry_point(function: Any, *example_arguments: Any) -> Callable[..., Any]:
+    """A compiled function without Numba's look at the arguments' types, which is slow for tuples.
+
+    It must only be called with arguments of exactly the examples' types and memory layouts.
+    """
+    return function.compile(tuple(numba.typeof(argument) for argument in example_arguments))
 
 
 def _compile(function: Function, **options: bool) -> Function:
@@ -41,7 +50,8 @@ def _compile(function: Function, **options: bool) -> Function:
     # Numba reads this setting as it decorates; other libraries get it back unchanged.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        jit = numba.njit(cache=folder is not None, nogil=True, error_model="numpy", **options)
+        options |= {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True}
+        jit = numba.njit(error_model="numpy", **options)
         return cast(Function, jit(function))
     finally:
         numba.config.CACHE_DIR = previous

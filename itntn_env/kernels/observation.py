@@ -21,30 +21,31 @@ def write_observation(
 ) -> None:
     users, nodes = value.shape
     links = users * nodes
-    # One flat loop a feature, which the compiler turns into vector instructions.
-    plane = out[:links]
-    for link in range(links):
-        plane[link] = eligible.flat[link]
-    plane, limit, per_value = out[links:], scales.value_limit, 1 / scales.value_scale
-    for link in range(links):
-        plane[link] = min(max(value.flat[link] * per_value, -limit), limit)
-    plane = out[2 * links :]
-    for user in range(users):
-        row = plane[user * nodes :]
-        for node in range(nodes):
-            row[node] = bbus_needed[user, node] * eligible[user, node] / capacity[node]
-    plane, per_rate = out[3 * links :], 1 / scales.peak_rate_bps
-    for link in range(links):
-        plane[link] = min(mean_rate_per_bbu_bps.flat[link] * per_rate, 1.0)
-    plane = out[4 * links :]
-    for link in range(links):
-        plane[link] = 1 - DWELL_SCALE_TTIS / (dwell_ttis.flat[link] + DWELL_SCALE_TTIS)
-    plane = out[5 * links :]
-    for link in range(links):
-        plane[link] = 0
-    for user in range(users):
-        if last_node[user] > 0:
-            plane[user * nodes + last_node[user] - 1] = 1
+    per_value, limit, per_rate = (
+        1 / scales.value_scale,
+        scales.value_limit,
+        1 / scales.peak_rate_bps,
+    )
+    for node in range(nodes):
+        start = node * users
+        plane = out[start:]
+        for user in range(users):
+            plane[user] = eligible[user, node]
+        plane = out[links + start :]
+        for user in range(users):
+            plane[user] = min(max(value[user, node] * per_value, -limit), limit)
+        plane, bbus = out[2 * links + start :], capacity[node]
+        for user in range(users):
+            plane[user] = bbus_needed[user, node] * eligible[user, node] / bbus
+        plane = out[3 * links + start :]
+        for user in range(users):
+            plane[user] = min(mean_rate_per_bbu_bps[user, node] * per_rate, 1.0)
+        plane = out[4 * links + start :]
+        for user in range(users):
+            plane[user] = 1 - DWELL_SCALE_TTIS / (dwell_ttis[user, node] + DWELL_SCALE_TTIS)
+        plane = out[5 * links + start :]
+        for user in range(users):
+            plane[user] = last_node[user] == node + 1
 
     rest = out[6 * links :]
     for feature in range(scales.service_features.shape[1]):

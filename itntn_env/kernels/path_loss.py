@@ -11,11 +11,6 @@ _LN_10 = math.log(10)
 
 
 @inlined
-def from_db(decibels: float) -> float:
-    return math.exp(decibels * (_LN_10 / 10))
-
-
-@inlined
 def slant_range_m(height_m: float, elevation_deg: float) -> float:
     """sqrt(R² sin²e + h² + 2hR) − R sin e, on a round Earth of radius R."""
     rise_m = EARTH_RADIUS_M * math.sin(math.radians(elevation_deg))

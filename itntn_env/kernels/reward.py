@@ -15,7 +15,7 @@ SPECTRAL_EFFICIENCY, HANDOFF_PROBABILITY, RATE_OBJECTIVE, RADIUS_OBJECTIVE = 5, 
 @inlined
 def bbus_for(min_rate_bps: float, rate_per_bbu_bps: float, capacity: int) -> int:
     """The BBUs that reach a rate (21), at most one more than the node has."""
-    return max(math.ceil(min(min_rate_bps / rate_per_bbu_bps, capacity + 1.0)), 1)
+    return int(min(max(np.ceil(min_rate_bps / rate_per_bbu_bps), 1.0), capacity + 1.0))
 
 
 @inlined
@@ -106,7 +106,10 @@ def measure(
 @kernel
 def first_out_of_range(choices: Integers, nodes: int) -> int:
     """The index of the first choice outside 0 to ``nodes``, or −1."""
-    for index in range(len(choices)):
+    any_outside = False
+    for index in range(len(choices)):  # with no early exit, this runs on vector instructions
+        any_outside |= np.uint64(choices[index]) > np.uint64(nodes)
+    for index in range(len(choices) * any_outside):
         if not 0 <= choices[index] <= nodes:
             return index
     return -1

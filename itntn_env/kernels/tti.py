@@ -12,6 +12,7 @@ from itntn_env.kernels.types import (
     Network,
     Observations,
     ObservationScales,
+    Scratch,
 )
 
 # The stages. A reset begins with DROP and a step with SERVE. Any models written in Python run
@@ -25,6 +26,7 @@ def run(
     network: Network,
     scales: ObservationScales,
     state: Episodes,
+    scratch: Scratch,
     episodes: Integers,
     actions: Integers,
     observations: Observations,
@@ -37,18 +39,18 @@ def run(
             _score(network, state, episode, actions[episode])
             _advance(network, state, episode)
         if stages & DRAW:
-            draw_links(network, state, episode)
+            draw_links(network, state, scratch, episode)
         if stages & OBSERVE:
             write_observation(
                 scales,
                 network.capacity,
                 state.service[episode],
                 state.last_node[episode],
-                state.eligible[episode],
-                state.bbus_needed[episode],
-                state.value[episode],
-                state.mean_rate_per_bbu_bps[episode],
-                state.dwell_ttis[episode],
+                state.eligible[episode].T,
+                state.bbus_needed[episode].T,
+                state.value[episode].T,
+                state.mean_rate_per_bbu_bps[episode].T,
+                state.dwell_ttis[episode].T,
                 observations[episode],
             )
 
@@ -71,9 +73,9 @@ def _score(network: Network, state: Episodes, episode: int, action: Integers) ->
     metrics, served_by = state.metrics[episode], state.served_by[episode]
     metrics[REWARD] = admit(
         action,
-        state.eligible[episode],
-        state.bbus_needed[episode],
-        state.value[episode],
+        state.eligible[episode].T,
+        state.bbus_needed[episode].T,
+        state.value[episode].T,
         network.capacity,
         state.free_bbus[episode],
         served_by,
@@ -84,8 +86,8 @@ def _score(network: Network, state: Episodes, episode: int, action: Integers) ->
         network.radius_ratio,
         state.service[episode],
         state.last_node[episode],
-        state.bbus_needed[episode],
-        state.rate_per_bbu_bps[episode],
+        state.bbus_needed[episode].T,
+        state.rate_per_bbu_bps[episode].T,
         served_by,
         state.tti[episode],
         metrics,
@@ -99,14 +101,16 @@ def _score(network: Network, state: Episodes, episode: int, action: Integers) ->
 def _advance(network: Network, state: Episodes, episode: int) -> None:
     """Remember who served whom and where, then move the mobile users."""
     settings = network.settings[0]
+    served_by, last_node = state.served_by[episode], state.last_node[episode]
+    for user in range(settings.first_mobile_user, settings.end_mobile_user):
+        if network.services[state.service[episode, user]].mobile:
+            handoff = is_handoff(True, last_node[user], served_by[user])
+            state.handoff_from[episode, user] = last_node[user] * handoff
+            motion = state.motion[episode, user]
+            state.scored_at_m[episode, user, 0] = motion.x_m
+            state.scored_at_m[episode, user, 1] = motion.y_m
+            if settings.mobility != OWN:
+                mobility.move(state.stream[episode], settings, motion)
+    for user in range(len(served_by)):
+        last_node[user] = served_by[user] if served_by[user] else last_node[user]
     state.tti[episode] += 1
-    for user in range(state.service.shape[1]):
-        mobile = network.services[state.service[episode, user]].mobile
-        node, last_node = state.served_by[episode, user], state.last_node[episode, user]
-        state.handoff_from[episode, user] = last_node * is_handoff(mobile, last_node, node)
-        state.last_node[episode, user] = node if node else last_node
-        motion = state.motion[episode, user]
-        state.scored_at_m[episode, user, 0] = motion.x_m
-        state.scored_at_m[episode, user, 1] = motion.y_m
-        if mobile and settings.mobility != OWN:
-            mobility.move(state.stream[episode], settings, motion)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+SmallIntegers = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 Observations = NDArray[np.float32]
 Stream = NDArray[np.uint64]  # the four words of a random generator
@@ -35,6 +36,8 @@ SETTINGS = _record(
     heading_spread_rad=float,
     shadowing_correlation=float,
     fading=bool,
+    first_mobile_user=np.int64,  # in any episode, the mobile users lie in this range
+    end_mobile_user=np.int64,
 )
 
 REWARD = _record(
@@ -95,14 +98,6 @@ MOTION = _record(
     mean_heading_rad=float,
 )
 
-CHANNEL = _record(
-    mean_power_mw=float,  # before shadowing and fading
-    shadowing_draw=float,  # standard normal
-    los_draw=np.float32,  # standard normal
-    elevation_row=np.int8,
-    in_range=bool,
-)
-
 
 class Network(NamedTuple):
     """What stays the same in every episode of a scenario."""
@@ -119,32 +114,46 @@ class Network(NamedTuple):
 
 
 class Episodes(NamedTuple):
-    """The state of a batch. The first axis of every array is the episode."""
+    """The state of a batch. The first axis of every array is the episode.
+
+    A large batch is limited by the speed of memory, so types are no wider than they need to be.
+    """
 
     stream: Stream  # (episodes, 4)
     tti: Integers  # (episodes,)
     # (episodes, users)
-    service: Integers
+    service: NDArray[np.uint8]
     motion: Table  # MOTION
-    last_node: Integers
-    # (episodes, users, nodes)
-    channel: Table  # CHANNEL
-    sinr: Floats
-    rate_per_bbu_bps: Floats
+    last_node: SmallIntegers
+    # (episodes, nodes, users), so that the loops over users run along memory
+    in_range: Flags
+    dwell_ttis: NDArray[np.float32]
+    elevation_row: NDArray[np.uint8]
+    mean_power_mw: Floats  # before shadowing and fading
     mean_rate_per_bbu_bps: Floats
-    dwell_ttis: Floats
+    shadowing_draw: Floats  # standard normal; kept only when draws are correlated
+    los_draw: Floats  # likewise
+    rate_per_bbu_bps: Floats
+    bbus_needed: SmallIntegers
     eligible: Flags
-    bbus_needed: Integers
     value: Floats
     # The TTI that was scored last
-    served_by: Integers  # (episodes, users)
-    handoff_from: Integers  # (episodes, users) the node that the user left, or 0
-    scored_at_m: Floats  # (episodes, users, 2)
+    served_by: SmallIntegers  # (episodes, users)
+    handoff_from: SmallIntegers  # (episodes, users) the node that a mobile user left, or 0
+    scored_at_m: Floats  # (episodes, users, 2) where a mobile user stood
     free_bbus: Integers  # (episodes, nodes)
     metrics: Floats  # (episodes, metrics), NaN where there is nobody to count
     metric_sums: Floats  # (episodes, metrics) over the episode so far
-    # Working space
-    power_mw: Floats  # (episodes, nodes)
+
+
+class Scratch(NamedTuple):
+    """One thread's working space. Each array has one entry a user."""
+
+    work: Floats
+    min_rate_bps: Floats
+    priority: Floats
+    alpha: Floats
+    barred_tiers: Integers
 
 
 class ObservationScales(NamedTuple):

@@ -28,7 +28,7 @@ TierName = Literal["mbs", "lap", "hap", "leo"]
 TIERS: tuple[str, ...] = get_args(TierName)
 SERVICES = ("eurllc", "ldhmc", "fembb")
 
-Length = Annotated[Metres, Field(gt=0)]
+Length = Annotated[Metres, Field(ge=1e-3)]
 Weight = Annotated[NonNegative, Field(le=1e9)]
 Frequency = Annotated[float, Field(strict=True, ge=1, le=1e15)]
 

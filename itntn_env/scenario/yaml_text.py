@@ -90,6 +90,8 @@ def parse_document(text: str, name: str) -> Document:
         reason = ", ".join(filter(None, (error.context, error.problem)))
         if error.context_mark and mark and error.context_mark.line != mark.line:
             reason += f" (begun on line {error.context_mark.line + 1})"
+        if "\N{NO-BREAK SPACE}" in text:
+            reason += "; the text holds no-break spaces, which YAML does not take for spaces"
         raise ScenarioError(f"{where}: broken YAML: {reason}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1

@@ -1,0 +1,42 @@
+# Every target creates the virtual environment that it needs. Pass flags with ARGS="...".
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: evaluate reproduce train benchmark test lint format
+.PRECIOUS: $(VENV)/installed-%
+
+evaluate: $(VENV)/installed
+	$(BIN)/python -m baselines.evaluate $(ARGS)
+
+reproduce: $(VENV)/installed
+	$(BIN)/python -m baselines.reproduce $(ARGS)
+
+train: $(VENV)/installed-agents
+	$(BIN)/python -m agents.train --out runs/ppo $(ARGS)
+
+benchmark: $(VENV)/installed-benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
+
+test: lint
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+format: $(VENV)/installed-dev
+	$(BIN)/ruff check --fix
+	$(BIN)/ruff format
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --constraint constraints.txt --editable .
+	touch $@
+
+$(VENV)/installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[$*]"
+	touch $@
