@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from baselines.policy import Baseline, Probability, Seconds, relative_gap
+from baselines.price import Price
 from baselines.solvers import Program, Solver, SolverName
 from itntn_env import Problem
 from itntn_env.kernels.types import Floats, Integers
@@ -16,7 +17,8 @@ class IntegerProgram(Baseline):
 
     Args:
         solver: ``auto`` is Gurobi, and HiGHS when Gurobi is missing, expired or over its size.
-        time_limit_s: For one TTI. The best action found by then is returned, with its gap.
+        time_limit_s: For one TTI. Then the better of the solver's action and that of ``price`` is
+            returned, with its gap.
         gap: The relative gap at which to stop. At 0 the optimum is proven.
 
     ``diagnostics`` holds ``solver``, ``optimal``, ``bound`` and ``gap``.
@@ -40,10 +42,12 @@ class IntegerProgram(Baseline):
 
         # A solver's word is not enough: the action must earn what was proven.
         reward = problem.score(action).reward
-        everyones_best = float(problem.value.max(axis=1, initial=0).sum())
-        bound = max(min(solution.bound, everyones_best), reward)
-        optimal = solution.finished and math.isclose(reward, bound, rel_tol=1e-7)
-        bound = reward if optimal else bound
+        optimal = solution.finished and math.isclose(reward, solution.bound, rel_tol=1e-7)
+        bound = reward if optimal else max(solution.bound, reward)
+        if not solution.finished:  # a solver that was cut short may have neither answer nor bound
+            price = Price()
+            action = max(action, price(problem), key=lambda each: problem.score(each).reward)
+            reward, bound = problem.score(action).reward, min(bound, price.diagnostics["bound"])
         self.diagnostics = {
             "optimal": optimal,
             "bound": bound,

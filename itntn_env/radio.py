@@ -109,4 +109,4 @@ def peak_rate_bps(tier: Tier, record: Record) -> float:
     else:
         loss_db, _ = path_loss_db(record, elevation_rows(tier), 0.0)
         power_mw = 10 ** ((record["transmit_dbm"] - loss_db) / 10)
-    return tier.bbu_hz * math.log2(1 + power_mw / record["noise_mw"])
+    return tier.bbu_hz * math.log1p(power_mw / record["noise_mw"]) / math.log(2)

@@ -60,8 +60,8 @@ def _reason(finding: ErrorDetails) -> str:
     if kind == "literal_error":
         choices = re.findall(r"'([^']*)'", finding["ctx"]["expected"])
         return f"cannot be {shown}; {suggest(given, choices)}"
-    if kind == "less_than_equal" and isinstance(given, int | float):
-        return f"{given:,} is over the limit, {finding['ctx']['le']:,.10g}"
+    if kind == "less_than_equal" and isinstance(given, int | float) and given < 1e300:
+        return f"{given:,.15g} is over the limit, {finding['ctx']['le']:,.10g}"
     reason = f"{_PLAIN_WORDS.get(kind, finding['msg'].removeprefix('Input '))}, not {shown}"
     if isinstance(given, str) and re.fullmatch(r"[-+]?[\d., ]*\d[\d., ]*", given):
         reason += " (write numbers with a decimal point, and no quotes or separators)"

@@ -12,6 +12,8 @@ from itntn_env.errors import ScenarioError
 KeyPath = tuple[str, ...]
 
 _TAG = "tag:yaml.org,2002:"
+# Text copied from a web page or a PDF often has no-break spaces, in the indent or after a colon.
+_PASTED_SPACES = re.compile(r"(?:^|(?<=[:,]))[ \N{NO-BREAK SPACE}]+", re.MULTILINE)
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]*$")
 _FLOAT = re.compile(
     r"[-+]?(([0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)([eE][-+]?[0-9]+)?|\.inf|\.nan)$", re.IGNORECASE
@@ -79,7 +81,7 @@ def parse_document(text: str, name: str) -> Document:
     """Parse YAML text. Errors begin with ``name`` and the line."""
     document = Document(name)
     try:
-        loader = _Loader(text)
+        loader = _Loader(_PASTED_SPACES.sub(lambda found: " " * len(found[0]), text))
         root = loader.get_single_node()
         if root is not None:
             document.inspect(root)
@@ -90,8 +92,6 @@ def parse_document(text: str, name: str) -> Document:
         reason = ", ".join(filter(None, (error.context, error.problem)))
         if error.context_mark and mark and error.context_mark.line != mark.line:
             reason += f" (begun on line {error.context_mark.line + 1})"
-        if "\N{NO-BREAK SPACE}" in text:
-            reason += "; the text holds no-break spaces, which YAML does not take for spaces"
         raise ScenarioError(f"{where}: broken YAML: {reason}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
