@@ -62,6 +62,7 @@ class NetworkMap:
         self.moving.append(self._note)
 
     def look_at(self, view: View) -> None:
+        self._view = view
         x_km, y_km, half_km = (length_m / _KM for length_m in view)
         self._axes.set(xlim=(x_km - half_km, x_km + half_km), ylim=(y_km - half_km, y_km + half_km))
         self._drawn_at_km = self._ground_km + _FAN_RADIUS * half_km * _fan(self._ground_km)
@@ -91,8 +92,9 @@ class NetworkMap:
         self._old_links.set_data(_segments(at_km[moved], left_km))
         self._handoffs.set(data=at_km[moved].T, ms=2.3 * solid_pt)
 
-        drawn = len(solid) + len(hollow)
-        self._note.set_text(f"{drawn:,} of {len(node):,} users drawn" if drawn < len(node) else "")
+        on_map = self._view.contains(snapshot.user_positions_m)
+        shown = on_map[solid].sum() + on_map[hollow].sum()
+        self._note.set_text(f"{shown:,} of {len(node):,} users shown" if shown < len(node) else "")
 
     def legend_entries(self, *, decisions: bool) -> list[Line2D]:
         """Tiers with their coverage radii, then services, then what a decision adds."""
@@ -134,8 +136,8 @@ class NetworkMap:
             units="xy",
             offsets=self._ground_km[nodes],
             offset_transform=self._axes.transData,
-            facecolors=to_rgba(look.color, 0.05 if faintness == 1 else 0),
-            edgecolors=to_rgba(look.color, max(faintness, 0.16)),
+            facecolors="none",
+            edgecolors=to_rgba(look.color, max(faintness, 0.2)),
             linestyles=look.coverage_line,
             linewidths=1.1 if faintness == 1 else 0.6,
         )

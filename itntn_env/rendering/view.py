@@ -4,12 +4,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from itntn_env.kernels.types import Floats
+from itntn_env.kernels.types import Flags, Floats
 from itntn_env.scenario.schema import Scenario
 
 _MARGIN = 1.06
 _ROOM_TO_ROAM = 1.3
 _GROWTH = 1.15
+_SHARE_HELD = 0.95
 _SMALLEST_HALF_WIDTH_M = 50.0
 
 
@@ -32,10 +33,16 @@ class View(NamedTuple):
         half_width_m = _MARGIN * float((high_m - low_m).max()) / 2
         return cls(x_m, y_m, max(half_width_m, _SMALLEST_HALF_WIDTH_M))
 
+    def contains(self, positions_m: Floats) -> Flags:
+        return self._offsets_m(positions_m) <= self.half_width_m
+
     def holding(self, positions_m: Floats) -> Self:
-        """Widened until it holds these positions, in steps so that it seldom changes."""
-        farthest_m = np.abs(positions_m - (self.x_m, self.y_m)).max()
+        """Widened, in steps so that it seldom changes, until all but a few strays are inside."""
+        needed_m = np.quantile(self._offsets_m(positions_m), _SHARE_HELD, method="higher")
         half_width_m = self.half_width_m
-        while half_width_m < farthest_m:
+        while half_width_m < needed_m:
             half_width_m *= _GROWTH
         return self._replace(half_width_m=half_width_m)
+
+    def _offsets_m(self, positions_m: Floats) -> Floats:
+        return np.abs(positions_m - (self.x_m, self.y_m)).max(axis=1)
