@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -27,10 +27,6 @@ class Claim:
     def measured(self, results: Results) -> Interval:
         return getattr(measures, self.measure)(results, self.policy, **self.given)
 
-    def miss(self, ours: Interval) -> float:
-        """How far our mean lies outside the accepted range."""
-        return max(self.low - ours.mean, ours.mean - self.high, 0.0)
-
     def holds(self, ours: Interval) -> bool:
         return self.low <= ours.mean <= self.high
 
@@ -38,6 +34,12 @@ class Claim:
         """By the mean, and borderline when the 95% interval reaches across a limit."""
         borderline = any(abs(ours.mean - limit) < ours.ci95 for limit in (self.low, self.high))
         return ("yes" if self.holds(ours) else "no") + (" (borderline)" if borderline else "")
+
+
+class Finding(NamedTuple):
+    claim: Claim
+    ours: Interval
+    cause: str = ""  # why it does not hold
 
 
 def load_claims() -> list[Claim]:

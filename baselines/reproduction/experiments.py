@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from baselines.evaluation import Experiment
+from itntn_env import load_scenario
 
 PAPER_POLICIES = ("ga", "ilp", "greedy", "rua")
 COMPARISONS = ("users", "macro", "overload")  # the experiments that a user's policy joins
@@ -23,11 +24,19 @@ class Size(NamedTuple):
 
     episodes: int
     steps: int
-    side_episodes: int  # for causes and sensitivity, which repeat a whole sweep many times
+    # These two repeat a whole sweep many times over, so they get fewer.
+    cause_episodes: int
+    sensitivity_episodes: int
+
+    def caption(self) -> str:
+        text = (
+            f"Ours are means of {self.episodes} episodes of {self.steps} TTIs, with 95% intervals."
+        )
+        return text if self == FULL else f"{text} That is too few to trust the verdicts."
 
 
-FULL = Size(episodes=100, steps=10, side_episodes=12)
-QUICK = Size(episodes=5, steps=2, side_episodes=2)
+FULL = Size(episodes=80, steps=10, cause_episodes=30, sensitivity_episodes=8)
+QUICK = Size(episodes=6, steps=2, cause_episodes=2, sensitivity_episodes=2)
 
 
 def ga_spec(parameter: str, value: float) -> str:
@@ -37,6 +46,7 @@ def ga_spec(parameter: str, value: float) -> str:
 
 def paper_experiments(size: Size, added_policies: Sequence[str] = ()) -> dict[str, Experiment]:
     base = Experiment(
+        config=load_scenario("paper"),  # read once, and not at every point
         policies=tuple(dict.fromkeys([*PAPER_POLICIES, *added_policies])),
         episodes=size.episodes,
         steps=size.steps,
@@ -57,5 +67,7 @@ def paper_experiments(size: Size, added_policies: Sequence[str] = ()) -> dict[st
         ),
         "users": replace(base, sweep={"users.count": range(10, 101, 10)}),
         "macro": replace(base, sweep={"tiers.mbs.count": range(1, 7)}),
-        "overload": replace(base, config="overload", sweep={"users.count": range(80, 201, 20)}),
+        "overload": replace(
+            base, config=load_scenario("overload"), sweep={"users.count": range(80, 201, 20)}
+        ),
     }

@@ -27,8 +27,8 @@ def lowest_mean(results: Results, policy: str, metric: str, up_to: float) -> Int
     return min(mean(results, name, metric, up_to) for name in PAPER_POLICIES)
 
 
-def lead_percent(results: Results, policy: str, metric: str, leader: str = "ga") -> Interval:
-    ratio = results.ratio(leader, policy, metric)
+def lead_percent(results: Results, policy: str, metric: str) -> Interval:
+    ratio = results.ratio("ga", policy, metric)
     return Interval(100 * (ratio.mean - 1), 100 * ratio.ci95)
 
 
@@ -42,6 +42,17 @@ def metric_difference(results: Results, policy: str, metric: str, less: str) -> 
 
 def slope(results: Results, policy: str, metric: str) -> Interval:
     return _slope(swept_values(results), by_point(results, policy, metric))
+
+
+def slope_with_one_macro_band(results: Results, policy: str, metric: str) -> Interval:
+    """The slope of efficiency, with the band that all macro stations share counted once."""
+    scales = []
+    for scenario in results.scenarios:
+        band_hz = {name: tier.bbus * tier.bbu_hz for name, tier in scenario.tiers}
+        nodes = {name: len(scenario.ground_positions_m(name)) for name in band_hz}
+        total_hz = sum(nodes[name] * band_hz[name] for name in band_hz)
+        scales.append([total_hz / (total_hz - (nodes["mbs"] - 1) * band_hz["mbs"])])
+    return _slope(swept_values(results), by_point(results, policy, metric) * scales)
 
 
 def change_percent(results: Results, policy: str, metric: str) -> Interval:
