@@ -12,7 +12,6 @@ from itntn_env.observation import ObservationViews
 
 LINK_FEATURES = 18
 HANDOFF_FEATURES = slice(15, 18)  # all 0 when handoffs are free
-_CAPACITY_SCALE_BBUS = 20.0  # undoes the observation's c / (c + 20)
 
 
 class Links(NamedTuple):
@@ -31,6 +30,11 @@ class Links(NamedTuple):
     bbu_table: Array
 
 
+def capacity_bbus(observed: Array) -> Array:
+    """Undoes the observation's c / (c + 20)."""
+    return 20 * observed / (1 - observed)
+
+
 def eligible_links(observations: Observations, users: int, nodes: int) -> Links:
     """The links of a batch of observations, TTIs × numbers."""
     views = observation_views(np.ascontiguousarray(observations, np.float32), users, nodes)
@@ -44,12 +48,13 @@ def eligible_links(observations: Observations, users: int, nodes: int) -> Links:
     )
     links.mask[:, 0] = 0
     # Copied, so that one compiled signature serves every batch size.
-    _fill(ObservationViews(*(view.copy() for view in views)), links)
+    views = ObservationViews(*(view.copy() for view in views))
+    _fill(views, np.rint(capacity_bbus(views.capacity)), links)
     return links
 
 
 @compiled
-def _fill(views: ObservationViews[Array], links: Links) -> None:
+def _fill(views: ObservationViews[Array], capacities: Array, links: Links) -> None:
     ttis, users, nodes = views.value.shape
     link = 0
     for tti in range(ttis):
@@ -61,8 +66,7 @@ def _fill(views: ObservationViews[Array], links: Links) -> None:
             candidates = np.flatnonzero(views.eligible[tti, :, node])
             if len(candidates) == 0:
                 continue
-            fullness = views.capacity[tti, node]
-            capacity = np.rint(_CAPACITY_SCALE_BBUS * fullness / (1 - fullness))
+            capacity = capacities[tti, node]
             share = views.bbu_share[tti, :, node][candidates]
             value = views.value[tti, :, node][candidates]
             rival = np.where(value == best[candidates], second[candidates], best[candidates])

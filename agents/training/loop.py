@@ -31,7 +31,7 @@ _LOG_POINTS = 500  # of each training curve in TensorBoard
 def train(run: Run, out: Path) -> Report:
     """Train into a folder, or go on from the checkpoint there, and compare with the baselines."""
     settings = run.hyperparameters
-    scenarios = [run.scenario, *(load_scenario(run.scenario, each) for each in settings.variants)]
+    scenarios = [run.scenario, *(_variant(run.scenario, each) for each in settings.variants)]
     rivals = {spec: _causal_policy(spec, scenarios) for spec in settings.baselines}
     teacher = None
     if settings.warm_start.teacher:
@@ -63,6 +63,14 @@ def train(run: Run, out: Path) -> Report:
                     trainer.lines[spec] = validation.reward(policy)
                 trainer.run(teacher, scenarios)
         return write_report(out, run, trainer.history, trainer.lines)
+
+
+def _variant(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    overrides = dict(changes)
+    try:
+        return load_scenario(overrides.pop("extends", scenario), overrides)
+    except InputError as error:
+        raise InputError(f"variants: {error}") from None
 
 
 def _causal_policy(spec: str, scenarios: list[Scenario]) -> Any:

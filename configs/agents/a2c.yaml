@@ -1,5 +1,5 @@
 # A2C on ITNTN-v0. The keys are explained in ppo.yaml.
-timesteps: 204800
+timesteps: 102400
 policy: shared
 width: 32
 rounds: 2
@@ -15,5 +15,5 @@ vf_coef: 0.5
 max_grad_norm: 0.5
 
 when:
-  mlp: {width: 64, n_envs: 256}
+  mlp: {timesteps: 204800, width: 64, n_envs: 256}
   handoffs_cost: {independent_ttis: false, gamma: 0.8, gae_lambda: 0.8, n_envs: 16, n_steps: 8}

@@ -1,19 +1,20 @@
 # DQN on ITNTN-Sequential-v0. A timestep is one user's turn. Other keys are explained in ppo.yaml.
-timesteps: 1280000
+timesteps: 640000
+checkpoints: 10
 policy: shared
 width: 32
 n_envs: 64
 independent_ttis: true
 gamma: 1                    # the episode is one TTI, and all its users count alike
-n_steps: 1                  # rewards in a target before it bootstraps
+n_steps: 4                  # rewards in a target before it bootstraps
 learning_rate: 2e-3
 buffer_size: 65536
 learning_starts: 5120       # after each checkpoint, when the buffer starts empty
 batch_size: 256
 train_freq: 4
 gradient_steps: 2
-target_update_interval: 2560
-exploration_initial_eps: 0.5
+target_update_interval: 640
+exploration_initial_eps: 0.2
 exploration_final_eps: 0.02
 exploration_fraction: 0.5
 max_grad_norm: 10

@@ -10,6 +10,6 @@ td_lambda: 0.7
 
 baselines: [lookahead, ilp, greedy]
 # Whole episodes, since a short one hides what a handoff gains.
-validation: {episodes: 20, steps: 1000}
+validation: {episodes: 50, steps: 1000}
 test: {episodes: 10, steps: 1000}
 checkpoints: 10

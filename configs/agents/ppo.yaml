@@ -1,5 +1,5 @@
 # PPO on ITNTN-v0. A timestep is one TTI. Names without a comment are Stable-Baselines3's.
-timesteps: 204800
+timesteps: 102400
 policy: shared              # or mlp
 width: 32                   # of the hidden layers
 rounds: 2                   # how often the shared network revises its scores
@@ -19,5 +19,5 @@ vf_coef: 0.5
 max_grad_norm: 0.5
 
 when:
-  mlp: {width: 64, learning_rate: 1e-3, n_steps: 16, batch_size: 512, n_epochs: 2}
+  mlp: {timesteps: 204800, width: 64, learning_rate: 1e-3, n_steps: 16, batch_size: 512, n_epochs: 2}
   handoffs_cost: {independent_ttis: false, gamma: 0.8, gae_lambda: 0.8, n_envs: 32, n_steps: 16}
