@@ -61,7 +61,8 @@ class Dashboard:
         self._ttis_scored = 0
         self._background: Any = None
         with matplotlib.style.context(_STYLE):
-            self.figure = Figure(figsize=tuple(px / _DPI for px in layout.size_px), dpi=_DPI)
+            width_px, height_px = layout.size_px
+            self.figure = Figure(figsize=(width_px / _DPI, height_px / _DPI), dpi=_DPI)
             self._canvas = FigureCanvasAgg(self.figure)
             map_axes = self._axes(layout.map)
             map_axes.locator_params(nbins=7, steps=[1, 2, 5, 10])

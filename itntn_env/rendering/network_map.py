@@ -101,7 +101,7 @@ class NetworkMap:
         entries = []
         for tier, look in self._tiers.items():
             radius_km = self._network.radius_m[self._network.tier == tier][0] / _KM
-            marker = self._node_marker(tier) | {"ms": 0.8 * look.size_pt}
+            marker: dict[str, Any] = self._node_marker(tier) | {"ms": 0.8 * look.size_pt}
             label = f"{look.name}, {radius_km:g} km"
             entries.append(Line2D([], [], ls=look.coverage_line, lw=1, label=label, **marker))
         entries += [
