@@ -64,7 +64,7 @@ def evolve(genome: Genome, operators: Operators, stream: Stream) -> tuple[Intege
 
 @inlined
 def _draw_gene(genome: Genome, stream: Stream, user: int) -> int:
-    return genome.alleles[user, below(stream, genome.allele_counts[user])]
+    return genome.alleles[user, np.uint64(below(stream, genome.allele_counts[user]))]
 
 
 @kernel
@@ -83,13 +83,14 @@ def _keep_elites(
 ) -> None:
     """Copy the fittest, by a selection sort of ``ranking`` that stops once it has enough."""
     for place in range(len(elites)):
-        best = place
-        for other in range(place + 1, len(ranking)):
-            if fitness[ranking[other]] > fitness[ranking[best]]:
-                best = other
+        best, highest = place, -math.inf
+        for other in range(place, len(ranking)):
+            candidate = fitness[np.uint64(ranking[other])]
+            best, highest = other if candidate > highest else best, max(candidate, highest)
         ranking[place], ranking[best] = ranking[best], ranking[place]
-        elite_fitness[place] = fitness[ranking[place]]
-        _copy(old[ranking[place]], elites[place])
+        elite_fitness[place], elite = highest, old[ranking[place]]
+        for gene in range(len(elite)):
+            elites[place, gene] = elite[gene]
 
 
 @kernel
@@ -129,9 +130,10 @@ def _breed(
         cut, other_cut = below(stream, genes + 1), below(stream, genes + 1)
         start, end = min(cut, other_cut), max(cut, other_cut)
         for child in range(first_child, min(first_child + 2, len(children))):
-            _copy(parent, children[child])
-            if uniform(stream) < crossover:
-                _copy(mate[start:end], children[child, start:end])
+            swapped = (end - start) * (uniform(stream) < crossover)
+            for gene in range(genes):
+                own, other = parent[gene], mate[gene]
+                children[child, gene] = other if 0 <= gene - start < swapped else own
             parent, mate = mate, parent
 
 
@@ -140,18 +142,10 @@ def _mutate(genome: Genome, stream: Stream, rate: float, members: Integers) -> N
     """Jump from one mutated gene to the next: the gaps are geometric, so one draw does for all."""
     if rate == 0:
         return
-    genes, gap_scale = members.shape[1], -1 / math.log1p(-rate)
-    user = -1
-    for member in range(len(members)):
-        if user >= genes:
-            user -= genes
-        while user < genes:
-            if user >= 0:
-                members[member, user] = _draw_gene(genome, stream, user)
-            user += 1 + int(min(exponential(stream) * gap_scale, members.size))
-
-
-@inlined
-def _copy(source: Integers, target: Integers) -> None:
-    for gene in range(len(source)):
-        target[gene] = source[gene]
+    genes, gap_scale, place = np.uint32(members.shape[1]), -1 / math.log1p(-rate), -1
+    while True:
+        place += 1 + int(min(exponential(stream) * gap_scale, members.size))
+        if place >= members.size:
+            return
+        member, user = divmod(np.uint32(place), genes)
+        members[member, user] = _draw_gene(genome, stream, user)

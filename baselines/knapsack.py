@@ -51,6 +51,21 @@ def clearing_price(bids: Bids, count: int, capacity: int) -> float:
 
 
 @kernel
+def best_packing(bids: Bids, start: int, end: int, room: int) -> float:
+    """The most that some bids gain within the room. `taken` keeps the choices of a core's worth."""
+    best_gain = bids.best_gain
+    for free in range(room + 1):
+        best_gain[free] = 0.0
+    for index in range(end - 1, start - 1, -1):
+        bbus, taken = bids.bbus[index], bids.taken[min(index - start, len(bids.taken) - 1)]
+        gain = bids.per_bbu[index] * bbus
+        for free in range(room, bbus - 1, -1):
+            without, with_bid = best_gain[free], best_gain[np.uint64(free - bbus)] + gain
+            taken[free], best_gain[free] = with_bid > without, max(with_bid, without)
+    return best_gain[room]
+
+
+@kernel
 def pack(bids: Bids, count: int, capacity: int) -> int:
     """Move the winning bids to the front, and return how many they are."""
     fitting, used = _move_best_forward(bids, 0, count, capacity, True)
@@ -64,19 +79,10 @@ def pack(bids: Bids, count: int, capacity: int) -> int:
     if room >= len(bids.best_gain):
         return fitting
 
-    best_gain, taken = bids.best_gain, bids.taken
-    for free in range(room + 1):
-        best_gain[free] = 0.0
-    for index in range(end - 1, start - 1, -1):
-        bbus = bids.bbus[index]
-        gain = bids.per_bbu[index] * bbus
-        for free in range(room, bbus - 1, -1):
-            with_bid = best_gain[free - bbus] + gain
-            taken[index - start, free] = with_bid > best_gain[free]
-            best_gain[free] = max(with_bid, best_gain[free])
+    best_packing(bids, start, end, room)
     winners = start
     for index in range(start, end):
-        if bids.bbus[index] <= room and taken[index - start, room]:
+        if bids.bbus[index] <= room and bids.taken[index - start, room]:
             room -= bids.bbus[index]
             _swap(bids, index, winners)
             winners += 1

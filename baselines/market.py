@@ -6,18 +6,22 @@ At any prices p >= 0, no action earns more than
 
 which is the Lagrangian relaxation of the capacities. Prices that just clear each node make that
 bound low, and tell each user what it gives up by taking one node over another.
+
+The bound stays true, and falls, if a node's p * capacity gives way to the most that whole users
+could pay it while keeping their surplus. That counts BBUs that no user can fill as lost.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.knapsack import Bids, clearing_price, empty_bids, pack
+from baselines.knapsack import Bids, best_packing, clearing_price, empty_bids, pack
 from itntn_env.kernels.compiling import compiled, inlined, kernel
 from itntn_env.kernels.types import Floats, Integers
 
 _NOBODY = -1
 _MOST_REPAIRS = 4
+_MOST_BBUS_PACKED_FOR_BOUND = 128
 _CLOSE_ENOUGH = 0.999  # of the bound, past which no other order of the nodes is tried
 
 
@@ -43,11 +47,10 @@ def clear_market(
     _adjust_prices(market, rounds)
     prices, bound = market.prices.copy(), _bound(market)
     best, best_total = np.full(len(value), _NOBODY), 0.0
-    order = np.argsort(-prices * capacity)
+    order = _by_falling_revenue(market)
     for attempt in range(min(attempts, len(order))):
         assigned = np.full(len(value), _NOBODY)
-        market.prices[:] = prices
-        _assign(market, np.roll(order, attempt), assigned)
+        _assign(market, prices, order, attempt, assigned)
         for _ in range(_MOST_REPAIRS):
             if not _repair(market, assigned):
                 break
@@ -79,6 +82,19 @@ def _open_market(value: Floats, bbus_needed: Integers, capacity: Integers) -> Ma
     return Market(
         value, bbus_needed, capacity, first_candidate, candidates, prices, favourite, surplus, bids
     )
+
+
+@compiled
+def _by_falling_revenue(market: Market) -> Integers:
+    """An insertion sort, as Numba takes seconds to compile `numpy.argsort`."""
+    prices, capacity, order = market.prices, market.capacity, np.empty(len(market.prices), np.int64)
+    for node in range(len(order)):
+        place, revenue = node, prices[node] * capacity[node]
+        while place > 0 and prices[order[place - 1]] * capacity[order[place - 1]] < revenue:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = node
+    return order
 
 
 @inlined
@@ -147,20 +163,31 @@ def _adjust_prices(market: Market, rounds: int) -> None:
 @kernel
 def _bound(market: Market) -> float:
     bound = 0.0
-    for node in range(len(market.prices)):
-        bound += market.prices[node] * market.capacity[node]
     for user in range(len(market.value)):
         bound += market.surplus[user, 0]
+    for node in range(len(market.prices)):
+        count, capacity = 0, market.capacity[node]
+        if market.prices[node] == 0 or capacity > _MOST_BBUS_PACKED_FOR_BOUND:
+            bound += market.prices[node] * capacity
+            continue
+        for link in _links(market, node):
+            user = market.candidates[link]
+            count = _bid(market, count, user, node, market.surplus[user, 0])
+        bound += best_packing(market.bids, 0, count, capacity)
     return bound
 
 
 @kernel
-def _assign(market: Market, order: Integers, assigned: Integers) -> None:
+def _assign(
+    market: Market, prices: Floats, order: Integers, shift: int, assigned: Integers
+) -> None:
     """Pack the nodes one by one. A user's alternative is its surplus at the nodes still open."""
+    for node in range(len(prices)):
+        market.prices[node] = prices[node]
     for user in range(len(market.value)):
         _rank_nodes(market, user)
-    for node in order:
-        count = 0
+    for turn in range(len(order)):
+        node, count = order[turn - shift], 0
         for link in _links(market, node):
             user = market.candidates[link]
             if assigned[user] == _NOBODY:

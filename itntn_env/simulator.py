@@ -172,4 +172,5 @@ def _empty_state(size: int, users: int, nodes: int) -> Episodes:
 
 def _empty_scratch(users: int) -> Scratch:
     work, min_rate_bps, priority, alpha = np.zeros((4, users))
-    return Scratch(work, min_rate_bps, priority, alpha, np.zeros(users, np.int64))
+    service, barred_tiers = np.full((2, users), -1)
+    return Scratch(work, service, min_rate_bps, priority, alpha, barred_tiers)

@@ -163,7 +163,7 @@ def test_price_is_feasible_and_its_bound_is_never_below_ilp(overrides, rounds):
             problem.eligible, problem.value - notes["prices"] * problem.bbus_needed, 0
         )
         dual = notes["prices"] @ problem.capacity + surplus.max(axis=1, initial=0).sum()
-        assert notes["bound"] == pytest.approx(dual)
+        assert notes["bound"] <= dual * (1 + 1e-9)
         assert notes["bound"] >= total_reward("ilp", [problem]) * (1 - 1e-9)
         assert (1 - notes["gap"]) * notes["bound"] == pytest.approx(outcome.reward)
 

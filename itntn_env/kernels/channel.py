@@ -67,7 +67,9 @@ def draw_links(network: Network, state: Episodes, scratch: Scratch, episode: int
 def _look_up_services(network: Network, state: Episodes, scratch: Scratch, episode: int) -> None:
     services = state.service[episode]
     for user in range(len(services)):
-        service = network.services[services[user]]
+        if scratch.service[user] == services[user]:  # as it was in the episode before
+            continue
+        scratch.service[user], service = services[user], network.services[services[user]]
         scratch.min_rate_bps[user] = service.min_rate_bps
         scratch.priority[user], scratch.alpha[user] = service.priority, service.alpha
         scratch.barred_tiers[user] = service.barred_tiers

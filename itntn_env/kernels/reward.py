@@ -49,13 +49,14 @@ def admit(
         free_bbus[node] = capacity[node]
     reward = 0.0
     for user in range(len(action)):
-        # No branches: whether a gene of the GA is served is too random to predict.
-        choice = action[user]
-        node = np.uint64(max(choice - 1, 0))
-        bbus = bbus_needed[user, node]
-        served = (choice > 0) & eligible[user, node] & (bbus <= free_bbus[node])
-        free_bbus[node] -= bbus * served
-        reward += value[user, node] * served
+        choice, node = action[user], np.uint64(action[user] - 1)
+        served = choice > 0 and eligible[user, node]
+        if served:
+            # Whether there is room is too random for a branch. Unsigned, a deficit is never less.
+            left = free_bbus[node] - bbus_needed[user, node]
+            free_bbus[node] = min(np.uint64(left), np.uint64(free_bbus[node]))
+            served = left >= 0
+            reward += value[user, node] * served
         served_by[user] = choice * served
     return reward
 

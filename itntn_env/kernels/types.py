@@ -150,6 +150,7 @@ class Scratch(NamedTuple):
     """One thread's working space. Each array has one entry a user."""
 
     work: Floats
+    service: Integers  # whose values the next four hold; −1 at first
     min_rate_bps: Floats
     priority: Floats
     alpha: Floats
