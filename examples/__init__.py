@@ -1,0 +1,1 @@
+"""Short examples to copy from."""
