@@ -64,6 +64,6 @@ def assignment_constraints(
     links = np.arange(len(users))
     rows = np.concatenate([user_rows, len(candidates) + nodes], dtype=np.int32)
     weights = np.concatenate([np.ones(len(users)), problem.bbus_needed[users, nodes]])
-    limits = np.concatenate([np.ones(len(candidates)), problem.capacity])
+    limits = np.concatenate([np.ones(len(candidates)), problem.capacity], dtype=np.float64)
     cells = (rows, np.tile(links, 2).astype(np.int32))
     return sparse.csr_array((weights, cells), shape=(len(limits), len(links))), limits

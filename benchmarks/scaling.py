@@ -5,6 +5,7 @@ import resource
 import sys
 import tracemalloc
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import baselines
@@ -65,7 +66,7 @@ def measure() -> Iterator[Finding]:
         times_s = [s / count for s, count in zip(seconds_per_call(*calls), counts, strict=True)]
         what = f"{name}, and 10× the BBUs" if grow_bbus else name
         timed = _growth(what, times_s, "× the time", 15)
-        yield Finding(**vars(timed) | {"detail": f"{timed.detail}; last {against(times_s[-1])}"})
+        yield replace(timed, detail=f"{timed.detail}; the last takes {against(times_s[-1])}")
         if not grow_bbus:
             yield _growth(name, [_peak_bytes(name, n) for n in USER_COUNTS], "× the memory", 10)
 

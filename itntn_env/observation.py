@@ -110,7 +110,7 @@ def observation_scales(constants: ProblemConstants) -> ObservationScales:
     )
 
 
-def observation_space(users: int, constants: ProblemConstants) -> spaces.Box:
+def observation_space(users: int, constants: ProblemConstants) -> spaces.Space[Observations]:
     size = observation_size(users, constants.nodes)
     low, high = np.zeros(size, np.float32), np.ones(size, np.float32)
     limit = observation_scales(constants).value_limit

@@ -85,7 +85,7 @@ def parse_document(text: str, name: str) -> Document:
         root = loader.get_single_node()
         if root is not None:
             document.inspect(root)
-            document.data = loader.construct_document(root)  # type: ignore[no-untyped-call]
+            document.data = loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         where = f"{name}, line {mark.line + 1}" if mark else name
