@@ -1,5 +1,5 @@
 # A network learns what each link does to its user's future, and `price` makes the assignment.
-timesteps: 200000
+timesteps: 48000            # longer runs gained nothing on `vehicles`
 width: 32
 rounds: 2                   # in which a user's links hear of one another
 n_envs: 8                   # whole episodes between fits

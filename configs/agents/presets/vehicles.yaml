@@ -1,2 +1,2 @@
-# A plain policy stalls on this preset: docs/vehicles.md has both results.
+# Plain PPO levels off below `lookahead` on this preset: docs/vehicles.md has both results.
 algo: hybrid

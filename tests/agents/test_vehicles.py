@@ -1,0 +1,126 @@
+import json
+
+import numpy as np
+import pytest
+
+import baselines
+from agents import train
+from agents.hybrid import see
+from agents.loading import SHIPPED_FOLDER
+from agents.training.defaults import load_hyperparameters
+from agents.training.episodes import Demonstration, play
+from agents.training.hybrid_learner import HybridLearner, worth_targets
+from baselines.evaluation import Experiment, run_experiment
+from baselines.foresight import known_worth
+from itntn_env import InputError, load_scenario, observe
+from itntn_env.observation import value_scale
+
+SHORT = load_scenario("vehicles", {"episode.steps": 40})
+MIXED = load_scenario("3gpp", {"episode.steps": 6, "reward.handoff_penalty": 1.5})
+
+
+def learner(scenario=SHORT, **overrides):
+    settings = load_hyperparameters(scenario, overrides={"algo": "hybrid"} | overrides)
+    return HybridLearner(scenario, settings, seed=0)
+
+
+def reward(policy, scenario=SHORT):
+    return np.mean([reward for *_, reward in play(policy, scenario, range(3))])
+
+
+@pytest.mark.parametrize("scenario", [SHORT, MIXED])
+def test_the_observation_gives_back_the_problem(scenario):
+    unserved = play(lambda problem: np.zeros(problem.users, int), scenario, [0])
+    for (problem, *_), (free, *_) in zip(
+        play(baselines.make("rua"), scenario, [0]), unserved, strict=True
+    ):
+        seen, scale = see(observe(problem)[None], problem.users, problem.nodes), value_scale(free)
+        assert np.array_equal(seen.capacity[0], problem.capacity)
+        assert np.array_equal(seen.bbus_needed[0], problem.bbus_needed * problem.eligible)
+        assert np.array_equal(seen.last_node[0], problem.last_node)
+        assert seen.value_before_penalty[0] * scale == pytest.approx(free.value, abs=1e-5)
+
+
+def test_exact_worths_are_a_fixed_point_of_the_targets():
+    rng = np.random.default_rng(0)
+    gains = np.where(rng.random((9, 5, 3)) < 0.6, rng.normal(0.4, 0.5, (9, 5, 3)), -np.inf)
+    worths = known_worth(gains, np.full(5, 0.7))[1:]
+    worths -= worths[..., :1]
+    for td_lambda in (0, 0.6, 1):
+        assert worth_targets(gains, worths, 0.7, 1.0, td_lambda) == pytest.approx(worths[:-1])
+
+
+def test_targets_follow_the_choices_made_without_hindsight():
+    # From node 1, moving to node 2 would pay over two TTIs. A user who sees no worth in it stays.
+    gains = np.array([[[0.1, 0.8]]] * 3)
+    targets = worth_targets(gains, np.zeros((3, 1, 3)), penalty=1.0, gamma=1.0, td_lambda=1.0)
+    assert targets[0, 0] == pytest.approx([0, 0.2 - 1.6, 0])
+
+
+def test_it_learns_to_beat_the_optimum_of_each_tti():
+    student, myopic = learner(n_envs=4), reward(baselines.make("price"))
+    assert reward(student.agent()) < 1.1 * myopic
+    for update in range(8):
+        student.advance(update / 8)
+    assert reward(student.agent()) > 1.15 * myopic
+
+
+def test_it_can_start_from_lookahead():
+    student = learner()
+    lesson = [Demonstration(p, a) for p, a, _ in play(baselines.make("lookahead"), SHORT, [7])]
+    before = reward(student.agent())
+    for _ in range(30):
+        student.imitate(lesson, 0.0)
+    assert reward(student.agent()) > 1.1 * before
+
+
+def test_a_restored_learner_goes_on_alike():
+    first, second = learner(MIXED, n_envs=2), learner(MIXED, n_envs=2)
+    first.advance(0.0)
+    second.restore(first.save(), first.timesteps)
+    for each in (first, second):
+        each.begin(5)
+        each.advance(0.5)
+    assert first.timesteps == second.timesteps == 24
+    np.testing.assert_equal(first.agent().net.weights, second.agent().net.weights)
+
+
+def test_the_preset_trains_the_hybrid_and_resumes(tmp_path):
+    small = ["n_envs=2", "checkpoints=1", "validation.episodes=1", "test.episodes=1"]
+    command = ["--config", "vehicles", "--set", "episode.steps=10", "--out", str(tmp_path)]
+    command += [f"--param={each}" for each in [*small, "baselines=[price]"]]
+    for timesteps in ("20", "60"):
+        assert train.main([*command, "--timesteps", timesteps]) == 0
+    curve = np.genfromtxt(tmp_path / "learning_curve.csv", delimiter=",", names=True)
+    assert curve["timesteps"].tolist() == [0, 20, 60]
+    assert baselines.make(tmp_path).network == "hybrid"
+
+
+@pytest.mark.parametrize(
+    ("scenario", "overrides", "message"),
+    [(load_scenario("paper"), {}, "handoff_penalty"), (SHORT, {"n_envs": 10_000}, "n_envs")],
+)
+def test_a_run_that_cannot_work_is_refused(scenario, overrides, message):
+    with pytest.raises(InputError, match=message):
+        learner(scenario, **overrides)
+
+
+def test_the_shipped_agent_beats_ilp_and_keeps_up_with_lookahead():
+    policies = ["agent-vehicles", "ilp", "lookahead"]
+    experiment = Experiment(config="vehicles", policies=policies, episodes=4)
+    results = run_experiment(experiment, progress=False)
+    assert results.ratio("agent-vehicles", "ilp").mean > 1.03
+    assert results.ratio("agent-vehicles", "lookahead").mean > 0.99
+
+
+def test_with_no_penalty_the_shipped_agent_is_price_at_any_size():
+    scenario = load_scenario("3gpp", {"episode.steps": 5})
+    agent, price = baselines.make("agent-vehicles"), baselines.make("price")
+    assert reward(agent, scenario) == pytest.approx(reward(price, scenario), rel=1e-3)
+
+
+def test_the_shipped_agent_is_small_and_names_its_command():
+    folder = SHIPPED_FOLDER / "agent-vehicles"
+    assert sum(path.stat().st_size for path in folder.iterdir()) < 1e6
+    (command,) = json.loads((folder / "agent.json").read_text())["training"]["commands"]
+    assert command.startswith("python -m agents.train --config vehicles")
