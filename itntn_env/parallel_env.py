@@ -62,10 +62,10 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.agents: list[str] = []
         assert isinstance(whole.observation_space, spaces.Box)
         self.state_space = state = whole.observation_space
-        # The last user's bounds serve for all, once the lowest place is put right.
         low, high = self._rows(state.low)[0], self._rows(state.high)[-1]
+        high[-1] = 1  # a lone user's place is 0
         seen = spaces.Dict(
-            observation=spaces.Box(low, np.append(high[:-1], np.float32(1))),
+            observation=spaces.Box(low, high),
             action_mask=spaces.MultiBinary(self._nodes + 1),
         )
         self.observation_spaces = dict.fromkeys(self.possible_agents, seen)
@@ -90,6 +90,8 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
         agents = self.agents
         if not agents:
             raise ResetNeeded("call reset() before using step(): no episode is running")
+        if not isinstance(actions, Mapping):
+            raise ActionError("the actions should map each agent's name to its choice")
         if odd := actions.keys() ^ set(agents):
             name = min(odd, key=str)
             raise ActionError(

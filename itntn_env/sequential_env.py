@@ -9,6 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from itntn_env.actions import checked_action
 from itntn_env.env import ITNTNEnv
+from itntn_env.errors import ActionError
 from itntn_env.kernels.types import Flags, Observations
 from itntn_env.problem import Problem
 from itntn_env.scenario.loading import Config
@@ -70,7 +71,12 @@ class SequentialEnv(gymnasium.Env[Observations, Any]):
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         turns = self._running("step()")
-        reward = turns.take(checked_action(action, (), self._nodes).item())
+        try:
+            choice = checked_action(action, (), self._nodes).item()
+        except ActionError:
+            wanted = f"one whole number from 0 (unserved) to {self._nodes}"
+            raise ActionError(f"an action is {wanted}, not {action!r:.60}") from None
+        reward = turns.take(choice)
         if not turns.finished:
             return turns.observation(), reward, False, False, {}
         *_, truncated, info = self._whole.step(turns.action)

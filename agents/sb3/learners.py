@@ -165,12 +165,11 @@ class DQNLearner(_SB3Learner):
         return MaskedDQN(policy, self.env, policy_kwargs=shape, **arguments)
 
     def begin(self, seed: int) -> None:
-        # The replay buffer is too large for a checkpoint, so no stage relies on an earlier one's.
-        super().begin(seed)
-        model = self.model
-        model.replay_buffer.reset()
-        model.learning_starts = self.timesteps + self.settings.learning_starts
-        model._n_calls = self.timesteps // model.n_envs
+        # Episodes run on across stages, since a target spans several steps of the replay buffer.
+        # The buffer is too large for a checkpoint, so a resumed run fills it again.
+        if self.model.replay_buffer.size() == 0:
+            super().begin(seed)
+            self.model.learning_starts = self.timesteps + self.settings.learning_starts
 
     def advance(self, progress: float) -> Mapping[str, float]:
         model = self.model

@@ -18,11 +18,8 @@ from itntn_env.kernels.types import Flags, Integers, Observations
 from itntn_env.observation import observation_size
 from itntn_env.turns import Turns, turn_size
 
-# What acting does not need. Leaving it pickled spares most clashes between versions.
-_UNUSED = (
-    *("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"),
-    *("_last_obs", "_last_episode_starts", "ep_info_buffer", "ep_success_buffer"),
-)
+# Acting needs no schedules. They may be pickled functions, which load in one Python version only.
+_UNUSED = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")
 
 
 def load_zip(path: Path) -> Agent:
@@ -66,16 +63,13 @@ def _read_policy(path: Path) -> tuple[BasePolicy, bool]:
         data["observation_space"], data["action_space"], lambda _: 0.0, **data["policy_kwargs"]
     )
     policy.load_state_dict(state["policy"])
-    # SB3 keeps the raw observation apart under VecNormalize, and off-policy in any case.
-    raw = data.get("_last_original_obs")
-    if raw is None:
-        return policy, False
-    with path.open("rb") as file:
-        skipped = dict.fromkeys(set(_UNUSED) - {"_last_obs"})
-        seen = (load_from_zip_file(file, custom_objects=skipped, device="cpu")[0] or {})[
-            "_last_obs"
-        ]
-    return policy, seen is not None and not policy.observation_space.contains(seen[0])
+    seen = data.get("_last_obs")
+    kept_raw_copy = seen is not None and data.get("_last_original_obs") is not None
+    return policy, kept_raw_copy and _is_outside(seen, policy.observation_space)
+
+
+def _is_outside(observations: Any, space: spaces.Space[Any]) -> bool:
+    return isinstance(space, spaces.Box) and not all(map(space.contains, observations))
 
 
 class _ZipAgent(Agent):

@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agents.storage import read_versioned
+from agents.storage import WEIGHTS, read_versioned
 from agents.training.hyperparameters import Hyperparameters
 from baselines.evaluation.files import write_atomically
 from baselines.evaluation.manifest import _differences
@@ -117,6 +117,11 @@ class RunFolder:
             earlier = read_versioned(self.path / MANIFEST, FORMAT_VERSION)
             if (self.path / CHECKPOINT).exists():
                 self._continue_from(earlier, manifest)
+            elif (self.path / WEIGHTS).exists():
+                raise InputError(
+                    f"{self.path} has an agent, but no {CHECKPOINT} to resume from: "
+                    "choose another folder, or delete it"
+                )
         write_atomically(self.path / MANIFEST, json.dumps(manifest, indent=2) + "\n")
         for name in ("scenario", "hyperparameters"):
             write_atomically(self.path / f"{name}.yaml", dump_yaml(manifest[name]))

@@ -9,7 +9,7 @@ gamma: 1                    # the episode is one TTI, and all its users count al
 n_steps: 4                  # rewards in a target before it bootstraps
 learning_rate: 2e-3
 buffer_size: 65536
-learning_starts: 5120       # after each checkpoint, when the buffer starts empty
+learning_starts: 5120       # also after resuming, when the buffer starts empty
 batch_size: 256
 train_freq: 4
 gradient_steps: 2

@@ -1,0 +1,150 @@
+import json
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.vec_env import VecNormalize
+
+import baselines
+from agents.loading import SHIPPED_FOLDER
+from agents.sb3 import NativeVecEnv
+from agents.storage import save_agent
+from agents.training.episodes import play
+from baselines.evaluation import Experiment, run_experiment
+from itntn_env import ITNTNEnv, load_scenario
+from itntn_env.errors import PolicyError
+from tests.agents.support import WITHOUT_EXTRAS, make_learner
+
+SHIPPED = SHIPPED_FOLDER / "agent"
+
+
+def compare(policies, **overrides):
+    experiment = Experiment(overrides=overrides, policies=policies, episodes=30, steps=2)
+    return run_experiment(experiment, progress=False)
+
+
+def test_the_shipped_agent_beats_greedy_and_nears_the_optimum():
+    results = compare(["agent", "greedy", "ilp"])
+    lead = results.difference("agent", "greedy")
+    assert lead.mean - lead.ci95 > 0
+    assert results.ratio("agent", "ilp").mean >= 0.993
+
+
+@pytest.mark.parametrize(
+    "change",
+    [("users.count", 40), ("users.count", 160), ("tiers.mbs.count", 1), ("tiers.mbs.count", 6)],
+)
+def test_the_shipped_agent_runs_unchanged_on_other_sizes(change):
+    assert compare(["agent", "ilp"], **dict([change])).ratio("agent", "ilp").mean >= 0.98
+
+
+def test_the_shipped_agent_is_small_and_says_how_it_was_made():
+    assert sum(path.stat().st_size for path in SHIPPED.iterdir()) < 1_000_000
+    (command,) = json.loads((SHIPPED / "agent.json").read_text())["training"]["commands"]
+    assert command.startswith("python -m agents.train --params shipped")
+
+
+def rewrite(folder, **changes):
+    path = folder / "agent.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+def flip_a_byte(folder):
+    content = bytearray((folder / "agent.npz").read_bytes())
+    content[1000] ^= 1
+    (folder / "agent.npz").write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("damage", "reason"),
+    [
+        (flip_a_byte, "agent.npz is damaged"),
+        (lambda folder: (folder / "agent.npz").write_bytes(b""), "agent.npz is damaged"),
+        (lambda folder: (folder / "agent.npz").unlink(), "agent.npz cannot be read"),
+        (lambda folder: np.savez(folder / "agent.npz", a=[{}]), "agent.npz is damaged"),
+        (lambda folder: np.savez(folder / "agent.npz", a=[np.nan]), "not finite"),
+        (lambda folder: np.savez(folder / "agent.npz", a=[1.0]), "does not hold the arrays"),
+        (lambda folder: (folder / "agent.json").write_text("{"), "agent.json is damaged"),
+        (lambda folder: (folder / "agent.json").unlink(), "not a training run"),
+        (lambda folder: rewrite(folder, arrays=3), "agent.json is damaged"),
+        (lambda folder: rewrite(folder, version=2), "format version 2"),
+        (lambda folder: rewrite(folder, network="transformer"), "'transformer' is unknown"),
+    ],
+)
+def test_a_damaged_agent_is_named(tmp_path, damage, reason):
+    damage(shutil.copytree(SHIPPED, tmp_path / "run"))
+    with pytest.raises(PolicyError, match=reason):
+        baselines.make(tmp_path / "run")
+
+
+def test_an_mlp_refuses_another_size(tmp_path):
+    save_agent(make_learner("ppo", policy="mlp").agent(), tmp_path, {})
+    with pytest.raises(PolicyError, match="built for 6 users, and the scenario has 80"):
+        compare([str(tmp_path)])
+    with pytest.raises(PolicyError, match="built for 5 nodes, and the scenario has 6"):
+        next(play(baselines.make(tmp_path), load_scenario("small", {"tiers.mbs.count": 3}), [0]))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "name"),
+    [
+        (PPO, "ITNTN-v0"),
+        (MaskablePPO, "ITNTN-v0"),
+        (DQN, "ITNTN-Sequential-v0"),
+        (MaskablePPO, "ITNTN-Sequential-v0"),
+    ],
+)
+def test_a_users_zip_earns_what_its_model_earns(tmp_path, algorithm, name):
+    env = gym.make(name, config="small")
+    sizes = {"buffer_size": 99} if algorithm is DQN else {"n_steps": 64, "n_epochs": 1}
+    model = algorithm("MlpPolicy", env, seed=0, **sizes).learn(8)
+    if algorithm is DQN:
+        model.q_net.q_net[-1].bias.data[0] -= 1  # or it may serve nobody
+    model.save(tmp_path / "mine.zip")
+    (observation, _), total, ended = env.reset(seed=3), 0.0, False
+    while not ended:
+        masks = {"action_masks": env.unwrapped.action_masks()} if algorithm is MaskablePPO else {}
+        action, _ = model.predict(observation, deterministic=True, **masks)
+        observation, reward, _, ended, _ = env.step(action)
+        total += reward
+    policy = baselines.make(tmp_path / "mine.zip")
+    assert sum(r for *_, r in play(policy, load_scenario("small"), [3])) == pytest.approx(total)
+    assert total > 0
+    with pytest.raises(PolicyError, match="built for"):
+        policy.check_scenario(load_scenario("small", {"tiers.mbs.count": 3}))
+
+
+def test_a_zip_that_cannot_be_a_policy_is_explained(tmp_path):
+    PPO("MlpPolicy", "CartPole-v1").save(tmp_path / "cart.zip")
+    normalised = VecNormalize(NativeVecEnv(1, "small"))
+    PPO("MlpPolicy", normalised, n_steps=64, n_epochs=1).learn(1).save(tmp_path / "scaled.zip")
+    (tmp_path / "cut.zip").write_bytes((tmp_path / "cart.zip").read_bytes()[:999])
+    with zipfile.ZipFile(tmp_path / "notes.zip", "w") as archive:
+        archive.writestr("notes.txt", "")
+    for name, reason in [
+        ("cart", "not trained on ITNTN-v0"),
+        ("scaled", "VecNormalize"),
+        ("cut", "damaged"),
+        ("notes", "not a model"),
+    ]:
+        with pytest.raises(PolicyError, match=reason):
+            baselines.make(tmp_path / f"{name}.zip")
+
+
+def test_without_the_extra_the_shipped_agent_runs_and_a_zip_says_what_to_install(tmp_path):
+    PPO("MlpPolicy", ITNTNEnv("small")).save(tmp_path / "mine.zip")
+    script = WITHOUT_EXTRAS + (
+        "import baselines, itntn_env\n"
+        "env = itntn_env.ITNTNEnv(); env.reset(seed=0)\n"
+        "print(env.step(baselines.make('agent')(env.problem))[1] > 30)\n"
+        "try: baselines.make('mine.zip')\n"
+        "except itntn_env.InputError as error: print(error)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert output.startswith("True\nStable-Baselines3 needs the 'agents' extra")

@@ -1,0 +1,119 @@
+import json
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import baselines
+from agents.sb3.learners import _SB3Learner
+from agents.training.folder import Run, RunFolder
+from tests.agents.support import QUICK, make_learner, run_training
+
+FLAGS = "--timesteps 1024"
+
+
+def curve(folder):
+    return pd.read_csv(folder / "learning_curve.csv")[["timesteps", "reward"]].to_numpy().tolist()
+
+
+def stop_at(monkeypatch, timesteps, error):
+    advance = _SB3Learner.advance
+
+    def failing(learner, progress):
+        if learner.timesteps >= timesteps:
+            raise error
+        return advance(learner, progress)
+
+    monkeypatch.setattr(_SB3Learner, "advance", failing)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "a2c"])
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, capsys, algo):
+    flags = f"{FLAGS} --algo {algo}"
+    assert run_training(tmp_path / "unbroken", flags) == 0
+    with monkeypatch.context() as patch:
+        stop_at(patch, 640, KeyboardInterrupt())
+        assert run_training(tmp_path / "broken", flags) == 130
+    assert "keeps the checkpoint at 512 timesteps" in capsys.readouterr().err
+    baselines.make(tmp_path / "broken")  # usable meanwhile
+
+    assert run_training(tmp_path / "broken", flags) == 0
+    assert "at 512 timesteps" in capsys.readouterr().err
+    assert curve(tmp_path / "broken") == curve(tmp_path / "unbroken")
+    ends = []
+    for name in ("broken", "unbroken"):
+        learner = make_learner(algo)
+        saved, _ = RunFolder(tmp_path / name, Run(None, None)).read_checkpoint()
+        learner.restore(saved, 0)
+        ends.append(learner.agent().net.weights)
+    np.testing.assert_equal(*ends)
+
+
+def test_dqn_resumes_after_a_full_disk(tmp_path, monkeypatch, capsys):
+    flags = f"{FLAGS} --algo dqn --param learning_starts=64"
+    with monkeypatch.context() as patch:
+        stop_at(patch, 640, OSError(28, "No space left on device"))
+        assert run_training(tmp_path, flags) == 1
+    assert run_training(tmp_path, flags) == 0
+    assert "at 512 timesteps" in capsys.readouterr().err
+    assert [row[0] for row in curve(tmp_path)] == [0, 256, 512, 768, 1024]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and locks")
+def test_a_killed_run_keeps_its_checkpoint_and_frees_its_folder(tmp_path, capsys):
+    command = [sys.executable, "-m", "agents.train", *QUICK, "--out", tmp_path, "--minutes", "10"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert any("0 timesteps" in line for line in process.stderr)
+            assert run_training(tmp_path, FLAGS) == 2
+            assert "another run is training" in capsys.readouterr().err
+        finally:
+            process.send_signal(signal.SIGKILL)
+    assert run_training(tmp_path, FLAGS) == 0
+    assert "resuming" in capsys.readouterr().err
+
+
+@pytest.fixture
+def finished(tmp_path):
+    assert run_training(tmp_path, "--timesteps 64") == 0
+    return tmp_path
+
+
+def test_a_larger_budget_extends_a_run(finished):
+    before = curve(finished)
+    assert run_training(finished, "--timesteps 128") == 0
+    assert curve(finished)[:-1] == before
+    assert len(json.loads((finished / "run.json").read_text())["commands"]) == 2
+
+
+def test_another_run_is_refused_and_nothing_is_lost(finished, capsys):
+    def contents():
+        return {path: path.read_bytes() for path in finished.rglob("*") if path.is_file()}
+
+    before = contents()
+    for flags, reason in [
+        ("--seed 1", "seed 0, not 1"),
+        ("--set users.count=7", "users.count = 6, not 7"),
+        ("--algo a2c", 'algo "ppo", not "a2c"'),
+        ("--param learning_rate=0.5", "learning_rate"),
+    ]:
+        assert run_training(finished, f"--timesteps 64 {flags}") == 2
+        assert reason in capsys.readouterr().err
+    assert contents() == before
+
+
+def test_a_damaged_folder_is_not_trained_over(finished, capsys):
+    checkpoint, weights = finished / "checkpoint.zip", (finished / "agent.npz").read_bytes()
+    for damage, reason in [
+        (lambda: checkpoint.write_bytes(checkpoint.read_bytes()[:999]), "zip is damaged"),
+        (checkpoint.unlink, "no checkpoint.zip to resume from"),
+        (lambda: (finished / "run.json").write_text('{"version": 2}'), "format version 2"),
+        ((finished / "run.json").unlink, "holds other files"),
+    ]:
+        damage()
+        assert run_training(finished, "--timesteps 64") == 2
+        assert reason in capsys.readouterr().err
+    assert (finished / "agent.npz").read_bytes() == weights
