@@ -63,6 +63,14 @@ CAUSES = (
         policies=("ga", "greedy", "rua"),
     ),
     Cause(
+        "macro-position",
+        ("users.fembb.ga",),
+        reason="Our macro cells reach users whom the LAP does not; the paper gives no positions",
+        change="With the macro stations 1 km from the centre",
+        overrides={"tiers.mbs.ring_radius_m": 1000},
+        policies=("ga",),
+    ),
+    Cause(
         "travel",
         ("users.handoffs.greedy", "macro.handoffs.greedy"),
         reason="Our users seldom cross a cell edge; the paper gives no speed or TTI length",
@@ -73,7 +81,7 @@ CAUSES = (
     Cause(
         "shared-band",
         ("macro.efficiency_rises",),
-        reason="Each macro station adds its band to the denominator, and little rate",
+        reason="Each macro station adds its band to the denominator, and no rate to speak of",
         change="With the band that they share counted once",
         measure="slope_with_one_macro_band",
         policies=("ga",),

@@ -1,5 +1,6 @@
 """Which plot each of the paper's figures is, and how they are laid out and saved."""
 
+import math
 import textwrap
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -18,6 +19,7 @@ from baselines.reproduction.sensitivity import HEADLINE_METRICS, THERMAL, UNCHAN
 from baselines.style import axis_label, policy_styles
 
 _SIZE_IN = (4.8, 3.5)
+_LEGEND_ROW_IN = 0.19
 _LEGEND_CHARACTERS = 62  # that fit across a figure, handles included
 
 
@@ -72,7 +74,7 @@ FIGURES = (
 def save_paper_figure(paper: PaperFigure, results: Mapping[str, Results], folder: Path) -> None:
     """As PNG and PDF, with its data as CSV."""
     is_map = paper.experiment == "deployment"
-    figure = Figure(figsize=(_SIZE_IN[0], 5.2) if is_map else _SIZE_IN, layout="constrained")
+    figure = Figure(figsize=(_SIZE_IN[0], 4.8) if is_map else _SIZE_IN, layout="constrained")
     axes = figure.add_subplot()
     data = paper.plot(axes) if is_map else paper.plot(axes, results[paper.experiment])
     _legend_above(figure, axes)
@@ -107,7 +109,14 @@ def _legend_above(figure: Figure, axes: Axes) -> None:
     """Outside the axes, where it can hide no curve."""
     handles, labels = axes.get_legend_handles_labels()
     labels = [textwrap.fill(label, _LEGEND_CHARACTERS - 9) for label in labels]
-    columns = max(1, _LEGEND_CHARACTERS // (max(map(len, labels)) + 7))
+    widths = [min(len(label), _LEGEND_CHARACTERS - 9) + 7 for label in labels]
+    columns = max(
+        count
+        for count in range(1, len(labels) + 1)
+        if sum(map(max, np.array_split(widths, count))) <= _LEGEND_CHARACTERS
+    )
+    rows = math.ceil(len(labels) / columns)
+    figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_IN * (rows - 1))
     figure.legend(
         handles,
         labels,

@@ -60,7 +60,19 @@ def convergence(axes: Axes, results: Results, parameter: str) -> pd.DataFrame:
     low, high = means[:, 20].min(), means.max()
     axes.set(xlabel="Generation", ylabel="Best fitness", xlim=(0, generations[-1]))
     axes.set_ylim(low, high + 0.1 * (high - low))
-    return pd.concat(curves)
+    data = pd.concat(curves)
+    if parameter == "crossover":  # its curves lie too close to tell apart
+        _magnify(axes, data[data["generation"].between(50, 110)], parameter)
+    return data
+
+
+def _magnify(axes: Axes, data: pd.DataFrame, parameter: str) -> None:
+    inset = axes.inset_axes((0.42, 0.12, 0.54, 0.56))
+    for (_, curve), style in zip(data.groupby(parameter), _SETTING_STYLES, strict=False):
+        draw_band(inset, curve["generation"], curve["mean"], curve["ci95"], label="", style=style)
+        inset.lines[-1].set(markevery=15, markersize=4, linewidth=1)
+    inset.margins(x=0)
+    inset.tick_params(labelsize=8)
 
 
 def pareto_front(axes: Axes, results: Results) -> pd.DataFrame:
@@ -86,12 +98,14 @@ def pareto_front(axes: Axes, results: Results) -> pd.DataFrame:
 
 def curves(axes: Axes, results: Results, metric: str) -> pd.DataFrame:
     draw_curves(axes, results, metric)
+    for number, line in enumerate(axes.lines[:-1]):
+        line.set_markersize(max(9 - 2 * number, 6))  # nested, where curves coincide
     key = results.keys[0]
     if key.endswith(".alpha"):
         axes.set_xlabel(_ALPHA_LABEL)
     low, high = axes.get_ylim()
     if metric.startswith("acceptance") and high - low < 0.1:
-        axes.set_ylim(high - 0.1, high)  # or differences of no weight would fill the plot
+        axes.set_ylim(high - 0.1, high + 0.01)  # or trifling differences would fill the plot
     rows = results.summary[results.summary["metric"] == metric]
     return rows[[key, "policy", "metric", "mean", "ci95", "episodes"]]
 
@@ -115,6 +129,6 @@ def acceptance_bars(axes: Axes, results: Results) -> pd.DataFrame:
             hatch=_HATCHES[number % len(_HATCHES)],
         )
     axes.set_xticks(range(len(SERVICES)), [look.name for look in SERVICE_LOOKS])
-    axes.set(xlabel="Service", ylabel="Acceptance ratio, mean over the sweep", axisbelow=True)
+    axes.set(xlabel="Service", ylabel="Mean acceptance ratio", axisbelow=True)
     axes.grid(axis="y", alpha=0.3)
     return pd.DataFrame(rows, columns=["service", "policy", "mean", "ci95"])

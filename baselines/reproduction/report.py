@@ -17,11 +17,12 @@ from baselines.reproduction.sensitivity import UNCHANGED
 _HEADINGS = ("Fig.", "Claim", "Published", "Accepted", "Ours", "Holds")
 _SENSITIVITY_COLUMNS = {
     "Efficiency, ga": ("ga", "spectral_efficiency", 2),
-    "ilp": ("ilp", "spectral_efficiency", 2),
-    "greedy": ("greedy", "spectral_efficiency", 2),
-    "rua": ("rua", "spectral_efficiency", 2),
+    "Efficiency, ilp": ("ilp", "spectral_efficiency", 2),
+    "Efficiency, greedy": ("greedy", "spectral_efficiency", 2),
+    "Efficiency, rua": ("rua", "spectral_efficiency", 2),
     "Acceptance, ga": ("ga", "acceptance", 3),
     "Handoffs, ga": ("ga", "handoff_probability", 3),
+    "Handoffs, greedy": ("greedy", "handoff_probability", 3),
 }
 
 

@@ -135,3 +135,13 @@ def test_every_chosen_value_of_the_preset_is_varied():
             chosen.add(".".join(path.values()))
     assert len(chosen) >= 10
     assert [key for key in chosen if not any(v.startswith(key) for v in varied)] == []
+
+
+def test_the_docs_give_every_claim_as_it_is_published_and_judged():
+    page = (ROOT / "docs" / "reproduction.md").read_text("utf-8")
+    for claim in CLAIMS.values():
+        start = re.escape(f"| {claim.figure} | {claim.text} | {claim.published} |")
+        row = re.search(rf"{start}.*\| (\S+) ± \S+ \| (yes|no)", page)
+        assert row, claim.id
+        assert claim.holds(Interval(float(row[1]), 0)) == (row[2] == "yes"), claim.id
+    assert causes.UNTESTED not in page
