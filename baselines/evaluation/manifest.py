@@ -93,10 +93,9 @@ class Manifest(_Versioned):
             if earlier.requested.policies.get(spec, files) != files:
                 logger.warning("policy '%s' has changed, so its episodes are run again", spec)
         if changes := describe_changes(earlier.versions, self.versions):
-            logger.warning(
-                "the episodes saved in %s were run with %s. They are kept: choose another folder "
+            logger.warning(  # with no folder's name, so that a run of many says it once
+                "the saved episodes were run with %s. They are kept: choose another folder "
                 "if the change could move their numbers",
-                folder,
                 changes,
             )
         if earlier.finished not in (None, self.requested):
