@@ -85,10 +85,15 @@ def read_versioned(path: Path, newest: int) -> dict[str, Any]:
 
 def _read_weights(path: Path) -> Weights:
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            if sum(member.file_size for member in archive.zip.infolist()) > MAX_WEIGHTS_BYTES:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_WEIGHTS_BYTES:
                 raise ValueError(f"it is over the limit, {MAX_WEIGHTS_BYTES:,} bytes")
-            weights = {name: np.asarray(archive[name], np.float32) for name in archive.files}
+            # Read whole, so that each member's checksum is tested first.
+            members = {name: io.BytesIO(archive.read(name)) for name in archive.namelist()}
+        weights = {
+            name.removesuffix(".npy"): np.asarray(np.load(member, allow_pickle=False), np.float32)
+            for name, member in members.items()
+        }
     except OSError as error:
         raise PolicyError(f"{path} cannot be read: {error.strerror}") from None
     except (ValueError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:

@@ -1,6 +1,6 @@
 """One TTI decided a user at a time: the BBUs left, and what the user whose turn it is sees."""
 
-from typing import Generic, NamedTuple
+from typing import Generic, NamedTuple, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -60,14 +60,14 @@ def turn_views(observation: Array) -> TurnViews[Array]:
     return TurnViews(*views)
 
 
-def turn_space(nodes: int, value_limit: float) -> spaces.Box:
+def turn_space(nodes: int, value_limit: float) -> spaces.Space[Observations]:
     low, high = np.zeros(turn_size(nodes), np.float32), np.ones(turn_size(nodes), np.float32)
     lowest, highest = turn_views(low), turn_views(high)
     lowest.value[:] = lowest.waiting_value[:] = -value_limit
     highest.value[:] = highest.waiting_value[:] = value_limit
     highest.demand[:] = highest.keen_demand[:] = _MAX_DEMAND
     highest.richer_demand[:] = highest.needier_demand[:] = _MAX_DEMAND
-    return spaces.Box(low, high, dtype=np.float32)
+    return cast(spaces.Space[Observations], spaces.Box(low, high, dtype=np.float32))
 
 
 class Turns:
@@ -128,7 +128,7 @@ def _rows(problem: Problem) -> Observations:
     value, share = seen.value.astype(np.float64), seen.bbu_share.astype(np.float64)
     second, best = np.sort(np.column_stack([np.zeros((users, 2)), value]))[:, -2:].T
     lead = value - np.where(value == best[:, None], second[:, None], best[:, None])
-    turn.waiting_value[:] = _waiting(value) / np.maximum(_waiting(seen.eligible), 1)
+    turn.waiting_value[:] = _waiting(value) / np.maximum(_waiting(np.sign(share)), 1)
     turn.demand[:] = _waiting(share).clip(max=_MAX_DEMAND)
     turn.keen_demand[:] = _waiting(share * (lead > 0)).clip(max=_MAX_DEMAND)
     for view, merit in ((turn.richer_demand, value), (turn.needier_demand, lead)):

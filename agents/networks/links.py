@@ -40,9 +40,12 @@ def eligible_links(observations: Observations, users: int, nodes: int) -> Links:
     views = observation_views(np.ascontiguousarray(observations, np.float32), users, nodes)
     count, table = np.count_nonzero(views.eligible), (len(observations), nodes + 1, users)
     links = Links(
-        np.empty((count, LINK_FEATURES), np.float32),
-        *np.empty((2, count), np.int64),
-        *np.empty((3, count), np.float32),
+        features=np.empty((count, LINK_FEATURES), np.float32),
+        slot=np.empty(count, np.int64),
+        row=np.empty(count, np.int64),
+        value=np.empty(count, np.float32),
+        bbus=np.empty(count, np.float32),
+        capacity=np.empty(count, np.float32),
         mask=np.full(table, ILLEGAL, np.float32),
         bbu_table=np.zeros(table, np.float32),
     )

@@ -114,5 +114,5 @@ class SharedPolicy(_SharedActorCritic, ActorCriticPolicy):
     """For PPO and A2C. ``policy_kwargs`` may set ``width`` and ``rounds``."""
 
 
-class MaskableSharedPolicy(_SharedActorCritic, MaskableActorCriticPolicy):  # type: ignore[misc]
+class MaskableSharedPolicy(_SharedActorCritic, MaskableActorCriticPolicy):
     """For MaskablePPO, whose masks apply on top of those in the observation."""

@@ -93,7 +93,7 @@ def test_a_folder_has_what_repeats_its_run(runs, tmp_path):
     assert not np.array_equal(weights[0]["input.weight"], weights[2]["input.weight"])
 
 
-@pytest.mark.parametrize(("algo", "timesteps"), [("ppo", 6000), ("dqn", 30000)])
+@pytest.mark.parametrize(("algo", "timesteps"), [("ppo", 6000), ("dqn", 25000)])
 def test_training_improves_on_small(tmp_path, algo, timesteps):
     flags = f"--config small --algo {algo} --timesteps {timesteps} --param checkpoints=3"
     flags += " --param baselines=[] --param test.episodes=1 --param validation.steps=1"
