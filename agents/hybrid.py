@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.agent import Agent
 from agents.networks.backend import Array
+from agents.networks.links import capacity_bbus
 from agents.networks.worth import link_features, worth_shares
 from baselines.foresight import with_future
 from baselines.market import clear_market
@@ -13,7 +14,6 @@ from baselines.price import Price
 from itntn_env import Problem, observation_views, observe
 from itntn_env.kernels.types import Flags, Floats, Integers, Observations
 
-_CAPACITY_SCALE_BBUS = 20.0  # undoes the observation's c / (c + 20)
 _PRICE = Price()  # for its default settings
 
 
@@ -38,8 +38,7 @@ def see(observations: Observations, users: int, nodes: int) -> Seen:
     eligible, penalty = views.eligible > 0, views.handoff_penalty * views.mobile
     has_last = views.last_node.sum(axis=-1, keepdims=True)
     before = views.value + penalty[..., None] * (has_last - views.last_node) * eligible
-    fullness = views.capacity.astype(np.float64)
-    capacity = np.rint(_CAPACITY_SCALE_BBUS * fullness / (1 - fullness)).astype(np.int64)
+    capacity = np.rint(capacity_bbus(views.capacity)).astype(np.int64)
     bbus_needed = np.rint(views.bbu_share * capacity[:, None]).astype(np.int64)
     # Read-only as in a `Problem`, so that `price` is not compiled a second time.
     capacity.flags.writeable = bbus_needed.flags.writeable = False

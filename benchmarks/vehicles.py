@@ -11,13 +11,23 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from baselines import cli
-from baselines.evaluation import Experiment, Results, run_experiment, save_figure
+from baselines.evaluation import (
+    Experiment,
+    Interval,
+    Results,
+    draw_band,
+    run_experiment,
+    save_figure,
+)
 from baselines.style import axis_label, policy_label, policy_styles
+from itntn_env.kernels.types import Floats
 
 AGENT, PENALTY = "agent-vehicles", "reward.handoff_penalty"
+QUICK_CEILING = "clairvoyant:time_limit_s=3"
 TEST_SEED, TUNING_SEED = 1000, 20_000
 HORIZONS, DISCOUNTS = (1, 2, 3, 4, 6, 10, 30), (0.7, 0.85, 1.0)
 PENALTIES = (0, 0.1, 0.25, 0.5, 0.87, 2)
@@ -70,54 +80,61 @@ def table(arguments: argparse.Namespace) -> None:
 
 
 def figure(arguments: argparse.Namespace) -> None:
-    policies = ["ilp", "lookahead", AGENT, "clairvoyant:time_limit_s=3"]
+    # The default horizon is tuned to the preset's penalty, and a dearer handoff needs a longer one.
+    policies = ["ilp", "lookahead", "lookahead:horizon=10", AGENT, QUICK_CEILING]
     experiment = Experiment(
         config="vehicles", sweep={PENALTY: PENALTIES}, policies=policies, seed=TEST_SEED
     )
     results = _run(arguments, "penalties", experiment)
-    save_figure(_rate_against_handoffs(results), Path(arguments.out) / "vehicles")
+    save_figure(_penalty_figure(results), Path(arguments.out) / "vehicles")
     _print_markdown(
-        ["Penalty", *(f"`{policy}` × `lookahead`" for policy in policies if policy != "lookahead")],
+        ["Share of the ceiling at penalty", *map(str, PENALTIES)],
         (
-            [f"{penalty:g}"]
-            + [
-                f"{results.ratio(policy, 'lookahead', point={PENALTY: penalty}):.3f}"
-                for policy in policies
-                if policy != "lookahead"
-            ]
-            for penalty in PENALTIES
+            [f"`{policy}`", *(f"{share.mean:.3f}" for share in _shares_of_ceiling(results, policy))]
+            for policy in policies[:-1]
         ),
     )
 
 
-def _rate_against_handoffs(results: Results) -> Figure:
-    drawing = Figure(figsize=(9, 4), layout="constrained")
-    whole, corner = drawing.subplots(1, 2)
+def _shares_of_ceiling(results: Results, policy: str) -> list[Interval]:
+    return [results.ratio(policy, QUICK_CEILING, point={PENALTY: each}) for each in PENALTIES]
+
+
+def _penalty_figure(results: Results) -> Figure:
+    drawing = Figure(figsize=(9, 4.2), layout="constrained")
+    trade, shares = drawing.subplots(1, 2)
     # Every user has this priority, by which the paper's rate objective is weighted.
     per_mbps = 1e6 * results.scenarios[0].services.ldhmc.priority
     for policy, style in policy_styles(results.policies).items():
-        handoffs, rate = (
-            np.array([results.mean(policy, metric, point).mean for point in range(len(PENALTIES))])
+        handoffs, weighted_bps = (
+            np.array([results.mean(policy, metric, {PENALTY: each}).mean for each in PENALTIES])
             for metric in ("handoff_probability", "rate_objective_bps")
         )
-        label = policy_label(policy.partition(":")[0], ceiling=policy in results.ceilings)
-        whole.plot(handoffs, rate / per_mbps, label=label, **style.line())
-        if policy != "ilp":
-            corner.plot(handoffs[2:], rate[2:] / per_mbps, **style.line())
-        if policy in ("ilp", AGENT):
-            axes, first = (whole, 0) if policy == "ilp" else (corner, 2)
-            for penalty, x, y in list(zip(PENALTIES, handoffs, rate / per_mbps, strict=True))[
-                first:
-            ]:
-                axes.annotate(f"{penalty:g}", (x, y), (7, -11), textcoords="offset points")
-    whole.set_title("Penalties beside the points of ilp")
-    corner.set_title(f"From {PENALTIES[2]} up; penalties beside {AGENT}")
-    for axes in (whole, corner):
-        axes.set(xlabel=axis_label("handoff_probability"), ylabel="Sum rate (Mbit/s)")
-        axes.margins(0.08)
-        axes.grid(alpha=0.3)
-    whole.legend(loc="lower right", handlelength=3.5)
+        label = "clairvoyant (ceiling)" if policy == QUICK_CEILING else policy
+        trade.plot(handoffs, weighted_bps / per_mbps, label=label, **style.line())
+        if policy == "ilp":
+            _name_points(trade, handoffs, weighted_bps / per_mbps)
+        mean, ci95 = np.array(_shares_of_ceiling(results, policy)).T
+        draw_band(shares, PENALTIES, mean, ci95, label=label, style=style)
+    trade.set(xlabel=axis_label("handoff_probability"), ylabel="Sum rate (Mbit/s)")
+    trade.set_title("Rate against handoffs, with the penalties of ilp", fontsize="medium")
+    trade.locator_params(axis="x", nbins=5)
+    trade.margins(0.07)
+    trade.grid(alpha=0.3)
+    shares.set(xlabel="Handoff penalty", ylabel="Return / ceiling's return", ylim=(0.93, 1.003))
+    shares.set_title("The top 7% of the return", fontsize="medium")
+    handles = trade.get_legend_handles_labels()
+    drawing.legend(*handles, loc="outside lower center", ncols=5, frameon=False, handlelength=3)
     return drawing
+
+
+def _name_points(axes: Axes, handoffs: Floats, rate_mbps: Floats) -> None:
+    """Penalties that lead to the same point share a label."""
+    names: dict[tuple[float, float], list[str]] = {}
+    for penalty, x, y in zip(PENALTIES, handoffs, rate_mbps, strict=True):
+        names.setdefault((round(x, 3), round(y)), []).append(str(penalty))
+    for point, penalties in names.items():
+        axes.annotate(", ".join(penalties), point, (7, -11), textcoords="offset points")
 
 
 def tuning(arguments: argparse.Namespace) -> None:
