@@ -23,12 +23,12 @@ class Seen(NamedTuple):
     features: Array  # (TTIs, users, nodes, features)
     # (TTIs, users, nodes)
     eligible: Flags
-    value: Floats
-    value_before_penalty: Floats
+    value: Array
+    value_before_penalty: Array
     bbus_needed: Integers
     # (TTIs, users)
     last_node: Integers
-    penalty: Floats  # 0 for a static user
+    penalty: Array  # 0 for a static user
     # (TTIs, nodes)
     capacity: Integers
 

@@ -58,7 +58,7 @@ class Clairvoyant(Baseline):
         if any(problem.last_node.any() for problem in problems):
             raise PolicyError("clairvoyant plans from a pass in which nobody was served")
         deadline_s = time.monotonic() + (self.time_limit_s or math.inf)
-        penalty = problems[0].handoff_penalty * problems[0].mobile
+        penalty = np.where(problems[0].mobile, problems[0].handoff_penalty, 0.0)
         # With no penalty nothing ties the TTIs together, and they are far easier one by one.
         runs = [problems] if penalty.any() else [[problem] for problem in problems]
         searches = [_Search(run, penalty) for run in runs]
