@@ -30,6 +30,7 @@ class Frame:
         traces: Sequence[Points],
     ) -> "Frame":
         """Take the scenario's origin, and work out from the files whatever it leaves open."""
+        _notice_loose_origin(origin or Origin.model_construct(), [*sites, *users, *traces])
         if origin and origin.lon is not None and origin.lat is not None:
             origin_lon_lat = origin.lon, origin.lat
         else:
@@ -78,6 +79,21 @@ class Frame:
             f"{distances_m[nearest]:,.0f} m from its centre. Raise `area.boundary_radius_m`, or "
             f"centre the area on this file with `area.origin: {own_middle}`",
             points.lines[nearest],
+        )
+
+
+def _notice_loose_origin(origin: Origin, files: Sequence[Points]) -> None:
+    """Say so when the origin does not tie the files down as the user may think."""
+    given = {"degrees": origin.lat is not None, "metres": origin.x_m is not None}
+    units = {points.units for points in files}
+    if len(units) == 2 and not all(given.values()):
+        files[0].source.notice(
+            "some files are in degrees and some in metres, and each kind is centred by itself; "
+            "to align them, give `area.origin` one point as lat, lon, x_m and y_m"
+        )
+    elif any(given.values()) and not given[files[0].units]:
+        files[0].source.notice(
+            f"the file is in {files[0].units} and `area.origin` is not, so that has no effect"
         )
 
 

@@ -6,15 +6,14 @@ from collections.abc import Iterator
 from itertools import islice
 
 from itntn_env.data.columns import Columns, HeaderError, find_columns
+from itntn_env.data.row_checks import RowChecks
 from itntn_env.data.schema import DataFile
 from itntn_env.data.source import Source
-from itntn_env.errors import DataFileError
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 100
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are bad data and not comments.
 _COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])")
-_SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "average", "mean")
 
 
 class Table:
@@ -22,6 +21,7 @@ class Table:
 
     def __init__(self, source: Source, options: DataFile, roles: tuple[str, ...] = ()) -> None:
         self.source = source
+        self._last_line_is_open = False
         self.header_line, self.separator, self.header, self.columns = _find_header(
             source, options, roles
         )
@@ -30,53 +30,35 @@ class Table:
         """Each data row with its line number. Blank rows, comments and repeated headers go by."""
         columns = self.columns
         needed = 1 + max(columns.x, columns.y, *columns.others.values())
-        named = 1 + max(place for place, name in enumerate(self.header) if name.strip())
+        checks = RowChecks(self.source, self.header, needed)
         reader = csv.reader(
             self._lines(), delimiter=self.separator, skipinitialspace=True, strict=True
         )
-        next_line, short_rows, last_short_line = self.header_line + 1, 0, 0
+        next_line = self.header_line + 1
         try:
             for row in reader:
                 line, next_line = next_line, self.header_line + reader.line_num + 1
-                if not "".join(row).strip():
-                    continue
-                if len(row) < needed:
-                    raise self._width_error(row, "is a value missing, or the file cut off?", line)
-                if len(row) < named:
-                    short_rows, last_short_line = short_rows + 1, line
-                elif "".join(row[len(self.header) :]).strip():
-                    raise self._width_error(row, "quote any value that holds a separator", line)
-                if row[0].strip(" :").lower() in _SUMMARY_LABELS:
-                    problem = f"a {row[0]!r} row sums up the others; delete or rename it"
-                    raise self.source.error(problem, line)
-                if row[columns.x] != self.header[columns.x]:
-                    yield line, row
+                if "".join(row).strip():
+                    checks.add(row, line)
+                    if row[columns.x] != self.header[columns.x]:
+                        yield line, row
         except csv.Error as error:
             problem = f"a quote is misplaced, or the file is cut off ({error})"
             raise self.source.error(problem, next_line) from None
-        # Some programs leave out empty cells at a row's end. In the last row alone, it is a cut.
-        if short_rows == 1 and last_short_line == line:
-            raise self._width_error(row, "is the file cut off?", line)
-        if short_rows:
-            self.source.notice(
-                "rows read from the left although they are shorter than the header: "
-                f"{short_rows:,}, the last on line {last_short_line}"
-            )
+        checks.finish(self._last_line_is_open)
 
     def _lines(self) -> Iterator[str]:
         """The lines below the header, with comments blanked so that the numbering holds."""
         commented_rows = 0
         for line in islice(self.source.lines(), self.header_line, None):
+            if line[-1] != "\n":
+                self._last_line_is_open = not _COMMENT.match(line)
             if _COMMENT.match(line):
                 commented_rows += self.separator != " " and self.separator in line
                 line = "\n"
             yield _tidy(line, self.separator)
         if commented_rows:
             self.source.notice(f"rows skipped because they start with '#': {commented_rows:,}")
-
-    def _width_error(self, row: list[str], advice: str, line: int) -> DataFileError:
-        counts = f"the row has {len(row)} fields and the header has {len(self.header)}"
-        return self.source.error(f"{counts}; {advice}", line)
 
 
 def _tidy(line: str, separator: str) -> str:

@@ -42,6 +42,7 @@ BAD_FILES = [
     ("x,y\n1,2\n\n3,n/a\n", "line 4: in column 'y', 'n/a' is not a finite number"),
     ('n,x,y\n"a\nb",1,2\nc,,4\n', "line 4: in column 'x'"),
     ("x,y\n1,2\n#DIV/0!,4\n", "line 3: in column 'x'"),
+    ("name,x,y,notes\nMain St, 12,100,200,\nb,900,900,\n", "line 2: the row has 5 fields"),
     ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "line 4: a 'Total' row"),
     ("x,y\n1,nan\n", "line 2: .*not a finite number"),
     ("x,y\n1_0,2\n", "line 2: .*not a finite number"),
@@ -114,3 +115,19 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
         source.Source.inspect(str(tmp_path / "gone.csv"))
     with pytest.raises(DataFileError, match="not a file"):
         source.Source.inspect(str(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("files", "notice"),
+    [
+        ({"sites": "x,y\n10,2030.25\n20,2031.25\n30,20"}, "cut off? Line 4 has no line end"),
+        ({"sites": "x,y\n10,2030.25\n20,2031.25\n30,20\n"}, None),
+        ({"sites": "x,y\n10,2030.25\n20,2031.25\n30,2032.25"}, None),
+        ({"sites": "name,x,y\nShell,1,2\nTotal,9,9\nEsso,-7,5\n"}, "line 3 is read as data"),
+        ({"sites": "lat,lon\n1,1\n1,1.01\n1.01,1\n", "users": "x,y\n1,2\n"}, "to align them"),
+        ({"sites": "x,y\n1,1\n2,2\n3,3\n", "origin": {"lat": 1, "lon": 2}}, "has no effect"),
+    ],
+)
+def test_a_doubtful_file_is_read_with_a_notice(place, caplog, files, notice):
+    assert len(place(**files).sites_m["mbs"]) == 3
+    assert notice in caplog.text if notice else not caplog.text
