@@ -7,6 +7,7 @@ import numpy as np
 from agents.networks.backend import ILLEGAL, Array
 from itntn_env import observation_views
 from itntn_env.kernels.compiling import compiled
+from itntn_env.kernels.observation import CAPACITY_SCALE_BBUS
 from itntn_env.kernels.types import Observations
 from itntn_env.observation import ObservationViews
 
@@ -32,7 +33,7 @@ class Links(NamedTuple):
 
 def capacity_bbus(observed: Array) -> Array:
     """Undoes the observation's c / (c + 20)."""
-    return 20 * observed / (1 - observed)
+    return CAPACITY_SCALE_BBUS * observed / (1 - observed)
 
 
 def eligible_links(observations: Observations, users: int, nodes: int) -> Links:

@@ -157,6 +157,11 @@ def _fill_rates(
     node's own power would lose its digits beside a strong link.
     """
     running_mw, noise_mw, bbu_hz = work[users], tier.noise_mw, tier.bbu_hz
+    if tier.end_node - tier.first_node == 1:
+        own_mw, link = power_mw[tier.first_node, users], rate_bps[tier.first_node, users]
+        for user in range(len(link)):
+            link[user] = bbu_hz * log2_1p(own_mw[user] / noise_mw)
+        return
     for user in range(len(running_mw)):
         running_mw[user] = noise_mw
     for node in range(tier.first_node, tier.end_node):

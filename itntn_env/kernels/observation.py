@@ -3,7 +3,9 @@
 from itntn_env.kernels.compiling import kernel
 from itntn_env.kernels.types import Flags, Floats, Integers, Observations, ObservationScales
 
+# An unbounded x is observed as x / (x + its scale).
 DWELL_SCALE_TTIS = 10.0
+CAPACITY_SCALE_BBUS = 20
 
 
 @kernel

@@ -45,8 +45,8 @@ def admit(
     served_by: Integers,
 ) -> float:
     """Algorithm 2: serve users in index order while their node has room. Returns the reward."""
-    for node in range(len(capacity)):
-        free_bbus[node] = capacity[node]
+    for index in range(len(capacity)):
+        free_bbus[index] = capacity[index]
     reward = 0.0
     for user in range(len(action)):
         choice, node = action[user], np.uint64(action[user] - 1)
@@ -109,7 +109,7 @@ def first_out_of_range(choices: Integers, nodes: int) -> int:
     """The index of the first choice outside 0 to ``nodes``, or −1."""
     any_outside = False
     for index in range(len(choices)):  # with no early exit, this runs on vector instructions
-        any_outside |= np.uint64(choices[index]) > np.uint64(nodes)
+        any_outside |= (choices[index] < 0) | (choices[index] > nodes)
     for index in range(len(choices) * any_outside):
         if not 0 <= choices[index] <= nodes:
             return index

@@ -4,6 +4,7 @@ from itntn_env.kernels import mobility
 from itntn_env.kernels.channel import draw_links
 from itntn_env.kernels.compiling import inlined, kernel
 from itntn_env.kernels.observation import write_observation
+from itntn_env.kernels.prefetch import prefetch
 from itntn_env.kernels.reward import REWARD, admit, is_handoff, measure
 from itntn_env.kernels.types import (
     OWN,
@@ -18,6 +19,7 @@ from itntn_env.kernels.types import (
 # The stages. A reset begins with DROP and a step with SERVE. Any models written in Python run
 # next, and both end with DRAW and OBSERVE.
 DROP, SERVE, DRAW, OBSERVE = 1, 2, 4, 8
+_MOST_LINKS_PREFETCHED = 4096  # larger episodes would push themselves out of the cache
 
 
 @kernel
@@ -32,14 +34,31 @@ def run(
     observations: Observations,
 ) -> None:
     """Take the listed episodes through some stages. Each touches only its own rows."""
-    for episode in episodes:
+    small = state.value[0].size <= _MOST_LINKS_PREFETCHED
+    for turn, episode in enumerate(episodes):
+        following = episodes[min(turn + 1, len(episodes) - 1)]
+        ahead = small and following != episode
+        if ahead:
+            prefetch(state.value[following])
+            prefetch(state.rate_per_bbu_bps[following])
+            prefetch(state.eligible[following])
+            prefetch(state.bbus_needed[following])
         if stages & DROP:
             _drop_users(network, state, episode)
         if stages & SERVE:
             _score(network, state, episode, actions[episode])
             _advance(network, state, episode)
+        if ahead:
+            prefetch(observations[episode])
         if stages & DRAW:
             draw_links(network, state, scratch, episode)
+        if ahead:
+            prefetch(state.mean_power_mw[following])
+            prefetch(state.mean_rate_per_bbu_bps[following])
+            prefetch(state.dwell_ttis[following])
+            prefetch(state.in_range[following])
+            settings = network.settings[0]
+            prefetch(state.motion[following, settings.first_mobile_user : settings.end_mobile_user])
         if stages & OBSERVE:
             write_observation(
                 scales,
