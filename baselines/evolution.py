@@ -35,7 +35,7 @@ class Operators(NamedTuple):
 
 @compiled
 def evolve(genome: Genome, operators: Operators, stream: Stream) -> tuple[Integers, Floats]:
-    """The best chromosome of the last generation, and each generation's best fitness."""
+    """The best chromosome that was found, and the best fitness by each generation."""
     size, (users, nodes) = operators.population, genome.gain.shape
     old, new = np.empty((size, users), np.int64), np.empty((size, users), np.int64)
     old_fitness, new_fitness, wheel = np.empty(size), np.empty(size), np.empty(size)
@@ -45,6 +45,7 @@ def evolve(genome: Genome, operators: Operators, stream: Stream) -> tuple[Intege
         for user in range(users):
             old[member, user] = _draw_gene(genome, stream, user)
     _evaluate(genome, old, old_fitness, free_bbus, served_by)
+    best = old[old_fitness.argmax()].copy()
     history[0], generation, unchanged = old_fitness.max(), 0, 0
 
     while generation < operators.generations and unchanged < operators.patience:
@@ -57,9 +58,11 @@ def evolve(genome: Genome, operators: Operators, stream: Stream) -> tuple[Intege
         _evaluate(genome, new[elites:], new_fitness[elites:], free_bbus, served_by)
         old, new, old_fitness, new_fitness = new, old, new_fitness, old_fitness
         generation += 1
-        history[generation] = old_fitness.max()
-        unchanged = 0 if history[generation] > history[generation - 1] else unchanged + 1
-    return old[old_fitness.argmax()].copy(), history[: generation + 1]
+        history[generation], unchanged = history[generation - 1], unchanged + 1
+        fittest = old_fitness.argmax()
+        if old_fitness[fittest] > history[generation]:
+            best, history[generation], unchanged = old[fittest].copy(), old_fitness[fittest], 0
+    return best, history[: generation + 1]
 
 
 @inlined
@@ -148,4 +151,4 @@ def _mutate(genome: Genome, stream: Stream, rate: float, members: Integers) -> N
         if place >= members.size:
             return
         member, user = divmod(np.uint32(place), genes)
-        members[member, user] = _draw_gene(genome, stream, user)
+        members[member, user] = _draw_gene(genome, stream, int(user))

@@ -29,7 +29,7 @@ class GeneticAlgorithm(Baseline):
             as printed, with no weight for negative fitness.
         genes: Draw genes from the user's ``eligible`` nodes, or from ``all`` as printed.
 
-    ``diagnostics["fitness_history"]`` is the best fitness of each generation, from the initial one.
+    ``diagnostics["fitness_history"]`` is the best fitness by each generation, from the initial one.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class GeneticAlgorithm(Baseline):
             generations=generations,
             crossover=float(crossover),
             mutation=float(mutation),
-            elites=round(elitism * population),
+            elites=max(round(elitism * population), int(elitism > 0)),
             patience=patience,
             shifted_roulette=roulette == "shifted",
         )

@@ -67,7 +67,7 @@ def best_packing(bids: Bids, start: int, end: int, room: int) -> float:
 
 @kernel
 def pack(bids: Bids, count: int, capacity: int) -> int:
-    """Move the winning bids to the front, and return how many they are."""
+    """Move the winning bids to the front, and count them. Their gain is per_bbu × bbus."""
     fitting, used = _move_best_forward(bids, 0, count, capacity, True)
     if fitting == count or used == capacity:
         return fitting
@@ -77,7 +77,13 @@ def pack(bids: Bids, count: int, capacity: int) -> int:
     for index in range(start, fitting):
         room += bids.bbus[index]
     if room >= len(bids.best_gain):
-        return fitting
+        # Too many BBUs for the table, so count in bundles. Needs round up, to stay feasible.
+        bundle = room // len(bids.best_gain) + 1
+        room //= bundle
+        for index in range(start, end):
+            bundles = (bids.bbus[index] + bundle - 1) // bundle
+            bids.per_bbu[index] *= bids.bbus[index] / bundles
+            bids.bbus[index] = bundles
 
     best_packing(bids, start, end, room)
     winners = start

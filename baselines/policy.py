@@ -1,5 +1,6 @@
 """What a policy is, and what the baselines share."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Annotated, Any, Protocol, runtime_checkable
 
@@ -7,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from itntn_env import Problem
+from itntn_env.errors import PolicyError
 from itntn_env.kernels.types import Integers
 
 # Types of parameters. `baselines.make` checks values against a policy's annotations.
@@ -43,8 +45,20 @@ class Baseline:
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
+        if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+            raise PolicyError(f"a seed is a whole number from 0 up, not {seed!r}")
         self.rng = np.random.default_rng(None if seed is None else [seed, _POLICY_STREAMS])
         self.diagnostics: dict[str, Any] = {}
+
+
+def reset_policy(policy: Any, seed: int) -> None:
+    """Call a policy's optional ``reset``, whatever it names its argument."""
+    if hasattr(policy, "reset"):
+        parameters = inspect.signature(policy.reset).parameters.values()
+        if any(each.name == "seed" or each.kind is each.VAR_KEYWORD for each in parameters):
+            policy.reset(seed=seed)
+        else:
+            policy.reset(seed)
 
 
 def relative_gap(reward: float, bound: float) -> float:

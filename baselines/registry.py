@@ -98,7 +98,9 @@ def _parse_parameters(text: str, spec: str) -> dict[str, Any]:
     return parameters
 
 
-def _checked(name: str, policy_class: Callable[..., Any], parameters: dict[str, Any]) -> dict[str, Any]:
+def _checked(
+    name: str, policy_class: Callable[..., Any], parameters: dict[str, Any]
+) -> dict[str, Any]:
     """Parameters validated against the annotations of the policy's constructor."""
     known, checked = inspect.signature(policy_class).parameters, {}
     for key, value in parameters.items():

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from itntn_env.errors import InputError
-from itntn_env.kernels.observation import write_observation
+from itntn_env.kernels.observation import CAPACITY_SCALE_BBUS, write_observation
 from itntn_env.kernels.types import Observations, ObservationScales
 from itntn_env.problem import Problem, ProblemConstants
 from itntn_env.scenario.schema import TIERS
@@ -14,7 +14,6 @@ from itntn_env.scenario.schema import TIERS
 Array = TypeVar("Array", bound=Any)  # NumPy's or PyTorch's
 
 _LINK_FEATURES, _USER_FEATURES, _NODE_FEATURES = 6, 4, 2
-_CAPACITY_SCALE_BBUS = 20.0
 _VALUE_HEADROOM = 100.0
 
 
@@ -95,7 +94,7 @@ def observation_scales(constants: ProblemConstants) -> ObservationScales:
         services["min_rate_bps"] / (services["min_rate_bps"] + constants.peak_rate_bps),
     ]
     network_features = [
-        constants.capacity / (constants.capacity + _CAPACITY_SCALE_BBUS),
+        constants.capacity / (constants.capacity + CAPACITY_SCALE_BBUS),
         constants.radius_ratio,
         np.eye(len(TIERS))[constants.tier].ravel(),
         np.array([constants.handoff_penalty / scale]),

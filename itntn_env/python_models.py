@@ -4,6 +4,7 @@ import numpy as np
 
 from itntn_env import own_models, radio
 from itntn_env.data.replay import TraceReplay
+from itntn_env.errors import ScenarioError
 from itntn_env.kernels.types import Episodes, Floats, Integers, Network, Table
 from itntn_env.scenario import models
 from itntn_env.scenario.schema import TIERS, Scenario
@@ -80,5 +81,9 @@ def _own_mobility(scenario: Scenario) -> own_models.Mobility | None:
     if scenario.placement.trace is not None:
         return TraceReplay(scenario.placement.trace, scenario.episode.steps)
     if isinstance(scenario.mobility, models.OwnMobility):
-        return own_models.MOBILITY.find(scenario.mobility.model)(**scenario.mobility.parameters)
+        name = scenario.mobility.model
+        mobility = own_models.MOBILITY.find(name)(**scenario.mobility.parameters)
+        if not callable(getattr(mobility, "step", None)):
+            raise ScenarioError(f"mobility model '{name}' needs step(positions_m, tti_s, rng)")
+        return mobility
     return None

@@ -32,6 +32,7 @@ class ITNTNVectorEnv(VectorEnv[Observations, ArrayLike, Any]):
     - ``render_mode``: ``"rgb_array"`` or None.
     - ``autoreset_mode``: a Gymnasium ``AutoresetMode``, by default next-step.
     - ``threads``: how many cores share a step. The results do not depend on it.
+    - ``max_episode_steps``: truncates sooner than ``episode.steps``, as in ``gym.make``.
     """
 
     metadata = {  # noqa: RUF012
@@ -48,11 +49,15 @@ class ITNTNVectorEnv(VectorEnv[Observations, ArrayLike, Any]):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int = 1,
+        max_episode_steps: int | None = None,
     ) -> None:
         self.num_envs = _count("num_envs", num_envs)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.scenario = load_scenario(config, overrides)
+        self._steps = self.scenario.episode.steps
+        if max_episode_steps is not None:
+            self._steps = min(self._steps, _count("max_episode_steps", max_episode_steps))
         if render_mode == "human":
             raise InputError("render_mode: a vector environment offers only 'rgb_array'")
         self.render_mode = render_mode
@@ -101,7 +106,7 @@ class ITNTNVectorEnv(VectorEnv[Observations, ArrayLike, Any]):
 
         columns = simulator.state.metrics.T
         rewards = np.where(playing, columns[REWARD], 0.0)
-        truncated = simulator.state.tti >= self.scenario.episode.steps
+        truncated = simulator.state.tti >= self._steps
         self._ended = truncated.copy()
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             info = _info(columns, ~truncated) | _final_info(columns, truncated, observations)

@@ -23,7 +23,7 @@ def run_python(*arguments, cwd=ROOT):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", filter(python_blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(python_blocks, PAGES)], ids=lambda page: page.name)
 def test_a_pages_python_runs(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(python_blocks(page)))
     run_python("page.py", cwd=tmp_path)

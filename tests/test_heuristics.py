@@ -10,6 +10,8 @@ from scipy import stats
 
 import baselines
 from baselines import evolution, knapsack
+from itntn_env import TIERS
+from itntn_env.errors import PolicyError
 from itntn_env.kernels.random import new_stream
 from tests.reference import best_reward, problems, serve
 from tests.strategies import quick, scenarios
@@ -89,7 +91,7 @@ def test_the_history_ends_at_the_fitness_of_the_answer(overrides, genes, roulett
     assert history[-1] == pytest.approx(published_fitness(problem, action))
     assert soop.diagnostics["fitness_history"][-1] == pytest.approx(reward)
     assert len(history) == 9
-    assert (np.diff(history) >= 0).all()  # elitism
+    assert (np.diff(history) >= 0).all()
     if genes == "eligible":
         has_a_node = problem.eligible.any(axis=1)
         np.testing.assert_array_equal(action > 0, has_a_node)
@@ -98,11 +100,13 @@ def test_the_history_ends_at_the_fitness_of_the_answer(overrides, genes, roulett
         assert action.min() >= 1
 
 
-def test_patience_stops_the_search():
-    ga = seeded("ga", generations=10_000, patience=7)
-    ga(next(problems("paper", {"users.count": 20})))
+@pytest.mark.parametrize("elitism", [0, 0.2])
+def test_patience_stops_the_search(elitism):
+    ga = seeded("ga", generations=10_000, patience=7, elitism=elitism)
+    problem = next(problems("paper", {"users.count": 20}))
+    fitness = published_fitness(problem, ga(problem))
     history = ga.diagnostics["fitness_history"]
-    assert history[-9] < history[-8] == history[-1]
+    assert history[-9] < history[-8] == history[-1] == pytest.approx(fitness)
 
 
 @pytest.mark.parametrize("rate", [0.02, 0.1, 0.6])
@@ -188,3 +192,14 @@ def test_packing_equals_brute_force(items, capacity):
     best = max(sum(p * b for p, b in s) for s in subsets if sum(b for _, b in s) <= capacity)
     assert bids.bbus[:winners].sum() <= capacity
     assert bids.per_bbu[:winners] @ bids.bbus[:winners] == best
+
+
+def test_price_fills_nodes_too_large_to_pack_exactly():
+    overrides = {f"tiers.{name}": {"bbus": 3000, "bbu_hz": 100} for name in TIERS}
+    ttis = list(problems("paper", overrides, seeds=range(5)))
+    assert total_reward("price", ttis) >= 0.99 * total_reward("ilp", ttis)
+
+
+def test_a_negative_seed_is_refused():
+    with pytest.raises(PolicyError, match="seed"):
+        baselines.make("rua").reset(-1)

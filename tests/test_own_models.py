@@ -32,6 +32,8 @@ class Drift:
         return positions_m
 
 
+itntn_env.register_mobility("my_stepless")(lambda: None)
+
 OWN_LOSS = {"tiers.leo.path_loss": {"model": "my_free_space", "extra_db": 23, "shadowing_db": 4}}
 
 
@@ -59,6 +61,7 @@ def test_own_models_run_in_the_vector_environment():
 @pytest.mark.parametrize(
     ("key", "model", "message"),
     [
+        ("mobility", {"model": "my_stepless"}, r"'my_stepless' needs step\("),
         ("mobility", {"model": "os.path"}, "unknown mobility model 'os.path'.*--import"),
         ("mobility", {"model": "my_drift", "speed": 1}, "mobility.speed: .*'speed_mps'"),
         ("mobility", {"model": "my_drift", "speed_mps": np.nan}, "speed_mps: should be a finite"),
@@ -76,3 +79,10 @@ def test_mistakes_name_the_model(key, model, message):
 def test_a_built_in_name_cannot_be_taken():
     with pytest.raises(ValueError, match="a name of its own"):
         itntn_env.register_path_loss("macro")
+
+
+def test_a_parameter_of_none_is_kept():
+    given = itntn_env.load_scenario({"mobility": {"model": "my_drift", "speed_mps": None}})
+    left_out = itntn_env.load_scenario({"mobility": {"model": "my_drift"}})
+    assert itntn_env.load_scenario(given.to_dict()).mobility.parameters == {"speed_mps": None}
+    assert given.fingerprint() != left_out.fingerprint()

@@ -1,9 +1,12 @@
 """Building policies from their names and parameters."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import baselines
+from baselines.policy import reset_policy
 from itntn_env.errors import PolicyError
 from tests.reference import problems
 
@@ -62,3 +65,10 @@ def test_a_users_function_or_class_is_a_policy(name):
 def test_a_bad_spec_is_explained(spec, message):
     with pytest.raises(PolicyError, match=message):
         baselines.make(spec)
+
+
+def test_reset_may_name_its_argument_as_it_likes():
+    seeds = []
+    for reset in (lambda s: seeds.append(s), lambda *, seed: seeds.append(seed)):
+        reset_policy(SimpleNamespace(reset=reset), 7)
+    assert seeds == [7, 7]

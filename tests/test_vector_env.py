@@ -112,3 +112,9 @@ def test_bad_calls_are_named():
     native.reset(seed=[1, None])
     with pytest.raises(ValueError, match=r"action\[1, 0\] is 9"):
         native.step([[0] * 6, [9] * 6])
+
+
+def test_a_time_limit_carries_over_from_a_spec():
+    native = gym.make_vec(gym.make("ITNTN-v0", config="small", max_episode_steps=2).spec, 2)
+    native.reset(seed=0)
+    assert [native.step(np.zeros((2, 6), int))[3].all() for _ in range(2)] == [False, True]

@@ -11,7 +11,7 @@ from agents.training.learner import ALGORITHMS
 from itntn_env import Scenario, preset_names
 from itntn_env.errors import InputError, suggest
 from itntn_env.scenario.layers import Layer, merge, override_layer
-from itntn_env.scenario.loading import CONFIGS_FOLDER, _read_layer
+from itntn_env.scenario.loading import CONFIGS_FOLDER, read_layer
 from itntn_env.scenario.messages import explain
 
 FOLDER = CONFIGS_FOLDER / "agents"
@@ -31,19 +31,19 @@ def load_hyperparameters(
     3. `file`: a path, or the name of a file in ``recipes/``.
     4. `overrides`, by dotted key.
     """
-    common = _read_layer(FOLDER / "common.yaml")
-    given = [_read_layer(_find(file))] if file else []
+    common = read_layer(FOLDER / "common.yaml")
+    given = [read_layer(_find(file))] if file else []
     given.append(override_layer(overrides or {}))
     preset_path = FOLDER / "presets" / f"{preset}.yaml"
     if preset in preset_names() and preset_path.exists():
-        for_preset = _read_layer(preset_path)
+        for_preset = read_layer(preset_path)
         if merge([for_preset, *given])["algo"] == for_preset.data["algo"]:
             given.insert(0, for_preset)
     asked = merge([common, *given])
     if not isinstance(algo := asked["algo"], str) or algo not in ALGORITHMS:
         raise InputError(f"algo: unknown algorithm '{algo}'; {suggest(algo, ALGORITHMS)}")
 
-    own = _read_layer(FOLDER / f"{algo}.yaml")
+    own = read_layer(FOLDER / f"{algo}.yaml")
     sections = own.data.pop("when", {})
     applies = {
         "mlp": asked.get("policy") == "mlp",

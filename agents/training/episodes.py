@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.training.hyperparameters import Comparison
+from baselines.policy import reset_policy
 from itntn_env import ITNTNEnv, Problem, Scenario, load_scenario
 from itntn_env.kernels.types import Integers
 
@@ -37,8 +38,7 @@ def play(
     env = ITNTNEnv(scenario)
     for seed in seeds:
         env.reset(seed=seed)
-        if hasattr(policy, "reset"):
-            policy.reset(seed=seed)
+        reset_policy(policy, seed)
         for _ in range(scenario.episode.steps):
             problem = env.problem
             action = policy(problem)

@@ -4,7 +4,6 @@ import contextlib
 import io
 import json
 import logging
-import sys
 import zipfile
 from collections.abc import Iterator, Sequence
 from importlib import metadata
@@ -13,8 +12,8 @@ from typing import Any, NamedTuple
 
 from agents.storage import WEIGHTS, read_versioned
 from agents.training.hyperparameters import Hyperparameters
-from baselines.evaluation.files import write_atomically
-from baselines.evaluation.manifest import _differences
+from baselines.evaluation.files import try_to_lock, write_atomically
+from baselines.evaluation.manifest import find_differences
 from baselines.evaluation.versions import describe_changes, installed_versions
 from itntn_env import Scenario
 from itntn_env.errors import InputError
@@ -63,14 +62,8 @@ class RunFolder:
         except (FileExistsError, NotADirectoryError, PermissionError) as error:
             raise InputError(f"cannot save a run in {self.path}: {error.strerror}") from None
         with lock:
-            if sys.platform != "win32":
-                import fcntl
-
-                with contextlib.suppress(OSError):  # some network file systems have no locks
-                    try:
-                        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    except BlockingIOError:
-                        raise InputError(f"another run is training in {self.path} now") from None
+            if not try_to_lock(lock):
+                raise InputError(f"another run is training in {self.path} now")
             self._write_manifest()
             yield
 
@@ -143,7 +136,7 @@ def _conflicts(earlier: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
         if earlier[key] != now[key]:
             yield f"it has {key} {earlier[key]}, not {now[key]}"
     if earlier["fingerprint"] != now["fingerprint"]:
-        yield from _differences(earlier["scenario"], now["scenario"])
+        yield from find_differences(earlier["scenario"], now["scenario"])
         yield "a data file of its scenario has changed"
     for key, value in now["hyperparameters"].items():
         if key not in _FREE_TO_CHANGE and (old := earlier["hyperparameters"].get(key)) != value:

@@ -12,7 +12,7 @@ import numpy as np
 
 import baselines
 from baselines.evaluation.record import EpisodeRecord, Tally
-from baselines.policy import Planner
+from baselines.policy import Planner, reset_policy
 from itntn_env import ITNTNEnv, Problem, Scenario
 from itntn_env.errors import ActionError, InputError
 
@@ -68,8 +68,7 @@ class _Episode:
     def play(self, policy: Any, steps: int) -> EpisodeRecord:
         tally = Tally(isinstance(policy, Planner), self._task.keep_fitness_history)
         env = self._start()
-        if hasattr(policy, "reset"):
-            policy.reset(seed=self._task.seed)
+        reset_policy(policy, self._task.seed)
         if tally.ceiling:
             actions = _decide(policy, policy.plan, self._foresee(steps), tally)
             if len(actions) != steps:

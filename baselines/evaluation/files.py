@@ -1,9 +1,10 @@
-"""Writing files so that a crash or a full disk never leaves half of one."""
+"""Writing files so that no crash, full disk or second run leaves half of one."""
 
 import os
+import sys
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
@@ -22,6 +23,20 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def try_to_lock(file: IO[Any]) -> bool:
+    """Claim an open file until it is closed. False if another process has claimed it."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError:
+            pass  # some network file systems have no locks
+    return True
 
 
 def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:

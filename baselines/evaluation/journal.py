@@ -7,11 +7,11 @@ import dataclasses
 import json
 import logging
 import os
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 
 from baselines.evaluation.episode import Task
+from baselines.evaluation.files import try_to_lock
 from baselines.evaluation.record import EpisodeRecord
 from itntn_env.errors import InputError
 
@@ -25,16 +25,9 @@ class Journal:
         self._path = path
         self._policy_digests = policy_digests
         self._file = path.open("a+b", buffering=0)
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                self._file.close()
-                raise InputError(f"another run is writing to {path.parent} now") from None
-            except OSError:
-                pass  # some network file systems have no locks
+        if not try_to_lock(self._file):
+            self._file.close()
+            raise InputError(f"another run is writing to {path.parent} now")
 
     def read(self) -> dict[Task, EpisodeRecord]:
         """The saved episodes of today's policies. Drops a last line that was cut short."""

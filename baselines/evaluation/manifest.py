@@ -115,7 +115,7 @@ class Manifest(_Versioned):
         for old, new in zip(earlier.points, self.points, strict=False):
             if old.fingerprint != new.fingerprint:
                 changed = "a data file of its scenario has changed"
-                yield next(_differences(old.scenario, new.scenario), changed)
+                yield next(find_differences(old.scenario, new.scenario), changed)
         if earlier.imports.keys() != self.imports.keys():
             yield f"it imports {', '.join(earlier.imports) or 'nothing'}"
         for name, files in earlier.imports.items():
@@ -143,9 +143,9 @@ def _describe_sweep(points: list[_Point]) -> str:
     return "; ".join(described) or "nothing"
 
 
-def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
+def find_differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
-            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+            yield from find_differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
     elif old != new:
         yield f"its scenario has {key} = {describe_value(old):.60}, not {describe_value(new):.60}"

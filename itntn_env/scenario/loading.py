@@ -74,7 +74,7 @@ def _file_stack(path: Path, extended_by: tuple[Path, ...]) -> list[Layer]:
         raise ScenarioError(f"{path}: extends makes a loop: {loop}")
     if len(extended_by) > limits.MAX_SCENARIO_DEPTH:
         raise ScenarioError(f"{path}: extends is over {limits.MAX_SCENARIO_DEPTH} files deep")
-    layer = _read_layer(path)
+    layer = read_layer(path)
     if resolved == _ROOT_PRESET.resolve():
         return [layer]
     return _stack_under(layer, (*extended_by, resolved))
@@ -95,7 +95,8 @@ def _stack_under(layer: Layer, extended_by: tuple[Path, ...]) -> list[Layer]:
     return [*_file_stack(parent, extended_by), layer]
 
 
-def _read_layer(path: Path) -> Layer:
+def read_layer(path: Path) -> Layer:
+    """One YAML file of keys, within the size limits."""
     try:
         with path.open("rb") as file:
             raw = file.read(limits.MAX_SCENARIO_BYTES + 1)

@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    ConfigDict,
+    Discriminator,
+    Field,
+    SerializerFunctionWrapHandler,
+    Tag,
+    model_serializer,
+    model_validator,
+)
 
 from itntn_env import own_models
 from itntn_env.data.schema import TraceMobility
@@ -114,6 +122,11 @@ class _OwnModel(Section):
     @property
     def parameters(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
+
+    @model_serializer(mode="wrap")
+    def _keep_nulls(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Elsewhere null means "not given", but a user's parameter may really be None."""
+        return dump(self) | {key: None for key, value in self.parameters.items() if value is None}
 
 
 class OwnMobility(_OwnModel):

@@ -3,6 +3,7 @@ import json
 import shlex
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import baselines
 from agents import train
+from agents.training import loop
 from agents.training.episodes import VALIDATION_SEED, Validation, play, training_seed
 from agents.training.hyperparameters import Comparison
 from itntn_env import load_scenario
@@ -128,10 +130,13 @@ def test_a_handoff_penalty_brings_whole_episodes_and_a_discount(tmp_path, algo):
     assert not settings["independent_ttis"]
 
 
-def test_a_budget_of_minutes_ends_the_run(tmp_path):
-    assert run_training(tmp_path, "--minutes 0.002") == 0
-    curve = pd.read_csv(tmp_path / "learning_curve.csv")
-    assert curve["wall_s"].iloc[-1] - curve["wall_s"][0] >= 0.119
+def test_a_budget_of_minutes_ends_the_run(tmp_path, monkeypatch):
+    seconds = itertools.count()  # a clock that gains a second whenever it is read
+    clock = SimpleNamespace(monotonic=lambda: next(seconds), process_time=lambda: 0)
+    monkeypatch.setattr(loop, "time", clock)
+    assert run_training(tmp_path, "--minutes 0.25") == 0
+    wall_s = pd.read_csv(tmp_path / "learning_curve.csv")["wall_s"]
+    assert 15 <= wall_s.iloc[-1] - wall_s[0] <= 17
 
 
 def test_training_and_validation_seeds_are_apart():
