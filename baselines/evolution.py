@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from itntn_env.kernels.compiling import compiled, inlined, kernel
-from itntn_env.kernels.random import below, exponential, uniform
-from itntn_env.kernels.reward import admit
+from itntn_env.kernels.random import below, uniform
+from itntn_env.kernels.reward import serve
 from itntn_env.kernels.types import Flags, Floats, Integers, Stream
+
+_SIDE_BY_SIDE = 64  # members scored together, and slots of the wheel searched together
+_GAP_BUCKETS = 1024
 
 
 class Genome(NamedTuple):
@@ -39,12 +42,12 @@ def evolve(genome: Genome, operators: Operators, stream: Stream) -> tuple[Intege
     size, (users, nodes) = operators.population, genome.gain.shape
     old, new = np.empty((size, users), np.int64), np.empty((size, users), np.int64)
     old_fitness, new_fitness, wheel = np.empty(size), np.empty(size), np.empty(size)
-    free_bbus, served_by = np.empty(nodes, np.int64), np.empty(users, np.int64)
+    free_bbus, gaps = np.empty((_SIDE_BY_SIDE, nodes), np.int64), _tabulate_gaps(operators.mutation)
     history, ranking = np.empty(operators.generations + 1), np.arange(size)
     for member in range(size):
         for user in range(users):
             old[member, user] = _draw_gene(genome, stream, user)
-    _evaluate(genome, old, old_fitness, free_bbus, served_by)
+    _evaluate(genome, old, old_fitness, free_bbus)
     best = old[old_fitness.argmax()].copy()
     history[0], generation, unchanged = old_fitness.max(), 0, 0
 
@@ -54,8 +57,8 @@ def evolve(genome: Genome, operators: Operators, stream: Stream) -> tuple[Intege
         _keep_elites(old, old_fitness, new[:elites], new_fitness[:elites], ranking)
         _fill_wheel(old_fitness, operators.shifted_roulette, wheel)
         _breed(stream, old, wheel, operators.crossover, new[elites:])
-        _mutate(genome, stream, operators.mutation, new[elites:])
-        _evaluate(genome, new[elites:], new_fitness[elites:], free_bbus, served_by)
+        _mutate(genome, stream, operators.mutation, gaps, new[elites:])
+        _evaluate(genome, new[elites:], new_fitness[elites:], free_bbus)
         old, new, old_fitness, new_fitness = new, old, new_fitness, old_fitness
         generation += 1
         history[generation], unchanged = history[generation - 1], unchanged + 1
@@ -71,13 +74,21 @@ def _draw_gene(genome: Genome, stream: Stream, user: int) -> int:
 
 
 @kernel
-def _evaluate(
-    genome: Genome, members: Integers, fitness: Floats, free_bbus: Integers, served_by: Integers
-) -> None:
+def _evaluate(genome: Genome, members: Integers, fitness: Floats, free_bbus: Integers) -> None:
+    """`admit`, for many members side by side: within one, each user must wait for the last."""
     eligible, bbus_needed, capacity, gain = genome[:4]
+    for first in range(0, len(members), _SIDE_BY_SIDE):
+        group, earned = members[first : first + _SIDE_BY_SIDE], fitness[first:]
+        for member in range(len(group)):
+            earned[member] = 0.0
+            for node in range(len(capacity)):
+                free_bbus[member, node] = capacity[node]
+        for user in range(group.shape[1]):
+            for member in range(len(group)):
+                choice, free = group[member, user], free_bbus[member]
+                earned[member] += serve(user, choice, eligible, bbus_needed, gain, free)[0]
     for member in range(len(members)):
-        earned = admit(members[member], eligible, bbus_needed, gain, capacity, free_bbus, served_by)
-        fitness[member] = genome.offset + earned
+        fitness[member] += genome.offset
 
 
 @kernel
@@ -113,13 +124,16 @@ def _fill_wheel(fitness: Floats, shifted: bool, wheel: Floats) -> None:
 
 @inlined
 def _spin(stream: Stream, wheel: Floats) -> int:
-    """A binary search with no branch to mispredict."""
+    """A binary search, until the slots are so few that counting them is quicker."""
     target, start, length = uniform(stream) * wheel[-1], 0, len(wheel)
-    while length > 1:
+    while length > _SIDE_BY_SIDE:
         half = length >> 1
         start += half * (wheel[start + half - 1] <= target)
         length -= half
-    return start
+    edges, passed = wheel[start : start + length - 1], 0
+    for slot in range(len(edges)):
+        passed += edges[slot] <= target
+    return start + passed
 
 
 @kernel
@@ -140,14 +154,31 @@ def _breed(
             parent, mate = mate, parent
 
 
+@inlined
+def _gap(draw: float, rate: float) -> int:
+    """The genes between two mutations: geometric, if the draw is uniform."""
+    return int(min(math.log(draw + 2.0**-54) / math.log1p(-rate), 2.0**40))
+
+
+@compiled
+def _tabulate_gaps(rate: float) -> Integers:
+    """The gap for each equal bucket of draws, or −1 where it changes within the bucket."""
+    gaps = np.full(_GAP_BUCKETS, -1)
+    for bucket in range(_GAP_BUCKETS if rate > 0 else 0):
+        gap = _gap(bucket / _GAP_BUCKETS, rate)
+        if gap == _gap((bucket + 1) / _GAP_BUCKETS, rate):
+            gaps[bucket] = gap
+    return gaps
+
+
 @kernel
-def _mutate(genome: Genome, stream: Stream, rate: float, members: Integers) -> None:
-    """Jump from one mutated gene to the next: the gaps are geometric, so one draw does for all."""
-    if rate == 0:
-        return
-    genes, gap_scale, place = np.uint32(members.shape[1]), -1 / math.log1p(-rate), -1
-    while True:
-        place += 1 + int(min(exponential(stream) * gap_scale, members.size))
+def _mutate(genome: Genome, stream: Stream, rate: float, gaps: Integers, members: Integers) -> None:
+    """Jump from one mutated gene to the next, which takes far fewer draws than one a gene."""
+    genes, place = np.uint32(members.shape[1]), -1
+    while rate > 0:
+        draw = uniform(stream)
+        gap = gaps[np.uint64(int(draw * _GAP_BUCKETS))]
+        place += 1 + (gap if gap >= 0 else _gap(draw, rate))
         if place >= members.size:
             return
         member, user = divmod(np.uint32(place), genes)

@@ -80,7 +80,7 @@ def published_fitness(problem, action):
     st.sampled_from(["eligible", "all"]),
     st.sampled_from(["shifted", "raw"]),
     st.sampled_from([0, 0.1, 1]),
-    st.integers(3, 9),
+    st.integers(3, 9) | st.just(150),  # more members than are scored side by side
 )
 def test_the_history_ends_at_the_fitness_of_the_answer(overrides, genes, roulette, rate, size):
     problem = next(problems("paper", overrides))
@@ -113,9 +113,20 @@ def test_patience_stops_the_search(elitism):
 def test_every_gene_mutates_at_the_given_rate(rate):
     genome = evolution.Genome(*[0] * 5, np.ones((7, 1), int), np.ones(7, int))
     members = np.zeros((40_000, 7), int)
-    evolution._mutate(genome, new_stream(np.random.default_rng(0)), rate, members)
+    stream = new_stream(np.random.default_rng(0))
+    evolution._mutate(genome, stream, rate, evolution._tabulate_gaps(rate), members)
     assert members.mean(axis=0) == pytest.approx(rate, abs=4 * np.sqrt(rate / len(members)))
     assert members.sum(axis=1).var() == pytest.approx(7 * rate * (1 - rate), rel=0.06)
+
+
+@pytest.mark.parametrize("size", [64, 65, 301])
+def test_a_large_wheel_picks_each_member_in_proportion(size):
+    shares = np.random.default_rng(0).integers(3, size=size).astype(float)
+    children, stream = np.empty((100_000, 1), int), new_stream(np.random.default_rng(0))
+    evolution._breed(stream, np.arange(size).reshape(-1, 1), shares.cumsum(), 0.0, children)
+    counts, expected = np.bincount(children.ravel(), minlength=size), shares / shares.sum()
+    assert not counts[shares == 0].any()
+    assert stats.chisquare(counts[shares > 0], len(children) * expected[shares > 0]).pvalue > 1e-3
 
 
 @pytest.mark.parametrize(

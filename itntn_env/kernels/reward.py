@@ -35,6 +35,25 @@ def is_handoff(mobile: bool, last_node: int, node: int) -> bool:
 
 
 @inlined
+def serve(
+    user: int,
+    choice: int,
+    eligible: Flags,
+    bbus_needed: Integers,
+    value: Floats,
+    free_bbus: Integers,
+) -> tuple[float, int]:
+    """Give a user its BBUs if its choice has room. Returns what it earns, and its node or 0."""
+    node = np.uint64(choice - 1)
+    if choice <= 0 or not eligible[user, node]:
+        return 0.0, 0
+    # Whether there is room is too random for a branch. Unsigned, a deficit is never less.
+    left = free_bbus[node] - bbus_needed[user, node]
+    free_bbus[node] = min(np.uint64(left), np.uint64(free_bbus[node]))
+    return value[user, node] * (left >= 0), choice * (left >= 0)
+
+
+@inlined
 def admit(
     action: Integers,
     eligible: Flags,
@@ -49,15 +68,8 @@ def admit(
         free_bbus[index] = capacity[index]
     reward = 0.0
     for user in range(len(action)):
-        choice, node = action[user], np.uint64(action[user] - 1)
-        served = choice > 0 and eligible[user, node]
-        if served:
-            # Whether there is room is too random for a branch. Unsigned, a deficit is never less.
-            left = free_bbus[node] - bbus_needed[user, node]
-            free_bbus[node] = min(np.uint64(left), np.uint64(free_bbus[node]))
-            served = left >= 0
-            reward += value[user, node] * served
-        served_by[user] = choice * served
+        earned, served_by[user] = serve(user, action[user], eligible, bbus_needed, value, free_bbus)
+        reward += earned
     return reward
 
 
