@@ -1,4 +1,4 @@
-"""``ga`` against PyGAD, and ``price`` against ``ilp``."""
+"""``ga`` against PyGAD, ``price`` against ``ilp``, and ``agent`` against ``ga``."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -90,7 +90,16 @@ def _price_findings(config: str, share: float, speed: float | None) -> Iterator[
     yield Finding(what, ilp_s / ours_s, "× faster", detail, at_least=speed)
 
 
+def _agent_finding() -> Finding:
+    problems = first_ttis(ITNTNEnv(), PROBLEMS)
+    calls = (solving(baselines.make(name), problems) for name in ("agent", "ga"))
+    agent_s, ga_s = (s / PROBLEMS for s in seconds_per_call(*calls))
+    detail = against(agent_s, ga_s)
+    return Finding("agent against ga", ga_s / agent_s, "× faster", detail, at_least=3)
+
+
 def measure() -> Iterator[Finding]:
     yield from _ga_findings()
     yield from _price_findings("paper", share=99.9, speed=20)
     yield from _price_findings("3gpp", share=99.5, speed=None)
+    yield _agent_finding()
