@@ -26,7 +26,7 @@ def load_hyperparameters(
 ) -> Hyperparameters:
     """Merge these, the later ones winning.
 
-    1. ``common.yaml``, then the algorithm's file, then those of its ``when`` sections that apply.
+    1. ``common.yaml``, then the algorithm's file, each with its ``when`` sections that apply.
     2. ``presets/<preset>.yaml``, if there is one and no other algorithm than its own is asked for.
     3. `file`: a path, or the name of a file in ``recipes/``.
     4. `overrides`, by dotted key.
@@ -43,18 +43,21 @@ def load_hyperparameters(
     if not isinstance(algo := asked["algo"], str) or algo not in ALGORITHMS:
         raise InputError(f"algo: unknown algorithm '{algo}'; {suggest(algo, ALGORITHMS)}")
 
-    own = read_layer(FOLDER / f"{algo}.yaml")
-    sections = own.data.pop("when", {})
     applies = {
         "mlp": asked.get("policy") == "mlp",
         "handoffs_cost": scenario.reward.handoff_penalty > 0,
     }
-    special = [Layer(values, FOLDER) for name, values in sections.items() if applies[name]]
-    layers = [common, own, *special, *given]
+    own = read_layer(FOLDER / f"{algo}.yaml")
+    layers = [*_with_sections(common, applies), *_with_sections(own, applies), *given]
     try:
         return ALGORITHMS[algo].hyperparameters.model_validate(merge(layers))
     except ValidationError as error:
         raise InputError(f"hyperparameters of {algo}: {explain(error, layers)}") from None
+
+
+def _with_sections(file: Layer, applies: Mapping[str, bool]) -> list[Layer]:
+    sections = file.data.pop("when", {})
+    return [file, *(Layer(values, FOLDER) for name, values in sections.items() if applies[name])]
 
 
 def _find(name: str) -> Path:

@@ -15,3 +15,8 @@ warm_start:
   epochs: 10
   batch_size: 32            # TTIs
   learning_rate: 5e-3
+
+when:
+  handoffs_cost:            # a short episode hides what a handoff gains
+    validation: {episodes: 20, steps: 100}
+    test: {episodes: 10, steps: 100}

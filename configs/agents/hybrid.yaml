@@ -9,7 +9,6 @@ gamma: 0.99
 td_lambda: 0.7
 
 baselines: [lookahead, ilp, greedy]
-# Whole episodes, since a short one hides what a handoff gains.
-validation: {episodes: 50, steps: 1000}
+validation: {episodes: 50, steps: 1000}     # or the whole episode, if that is shorter
 test: {episodes: 10, steps: 1000}
 checkpoints: 10

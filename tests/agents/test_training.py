@@ -13,8 +13,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import baselines
 from agents import train
 from agents.training import loop
+from agents.training.defaults import load_hyperparameters
 from agents.training.episodes import VALIDATION_SEED, Validation, play, training_seed
 from agents.training.hyperparameters import Comparison
+from agents.training.learner import ALGORITHMS
 from itntn_env import load_scenario
 from tests.agents.support import SB3_ALGORITHMS, WITHOUT_EXTRAS, make_learner, run_training
 
@@ -128,6 +130,13 @@ def test_a_handoff_penalty_brings_whole_episodes_and_a_discount(tmp_path, algo):
     settings = json.loads((tmp_path / "run.json").read_text())["hyperparameters"]
     assert 0 < settings["gamma"] < 1
     assert not settings["independent_ttis"]
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_checkpoints_are_compared_on_whole_episodes_when_handoffs_cost(algo):
+    vehicles = load_scenario("vehicles")
+    settings = load_hyperparameters(vehicles, overrides={"algo": algo})
+    assert min(settings.validation.steps, settings.test.steps) >= vehicles.episode.steps
 
 
 def test_a_budget_of_minutes_ends_the_run(tmp_path, monkeypatch):
