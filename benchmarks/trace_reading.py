@@ -11,7 +11,7 @@ from itntn_env.data.schema import TraceMobility
 
 MOVERS = 50
 SMALL_SECONDS = 200
-REPEATS = 2
+REPEATS = 7
 
 
 def _position_m(mover: int, second: int) -> tuple[float, float]:
