@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import logging
 import os
 import re
 from collections.abc import Callable
@@ -16,6 +17,8 @@ from baselines.policy import Planner
 from itntn_env.errors import InputError, PolicyError, suggest
 from itntn_env.scenario.yaml_text import parse_value
 
+logger = logging.getLogger(__name__)
+
 # Named by import path, so that asking for one policy loads no other's solver.
 BASELINES = {
     "ga": "baselines.ga:GeneticAlgorithm",
@@ -24,10 +27,12 @@ BASELINES = {
     "price": "baselines.price:Price",
     "greedy": "baselines.first_fit:GreedySINR",
     "rua": "baselines.first_fit:RandomAssociation",
+    "hysteresis": "baselines.hysteresis:Hysteresis",
     "lookahead": "baselines.lookahead:Lookahead",
     "clairvoyant": "baselines.clairvoyant:Clairvoyant",
 }
 SHIPPED_AGENTS = ("agent", "agent-vehicles")
+AGENT_FILES = ("agent.json", "agent.npz")  # all that is loaded from a training run's folder
 DEFAULT_POLICIES = ("ga", "ga-soop", "ilp", "price", "greedy", "rua")
 
 _AGENT_LOADER = "agents.loading:load_policy"
@@ -73,6 +78,9 @@ def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
     """
     parsed = parse_spec(spec)
     name, parameters = parsed.target, parsed.parameters | parameters
+    is_built_in = parsed.kind in ("baseline", "agent")
+    if is_built_in and os.access(f"{name}/{AGENT_FILES[0]}", os.F_OK):
+        logger.warning("'%s' is built in; for your run of that name, give ./%s", name, name)
     if parsed.kind == "baseline":
         policy_class = _import(BASELINES[name])
         return policy_class(**_checked(name, policy_class, parameters))

@@ -2,7 +2,7 @@
 
 table     every policy on unseen episodes, with paired ratios
 figure    rate against handoffs as the penalty varies
-tuning    the grid that chose the defaults of lookahead, on seeds of its own
+tuning    the grids that chose the defaults of lookahead and hysteresis, on seeds of its own
 """
 
 import argparse
@@ -30,6 +30,7 @@ AGENT, PENALTY = "agent-vehicles", "reward.handoff_penalty"
 QUICK_CEILING = "clairvoyant:time_limit_s=3"
 TEST_SEED, TUNING_SEED = 1000, 20_000
 HORIZONS, DISCOUNTS = (1, 2, 3, 4, 6, 10, 30), (0.7, 0.85, 1.0)
+MARGINS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 1)
 PENALTIES = (0, 0.1, 0.25, 0.5, 0.87, 2)
 
 
@@ -44,7 +45,8 @@ def _print_markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Non
 
 
 def table(arguments: argparse.Namespace) -> None:
-    policies = ["ilp", "price", "greedy", *arguments.also, "lookahead", AGENT, "clairvoyant"]
+    myopic = ["ilp", "price", "greedy", "hysteresis"]
+    policies = [*myopic, *arguments.also, "lookahead", AGENT, "clairvoyant"]
     experiment = Experiment(config="vehicles", policies=policies, episodes=30, seed=TEST_SEED)
     results = _run(arguments, "table", experiment)
     _print_markdown(
@@ -64,7 +66,8 @@ def table(arguments: argparse.Namespace) -> None:
     wins = (results.samples(AGENT) > results.samples("lookahead")).sum()
     proofs = results.episodes.query("policy == 'clairvoyant'")["optimal"].sum()
     print(f"\n{AGENT} beats lookahead in {wins} of {experiment.episodes} episodes.")
-    print(f"It earns {results.ratio(AGENT, 'clairvoyant'):.4f} of clairvoyant's return.")
+    for rival in ("hysteresis", "clairvoyant"):
+        print(f"It earns {results.ratio(AGENT, rival):.4f} times the return of {rival}.")
     print(
         f"clairvoyant proved {proofs} optima. Its bound is "
         f"{results.mean('clairvoyant', 'reward_bound'):.3f} a TTI, and its largest gap "
@@ -140,13 +143,20 @@ def _name_points(axes: Axes, handoffs: Floats, rate_mbps: Floats) -> None:
 def tuning(arguments: argparse.Namespace) -> None:
     grid = {d: [f"lookahead:horizon={h},discount={d}" for h in HORIZONS] for d in DISCOUNTS}
     policies = [spec for row in grid.values() for spec in row]
-    experiment = Experiment(config="vehicles", policies=policies, episodes=30, seed=TUNING_SEED)
+    margins = [f"hysteresis:margin={margin}" for margin in MARGINS]
+    experiment = Experiment(
+        config="vehicles", policies=policies + margins, episodes=30, seed=TUNING_SEED
+    )
     results = _run(arguments, "tuning", experiment)
     _print_markdown(
         ["`discount` \\ `horizon`", *map(str, HORIZONS)],
         ([f"{d:g}", *(f"{results.mean(s).mean:.3f}" for s in row)] for d, row in grid.items()),
     )
-    print(f"\nThe best is {max(policies, key=lambda spec: results.mean(spec).mean)}")
+    print()
+    rewards = (f"{results.mean(spec).mean:.3f}" for spec in margins)
+    _print_markdown(["`margin`", *map(str, MARGINS)], [["reward", *rewards]])
+    for family in (policies, margins):
+        print(f"\nThe best is {max(family, key=lambda spec: results.mean(spec).mean)}")
 
 
 def main() -> int:

@@ -93,7 +93,8 @@ def test_no_policy_earns_more(users):
     for seed in range(3):
         ceiling, told = plan_and_play(env, seed)
         assert told["optimal"]
-        for name in ("ilp", "price", "greedy", "rua", "lookahead", "lookahead:horizon=20"):
+        farsighted = ("lookahead", "lookahead:horizon=20", "agent-vehicles")
+        for name in ("ilp", "price", "greedy", "rua", "hysteresis", *farsighted):
             policy = baselines.make(name)
             policy.reset(seed=seed)
             assert play(env, seed, policy) <= ceiling + 1e-6

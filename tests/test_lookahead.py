@@ -80,3 +80,17 @@ def test_it_beats_the_optimum_of_each_tti_and_claims_no_bound():
 def test_bad_parameters_are_named(parameter):
     with pytest.raises(InputError, match=parameter.partition("=")[0]):
         baselines.make(f"lookahead:{parameter}")
+
+
+@pytest.mark.parametrize("margin", [0, 0.4, 1])
+def test_hysteresis_is_price_under_a_smaller_penalty(margin):
+    envs = [ITNTNEnv("vehicles", {"reward.handoff_penalty": p}) for p in (0.5, 0.5 * margin)]
+    policy, price = baselines.make("hysteresis", margin=margin), baselines.make("price")
+    for env in envs:
+        env.reset(seed=0)
+    for _ in range(30):
+        action, cheaper = policy(envs[0].problem), envs[1].problem
+        assert cheaper.score(action).reward == pytest.approx(cheaper.score(price(cheaper)).reward)
+        for env in envs:
+            env.step(action)
+    assert "bound" not in policy.diagnostics
