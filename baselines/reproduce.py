@@ -58,6 +58,7 @@ def _reproduce(arguments: argparse.Namespace) -> None:
         jobs=arguments.jobs,
         ray=arguments.ray,
         imports=arguments.imports,
+        policies_may_change=True,  # editing a policy and drawing again is the usual way to work
     )
     with cli.stdout_to_stderr():
         findings = reproduce(arguments.only or PARTS, size, arguments.policies, run, out)

@@ -12,11 +12,10 @@ from baselines.evaluation.manifest import Manifest
 from baselines.evaluation.plan import Plan
 from baselines.evaluation.results import Results
 from baselines.evaluation.tables import latex_table
-from baselines.evaluation.user_code import MANIFEST
 from itntn_env.errors import InputError
 from itntn_env.scenario.yaml_text import dump_yaml
 
-_JOURNAL = "journal.jsonl"
+MANIFEST, _JOURNAL = "evaluation.json", "journal.jsonl"
 _OUTPUTS = (
     "scenario.yaml",
     "episodes.csv",
@@ -45,10 +44,11 @@ class ResultsFolder:
                 raise
             raise InputError(f"cannot save results in {path}: {error.strerror}") from None
 
-    def begin(self) -> None:
+    def begin(self, *, policies_may_change: bool) -> None:
         """Check that this run may continue the one in the folder, and record how to repeat it."""
         if (self._path / MANIFEST).exists():
-            self._manifest.continue_from(Manifest.read(self._path / MANIFEST), self._path)
+            earlier = Manifest.read(self._path / MANIFEST)
+            self._manifest.continue_from(earlier, self._path, policies_may_change)
         self._save_manifest()
         first = self._manifest.points[0]
         at = " ".join(describe_point(first.values).split())

@@ -83,15 +83,18 @@ class Manifest(_Versioned):
         except ValidationError:
             raise InputError(f"{path} is damaged, or not ours: choose another folder") from None
 
-    def continue_from(self, earlier: Self, folder: Path) -> None:
+    def continue_from(self, earlier: Self, folder: Path, policies_may_change: bool) -> None:
         """Take over an earlier run's folder, unless that would mix two runs or lose results."""
-        if conflict := next(self._conflicts(earlier), None):
+        if conflict := next(self._conflicts(earlier, policies_may_change), None):
             raise InputError(
                 f"{folder} holds another run: {conflict}. Choose another folder, or delete that one"
             )
         for spec, files in self.requested.policies.items():
             if earlier.requested.policies.get(spec, files) != files:
                 logger.warning("policy '%s' has changed, so its episodes are run again", spec)
+        for spec in earlier.requested.policies:
+            if spec not in self.requested.policies:
+                logger.warning("policy '%s' is left out; its episodes stay in the journal", spec)
         if changes := describe_changes(earlier.versions, self.versions):
             logger.warning(  # with no folder's name, so that a run of many says it once
                 "the saved episodes were run with %s. They are kept: choose another folder "
@@ -99,7 +102,7 @@ class Manifest(_Versioned):
                 changes,
             )
         if earlier.finished not in (None, self.requested):
-            logger.warning("adding to the results in %s; its tables will be rewritten", folder)
+            logger.warning("updating the results in %s; its tables will be rewritten", folder)
         self.finished = earlier.finished
         self.resumed_from = list(earlier.resumed_from)
         if (earlier.command, earlier.versions) != (self.command, self.versions):
@@ -107,7 +110,7 @@ class Manifest(_Versioned):
                 _Invocation(command=earlier.command, versions=earlier.versions)
             )
 
-    def _conflicts(self, earlier: Self) -> Iterator[str]:
+    def _conflicts(self, earlier: Self, policies_may_change: bool) -> Iterator[str]:
         if earlier.seed != self.seed:
             yield f"its seed is {earlier.seed}, not {self.seed}"
         if [p.values for p in earlier.points] != [p.values for p in self.points]:
@@ -124,12 +127,12 @@ class Manifest(_Versioned):
         if earlier.keep_fitness_history != self.keep_fitness_history:
             yield f"its keep_fitness_history is {earlier.keep_fitness_history}"
         if earlier.finished:
-            yield from self._losses(earlier.finished)
+            yield from self._losses(earlier.finished, policies_may_change)
 
-    def _losses(self, finished: Coverage) -> Iterator[str]:
+    def _losses(self, finished: Coverage, policies_may_change: bool) -> Iterator[str]:
         if finished.episodes > self.requested.episodes:
             yield f"it has {finished.episodes} episodes, not {self.requested.episodes}"
-        for spec, files in finished.policies.items():
+        for spec, files in () if policies_may_change else finished.policies.items():
             if spec not in self.requested.policies:
                 yield f"it has results for policy '{spec}', which this run would drop"
             elif self.requested.policies[spec] != files:

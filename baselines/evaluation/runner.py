@@ -68,11 +68,14 @@ def run_experiments(
     imports: Sequence[str] = (),
     progress: bool = True,
     figures: bool = False,
+    policies_may_change: bool = False,
 ) -> dict[str, Results]:
     """Run named experiments on one pool of workers, as `run_experiment` runs one.
 
     Each is saved in `out/<name>`, with its comparison figure if `figures` is set. An episode
-    that several experiments have in common is run once.
+    that several experiments have in common is run once. With `policies_may_change`, a policy that
+    has changed is run again and one that is left out leaves the tables, where a finished folder
+    would otherwise be refused.
     """
     jobs = available_cores() if jobs is None else jobs
     check_whole_number("jobs", jobs, 1, MAX_JOBS)
@@ -84,7 +87,9 @@ def run_experiments(
         if out is not None:
             for name, run in runs.items():
                 folder = ResultsFolder(Path(out).expanduser() / name, run.plan, imports)
-                run.resume(stack.enter_context(contextlib.closing(folder)))
+                stack.callback(folder.close)
+                folder.begin(policies_may_change=policies_may_change)
+                run.resume(folder)
         tasks = list(dict.fromkeys(task for run in runs.values() for task in run.missing))
         total = len({task for run in runs.values() for _, task in run.plan.tasks()})
         if len(tasks) < total:
@@ -114,7 +119,6 @@ class _Run:
         self._folder: ResultsFolder | None = None
 
     def resume(self, folder: ResultsFolder) -> None:
-        folder.begin()
         for task, record in folder.journal.read().items():
             self.add(task, record)
         self._folder = folder

@@ -13,10 +13,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from baselines.evaluation.episode import describe_exception
-from baselines.registry import parse_spec
+from baselines.registry import AGENT_FILES, parse_spec
 from itntn_env.errors import InputError
 
-MANIFEST = "evaluation.json"  # marks a folder of results
 OUR_PACKAGES = ("itntn_env", "baselines", "agents")
 
 Files = dict[str, Path]  # by relative path
@@ -62,7 +61,10 @@ def policy_files(spec: str) -> Files:
     if parsed.kind != "path":
         return {}
     path = Path(parsed.target).resolve()
-    return {file.relative_to(path.parent).as_posix(): file for file in _files_under(path)}
+    files = [path]
+    if path.is_dir() or path.name in AGENT_FILES:
+        files = [(path if path.is_dir() else path.parent) / name for name in AGENT_FILES]
+    return {file.relative_to(path.parent).as_posix(): file for file in files if file.is_file()}
 
 
 def digest(files: Mapping[str, Path]) -> str:
@@ -106,14 +108,3 @@ def _imported_names(path: Path, package: list[str]) -> list[str]:
             names += [".".join([*base, alias.name]) for alias in node.names if alias.name != "*"]
             names += [".".join(base)] if base else []
     return names
-
-
-def _files_under(path: Path) -> Iterator[Path]:
-    """Leaves out what grows beside a trained agent without changing it: logs and our results."""
-    if path.is_file():
-        yield path
-    elif path.is_dir():
-        for child in path.iterdir():
-            is_aside = child.name.startswith((".", "events.out.tfevents"))
-            if not is_aside and not (child.is_dir() and (child / MANIFEST).exists()):
-                yield from _files_under(child)

@@ -10,12 +10,13 @@ from types import SimpleNamespace
 
 import pytest
 
+from agents.loading import SHIPPED_FOLDER
 from baselines.evaluate import main
 from baselines.evaluation import shipment
 from baselines.evaluation.versions import installed_versions
 from itntn_env import load_scenario
 from itntn_env.errors import InputError
-from tests.evaluation import loopback_cluster, user_policies
+from tests.evaluation import loopback_cluster
 from tests.evaluation.support import numbers, saved_episodes, wait_until
 
 pytest.importorskip("ray")
@@ -121,25 +122,20 @@ def test_cluster_gives_the_local_numbers_with_no_shared_disk_and_a_lost_node(
         assert Path(source).exists() == (node == cluster.nodes[1])  # only a lost node leaves files
 
 
-def test_saved_policy_is_loaded_from_its_shipped_copy(tmp_path, monkeypatch):
-    (tmp_path / "agent/best").mkdir(parents=True)
-    (tmp_path / "agent/best/weights").write_text("trained")
-    spec = str(tmp_path / "agent")
+@pytest.mark.parametrize("file", ["", "agent.npz"])
+def test_saved_policy_is_loaded_from_its_shipped_copy(tmp_path, monkeypatch, file):
+    folder = shutil.copytree(SHIPPED_FOLDER / "agent", tmp_path / "run")
+    spec = str(folder / file)
     packed = pickle.dumps(shipment.Shipment.pack([], [spec]))
-    shutil.rmtree(spec)
+    shutil.rmtree(folder)
 
-    loaded = []
-
-    def load(path):
-        loaded.append((path / "best/weights").read_text())
-        return user_policies.best_link
-
-    monkeypatch.setattr("baselines.make", load)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     scenario = pickle.dumps(load_scenario("small"))
-    report = shipment.run_shipped(packed, scenario, ("", spec, 0, False))
-    assert set(loaded) == {"trained"}
-    assert report.outcome.metrics["reward"] > 0
+    sent, built_in = (
+        shipment.run_shipped(packed, scenario, ("", each, 0, False)).outcome.metrics["reward"]
+        for each in (spec, "agent")
+    )
+    assert sent == built_in
 
 
 def test_shipment_over_the_limit_is_refused(tmp_path):

@@ -108,7 +108,7 @@ def test_another_run_is_refused_and_nothing_is_touched(evaluate, tmp_path, chang
 def test_results_can_grow_but_not_shrink(evaluate, tmp_path):
     evaluate(*RUN, "--policies", "rua", "--episodes", 2, "--out", tmp_path)
     _, grown, err = evaluate(*BOTH, "--out", tmp_path)
-    assert "adding to the results" in err
+    assert "updating the results" in err
     assert numbers(grown) == numbers(evaluate(*BOTH).out)
     status, _, err = evaluate(*RUN, "--policies", "rua", "--out", tmp_path)
     assert status == 2
@@ -164,15 +164,16 @@ def test_a_modules_files_are_those_it_imports_and_the_user_owns(write_module):
     assert module_files("lab.policy").keys() == expected
 
 
-def test_an_agents_digest_follows_its_weights_and_not_its_logs_or_results(tmp_path):
-    (tmp_path / "weights").write_text("1")
-    before = digest(policy_files(str(tmp_path)))
-    (tmp_path / "events.out.tfevents.1").write_text("log")
-    (tmp_path / "results").mkdir()
-    (tmp_path / "results" / "evaluation.json").write_text("{}")
-    assert digest(policy_files(str(tmp_path))) == before
-    (tmp_path / "weights").write_text("2")
-    assert digest(policy_files(str(tmp_path))) != before
+@pytest.mark.parametrize("file", ["", "agent.json", "agent.npz"])
+def test_an_agents_digest_follows_its_weights_and_not_its_reports(tmp_path, file):
+    for name in ("agent.json", "agent.npz", "summary.csv"):
+        (tmp_path / name).write_text("1")
+    spec = str(tmp_path / file)
+    before = digest(policy_files(spec))
+    (tmp_path / "summary.csv").write_text("2")
+    assert digest(policy_files(spec)) == before
+    (tmp_path / "agent.npz").write_text("2")
+    assert digest(policy_files(spec)) != before
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+import sys
 
 import numpy as np
 import pandas as pd
@@ -157,6 +158,25 @@ def test_a_part_resumes_and_leaves_the_whole_table_alone(out, capsys):
     assert (out / "claims.csv").read_bytes() == whole
     assert set(pd.read_csv(out / "claims-alpha.csv")["figure"]) == {9, 10, 11}
     pd.testing.assert_frame_equal(data(out, 10), curve)
+
+
+def test_a_policy_can_be_edited_or_left_out_in_the_same_folder(tmp_path, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(tmp_path)
+    flags, acceptance = ("--out", tmp_path, "--only", "macro"), []
+    for choice in ("0", "problem.nodes"):
+        source = f"def policy(problem):\n    return [{choice}] * problem.users\n"
+        (tmp_path / "draft.py").write_text(source)
+        monkeypatch.delitem(sys.modules, "draft", raising=False)
+        assert run(*flags, "--policies", "draft:policy")[0] == 0
+        acceptance.append(means(tmp_path, 19)["draft:policy"].mean())
+    assert acceptance[0] == 0 < acceptance[1]
+    assert "resuming: 72 of 90 episodes" in capsys.readouterr().err
+
+    assert run(*flags)[0] == 0
+    assert "'draft:policy' is left out" in capsys.readouterr().err
+    assert "draft:policy" not in means(tmp_path, 19)
+    assert run(*flags, "--policies", "draft:policy")[0] == 0
+    assert "resuming: 90 of 90 episodes" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
