@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 
 from agents.agent import Agent
-from agents.storage import DESCRIPTION, WEIGHTS, read_agent
+from agents.storage import CHECKPOINT, DESCRIPTION, WEIGHTS, read_agent
 from baselines.registry import SHIPPED_AGENTS
 from itntn_env.errors import PolicyError
 
@@ -25,18 +25,41 @@ def load_policy(name_or_path: str | os.PathLike[str]) -> Agent:
         return read_agent(SHIPPED_FOLDER / name_or_path)
     path = Path(name_or_path)
     if path.is_dir():
-        if not (path / DESCRIPTION).exists():
-            raise PolicyError(
-                f"{path} has no {DESCRIPTION}: it is not a training run, or the run stopped "
-                "before its first checkpoint"
-            )
-        return read_agent(path)
+        return _read_run(path)
     if not path.exists():
         raise PolicyError(f"{path}: there is no such run folder or file")
     if path.name in (DESCRIPTION, WEIGHTS):
-        return read_agent(path.parent)
+        return _read_run(path.parent)
     if not zipfile.is_zipfile(path):
         raise PolicyError(f"{path} is damaged, or is not a Stable-Baselines3 zip or a run folder")
+    if path.with_name(DESCRIPTION).exists() and "data" not in _members(path):
+        raise PolicyError(
+            f"{path} holds a training run's state, not a Stable-Baselines3 model: "
+            "give the run's folder, which loads its best agent"
+        )
     from agents.sb3.zips import load_zip
 
     return load_zip(path)
+
+
+def _members(path: Path) -> list[str]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.namelist()
+    except zipfile.BadZipFile as error:
+        raise PolicyError(f"{path} is damaged: {error}") from None
+
+
+def _read_run(folder: Path) -> Agent:
+    can_resume = (folder / CHECKPOINT).exists()
+    if not can_resume and not (folder / DESCRIPTION).exists():
+        raise PolicyError(
+            f"{folder} has no {DESCRIPTION}: it is not a training run, or the run stopped "
+            "before its first checkpoint"
+        )
+    try:
+        return read_agent(folder)
+    except PolicyError as error:
+        if can_resume:
+            raise PolicyError(f"{error}. The run's training command can write it again") from None
+        raise

@@ -17,10 +17,12 @@ import numpy as np
 from agents.agent import Agent
 from agents.networks.backend import Weights
 from baselines.evaluation.files import write_atomically
+from baselines.registry import AGENT_FILES
 from itntn_env.errors import PolicyError
 
 FORMAT_VERSION = 1
-DESCRIPTION, WEIGHTS = "agent.json", "agent.npz"
+DESCRIPTION, WEIGHTS = AGENT_FILES
+CHECKPOINT, BEST = "checkpoint.zip", "best.zip"  # beside them, in a training run's folder
 MAX_WEIGHTS_BYTES = 2**30
 
 # Each `Agent` class by its `network`. A file only ever picks from this table.

@@ -1,5 +1,6 @@
 """From the files in configs/agents, a user's file and flags, to checked hyperparameters."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from itntn_env.errors import InputError, suggest
 from itntn_env.scenario.layers import Layer, merge, override_layer
 from itntn_env.scenario.loading import CONFIGS_FOLDER, read_layer
 from itntn_env.scenario.messages import explain
+
+logger = logging.getLogger(__name__)
 
 FOLDER = CONFIGS_FOLDER / "agents"
 
@@ -34,6 +37,7 @@ def load_hyperparameters(
     common = read_layer(FOLDER / "common.yaml")
     given = [read_layer(_find(file))] if file else []
     given.append(override_layer(overrides or {}))
+    names_algo = any("algo" in layer.data for layer in given)
     preset_path = FOLDER / "presets" / f"{preset}.yaml"
     if preset in preset_names() and preset_path.exists():
         for_preset = read_layer(preset_path)
@@ -50,9 +54,14 @@ def load_hyperparameters(
     own = read_layer(FOLDER / f"{algo}.yaml")
     layers = [*_with_sections(common, applies), *_with_sections(own, applies), *given]
     try:
-        return ALGORITHMS[algo].hyperparameters.model_validate(merge(layers))
+        settings = ALGORITHMS[algo].hyperparameters.model_validate(merge(layers))
     except ValidationError as error:
-        raise InputError(f"hyperparameters of {algo}: {explain(error, layers)}") from None
+        is_presets = not names_algo and algo != common.data["algo"]
+        whose = f"{algo} (the preset's own; --algo picks another)" if is_presets else algo
+        raise InputError(f"hyperparameters of {whose}: {explain(error, layers)}") from None
+    if applies["handoffs_cost"] and not names_algo and algo != "hybrid":
+        logger.warning("%s is not tuned for a handoff penalty; --algo hybrid is made for one", algo)
+    return settings
 
 
 def _with_sections(file: Layer, applies: Mapping[str, bool]) -> list[Layer]:

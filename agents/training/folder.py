@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agents.storage import WEIGHTS, read_versioned
+from agents.storage import CHECKPOINT, WEIGHTS, read_versioned
 from agents.training.hyperparameters import Hyperparameters
 from baselines.evaluation.files import try_to_lock, write_atomically
 from baselines.evaluation.manifest import find_differences
@@ -22,9 +22,10 @@ from itntn_env.scenario.yaml_text import dump_yaml
 logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-MANIFEST, CHECKPOINT, BEST, _LOCK = "run.json", "checkpoint.zip", "best.zip", ".lock"
+MANIFEST, _LOCK = "run.json", ".lock"
+_BUDGET = ("timesteps", "minutes")
 # These may differ when a run is resumed, since they leave what was learned so far valid.
-_FREE_TO_CHANGE = {"timesteps", "minutes", "threads", "baselines", "test"}
+_FREE_TO_CHANGE = {*_BUDGET, "threads", "baselines", "test"}
 
 
 class Run(NamedTuple):
@@ -44,6 +45,10 @@ class Score(NamedTuple):
     cpu_s: float
     wall_s: float
     reward: float  # per TTI, on the validation episodes
+
+
+def best_of(history: Sequence[Score]) -> Score:
+    return max(history, key=lambda score: score.reward)
 
 
 class RunFolder:
@@ -126,9 +131,25 @@ class RunFolder:
             raise InputError(
                 f"{self.path} holds another run: {conflict}. Choose another folder, or delete it"
             )
+        old, new = earlier["hyperparameters"], manifest["hyperparameters"]
+        if any(old.get(key) != new[key] for key in _BUDGET):
+            self._refuse_spent_budget()
         if changes := describe_changes(earlier["versions"], manifest["versions"]):
             logger.warning("the run in %s was begun with %s", self.path, changes)
         self.commands = manifest["commands"] = [*dict.fromkeys(earlier["commands"] + self.commands)]
+
+    def _refuse_spent_budget(self) -> None:
+        """It would train nothing, and the folder would then misstate how its agent was made."""
+        settings, checkpoint = self.run.hyperparameters, self.read_checkpoint()
+        assert checkpoint
+        first, last = checkpoint[1][0], checkpoint[1][-1]
+        spent_minutes = (last.wall_s - first.wall_s) / 60
+        minutes, timesteps = settings.minutes, settings.timesteps
+        if (spent_minutes > minutes) if minutes else (last.timesteps > timesteps):
+            raise InputError(
+                f"{self.path} has already trained for {last.timesteps:,} timesteps, in "
+                f"{spent_minutes:.2g} minutes: give a larger budget, or choose another folder"
+            )
 
 
 def _conflicts(earlier: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 
 import baselines
-from agents.storage import save_agent
+from agents.storage import BEST, read_agent, save_agent
 from agents.training import warm_start
 from agents.training.episodes import Validation, training_seed
-from agents.training.folder import BEST, Run, RunFolder, Score
+from agents.training.folder import Run, RunFolder, Score, best_of
 from agents.training.learner import ALGORITHMS, Learner
 from agents.training.progress import ProgressDisplay
 from agents.training.report import Report, write_report
 from baselines.evaluation.files import write_atomically
 from itntn_env import Scenario, load_scenario
-from itntn_env.errors import InputError, MissingExtraError
+from itntn_env.errors import InputError, MissingExtraError, PolicyError
 
 logger = logging.getLogger(__name__)
 
@@ -62,6 +62,12 @@ def train(run: Run, out: Path) -> Report:
                     display.show(f"validating {spec}", number / len(rivals))
                     trainer.lines[spec] = validation.reward(policy)
                 trainer.run(teacher, scenarios)
+        if best_of(trainer.history).timesteps == 0 < learner.timesteps:
+            logger.warning(
+                "training gained nothing, so the agent is the network as it %s: "
+                "try a larger budget, or other hyperparameters",
+                "left the warm start" if teacher else "was before training",
+            )
         return write_report(out, run, trainer.history, trainer.lines)
 
 
@@ -96,10 +102,28 @@ class _Trainer:
     def resume(self) -> None:
         if checkpoint := self.folder.read_checkpoint():
             saved, self.history = checkpoint
+            try:
+                read_agent(self.folder.path)
+            except PolicyError as error:
+                self._rebuild_agent(error)
             self.learner.restore(saved, self.history[-1].timesteps)
             logger.warning(
                 "resuming %s at %s timesteps", self.folder.path, f"{self.learner.timesteps:,}"
             )
+
+    def _rebuild_agent(self, fault: PolicyError) -> None:
+        best = best_of(self.history)
+        try:
+            self.learner.restore((self.folder.path / BEST).read_bytes(), best.timesteps)
+        except Exception:  # PyTorch and SB3 report a damaged file in many ways
+            message = f"{fault}, and {BEST} cannot replace it: choose another folder"
+            raise InputError(message) from None
+        self._save_agent(best)
+        logger.warning("%s, so the agent was written again from %s", fault, BEST)
+
+    def _save_agent(self, score: Score) -> None:
+        about = {"commands": self.folder.commands, "algo": self.settings.algo, **score._asdict()}
+        save_agent(self.learner.agent(), self.folder.path, about)
 
     def run(self, teacher: Any, scenarios: list[Scenario]) -> None:
         before = self.history[-1] if self.history else Score(0, 0.0, 0.0, math.nan)
@@ -141,8 +165,7 @@ class _Trainer:
         saved = self.learner.save()
         is_best = all(reward > earlier.reward for earlier in self.history)
         if is_best:
-            about = {"commands": folder.commands, "algo": self.settings.algo, **score._asdict()}
-            save_agent(agent, folder.path, about)
+            self._save_agent(score)
             write_atomically(folder.path / BEST, saved)
         folder.save_checkpoint(saved, [*self.history, score])
         self.history.append(score)

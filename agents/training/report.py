@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from agents.training.folder import Run, Score
+from agents.training.folder import Run, Score, best_of
 from baselines.evaluation import Experiment, Results, run_experiment, save_figure, write_csv
 from baselines.evaluation.files import write_atomically
 from baselines.registry import BASELINES, SHIPPED_AGENTS
@@ -23,11 +23,7 @@ class Report(NamedTuple):
 
     @property
     def best(self) -> Score:
-        return _best(self.history)
-
-
-def _best(history: Sequence[Score]) -> Score:
-    return max(history, key=lambda score: score.reward)
+        return best_of(self.history)
 
 
 def write_report(
@@ -58,7 +54,7 @@ def learning_curve(algo: str, history: Sequence[Score], lines: Mapping[str, floa
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     whole, top = figure.subplots(1, 2)
     timesteps, *_, rewards = np.array(history).T
-    best, styles = _best(history), policy_styles(["agent", *lines])
+    best, styles = best_of(history), policy_styles(["agent", *lines])
     for axes, title in ((whole, "Whole run"), (top, "The top, enlarged")):
         axes.plot(timesteps, rewards, ".-", color=styles["agent"].color, label=algo, zorder=3)
         axes.plot(

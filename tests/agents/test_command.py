@@ -16,6 +16,7 @@ PAPER = load_scenario()
     ("flags", "reason"),
     [
         ("--algo dqm", "did you mean 'dqn'"),
+        ("--config vehicles --policy mlp", "the preset's own; --algo picks another"),
         ("--policy cnn", "policy: cannot be 'cnn'"),
         ("--param learnig_rate=1", "did you mean 'learning_rate'"),
         ("--param learning_rate=-1", "learning_rate"),
@@ -60,10 +61,10 @@ def test_the_closing_table_is_of_the_run_even_if_named_like_a_baseline(
         )
         == 0
     )
+    printed, notes = capsys.readouterr()
+    assert "for your run of that name, give ./greedy" in notes
     rows = {
-        line.split()[0]: line.split()[1]
-        for line in reversed(capsys.readouterr().out.splitlines())
-        if "±" in line
+        line.split()[0]: line.split()[1] for line in reversed(printed.splitlines()) if "±" in line
     }
     assert rows[f".{Path('/greedy')}"] != rows["greedy"]
 
@@ -107,3 +108,17 @@ def test_a_mistake_in_a_file_is_placed(tmp_path):
     (tmp_path / "mine.yaml").write_text("gamma: 0\nn_envs: many\n")
     with pytest.raises(InputError, match=r"mine\.yaml, line 2: n_envs"):
         load_hyperparameters(PAPER, file=str(tmp_path / "mine.yaml"))
+
+
+def test_a_run_too_short_to_learn_says_so(tmp_path, capsys):
+    assert run_training(tmp_path, "--algo dqn --timesteps 256") == 0  # before learning_starts
+    assert "the network as it was before training" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("preset", "overrides", "told"),
+    [(None, {}, True), (None, {"algo": "ppo"}, False), ("vehicles", {}, False)],
+)
+def test_the_hybrid_is_suggested_when_handoffs_cost(caplog, preset, overrides, told):
+    load_hyperparameters(load_scenario("vehicles"), preset=preset, overrides=overrides)
+    assert ("--algo hybrid" in caplog.text) == told

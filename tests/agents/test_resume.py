@@ -10,6 +10,7 @@ import pytest
 import baselines
 from agents.sb3.learners import _SB3Learner
 from agents.training.folder import Run, RunFolder
+from itntn_env.errors import PolicyError
 from tests.agents.support import QUICK, make_learner, run_training
 
 FLAGS = "--timesteps 1024"
@@ -99,9 +100,11 @@ def test_another_run_is_refused_and_nothing_is_lost(finished, capsys):
         ("--set users.count=7", "users.count = 6, not 7"),
         ("--algo a2c", 'algo "ppo", not "a2c"'),
         ("--param learning_rate=0.5", "learning_rate"),
+        ("--timesteps 32", "already trained for 64 timesteps"),
     ]:
         assert run_training(finished, f"--timesteps 64 {flags}") == 2
         assert reason in capsys.readouterr().err
+    assert run_training(finished, "--minutes 1e-9") == 2
     assert contents() == before
 
 
@@ -117,3 +120,26 @@ def test_a_damaged_folder_is_not_trained_over(finished, capsys):
         assert run_training(finished, "--timesteps 64") == 2
         assert reason in capsys.readouterr().err
     assert (finished / "agent.npz").read_bytes() == weights
+
+
+@pytest.mark.parametrize("name", ["agent.npz", "agent.json"])
+def test_a_damaged_agent_is_written_again_from_the_best_checkpoint(tmp_path, capsys, name):
+    flags = "--timesteps 512 --param learning_rate=1"  # so that the best is not the last
+    assert run_training(tmp_path, flags) == 0
+    rewards, weights = np.array(curve(tmp_path))[:, 1], baselines.make(tmp_path).net.weights
+    assert rewards.argmax() < len(rewards) - 1
+    (tmp_path / name).write_text("cut")
+    with pytest.raises(PolicyError, match="training command can write it again"):
+        baselines.make(tmp_path)
+    assert run_training(tmp_path, flags) == 0
+    np.testing.assert_equal(baselines.make(tmp_path).net.weights, weights)
+
+    for lost in (name, "best.zip"):
+        (tmp_path / lost).unlink()
+    assert run_training(tmp_path, flags) == 2
+    assert "best.zip cannot replace it" in capsys.readouterr().err
+
+
+def test_the_last_checkpoint_is_not_called_damaged(finished):
+    with pytest.raises(PolicyError, match="give the run's folder"):
+        baselines.make(finished / "checkpoint.zip")

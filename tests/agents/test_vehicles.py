@@ -15,6 +15,7 @@ from baselines.foresight import known_worth
 from itntn_env import InputError, load_scenario, observe
 from itntn_env.observation import value_scale
 
+UNSEEN_SEEDS = range(1000, 1003)
 SHORT = load_scenario("vehicles", {"episode.steps": 40})
 MIXED = load_scenario("3gpp", {"episode.steps": 6, "reward.handoff_penalty": 1.5})
 
@@ -25,7 +26,7 @@ def learner(scenario=SHORT, **overrides):
 
 
 def reward(policy, scenario=SHORT):
-    return np.mean([reward for *_, reward in play(policy, scenario, range(3))])
+    return np.mean([reward for *_, reward in play(policy, scenario, UNSEEN_SEEDS)])
 
 
 @pytest.mark.parametrize("scenario", [SHORT, MIXED])
