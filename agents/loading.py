@@ -30,9 +30,7 @@ def load_policy(name_or_path: str | os.PathLike[str]) -> Agent:
         raise PolicyError(f"{path}: there is no such run folder or file")
     if path.name in (DESCRIPTION, WEIGHTS):
         return _read_run(path.parent)
-    if not zipfile.is_zipfile(path):
-        raise PolicyError(f"{path} is damaged, or is not a Stable-Baselines3 zip or a run folder")
-    if path.with_name(DESCRIPTION).exists() and "data" not in _members(path):
+    if "data" not in _zip_members(path) and path.with_name(DESCRIPTION).exists():
         raise PolicyError(
             f"{path} holds a training run's state, not a Stable-Baselines3 model: "
             "give the run's folder, which loads its best agent"
@@ -42,12 +40,14 @@ def load_policy(name_or_path: str | os.PathLike[str]) -> Agent:
     return load_zip(path)
 
 
-def _members(path: Path) -> list[str]:
+def _zip_members(path: Path) -> list[str]:
     try:
         with zipfile.ZipFile(path) as archive:
             return archive.namelist()
-    except zipfile.BadZipFile as error:
-        raise PolicyError(f"{path} is damaged: {error}") from None
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        raise PolicyError(
+            f"{path} is damaged, or is not a Stable-Baselines3 zip or a run folder"
+        ) from None
 
 
 def _read_run(folder: Path) -> Agent:

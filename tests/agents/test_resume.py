@@ -143,3 +143,12 @@ def test_a_damaged_agent_is_written_again_from_the_best_checkpoint(tmp_path, cap
 def test_the_last_checkpoint_is_not_called_damaged(finished):
     with pytest.raises(PolicyError, match="give the run's folder"):
         baselines.make(finished / "checkpoint.zip")
+
+
+def test_a_run_zip_with_any_byte_of_its_index_damaged_gets_a_message(finished):
+    path = finished / "checkpoint.zip"
+    whole = path.read_bytes()
+    for place in range(whole.index(b"PK\x01\x02", -200), whole.rindex(b"PK\x05\x06")):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0xFF]) + whole[place + 1 :])
+        with pytest.raises(PolicyError):
+            baselines.make(path)
