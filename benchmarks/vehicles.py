@@ -113,7 +113,7 @@ def _penalty_figure(results: Results) -> Figure:
             np.array([results.mean(policy, metric, {PENALTY: each}).mean for each in PENALTIES])
             for metric in ("handoff_probability", "rate_objective_bps")
         )
-        label = "clairvoyant (ceiling)" if policy == QUICK_CEILING else policy
+        label = policy_label("clairvoyant", ceiling=True) if policy == QUICK_CEILING else policy
         trade.plot(handoffs, weighted_bps / per_mbps, label=label, **style.line())
         if policy == "ilp":
             _name_points(trade, handoffs, weighted_bps / per_mbps)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 import baselines
+from agents.agent import Agent
 from agents.storage import BEST, read_agent, save_agent
 from agents.training import warm_start
 from agents.training.episodes import Validation, training_seed
@@ -118,12 +119,12 @@ class _Trainer:
         except Exception:  # PyTorch and SB3 report a damaged file in many ways
             message = f"{fault}, and {BEST} cannot replace it: choose another folder"
             raise InputError(message) from None
-        self._save_agent(best)
+        self._save_agent(self.learner.agent(), best)
         logger.warning("%s, so the agent was written again from %s", fault, BEST)
 
-    def _save_agent(self, score: Score) -> None:
+    def _save_agent(self, agent: Agent, score: Score) -> None:
         about = {"commands": self.folder.commands, "algo": self.settings.algo, **score._asdict()}
-        save_agent(self.learner.agent(), self.folder.path, about)
+        save_agent(agent, self.folder.path, about)
 
     def run(self, teacher: Any, scenarios: list[Scenario]) -> None:
         before = self.history[-1] if self.history else Score(0, 0.0, 0.0, math.nan)
@@ -165,7 +166,7 @@ class _Trainer:
         saved = self.learner.save()
         is_best = all(reward > earlier.reward for earlier in self.history)
         if is_best:
-            self._save_agent(score)
+            self._save_agent(agent, score)
             write_atomically(folder.path / BEST, saved)
         folder.save_checkpoint(saved, [*self.history, score])
         self.history.append(score)

@@ -126,13 +126,14 @@ class Manifest(_Versioned):
                 yield f"the imported module '{name}' has changed"
         if earlier.keep_fitness_history != self.keep_fitness_history:
             yield f"its keep_fitness_history is {earlier.keep_fitness_history}"
-        if earlier.finished:
-            yield from self._losses(earlier.finished, policies_may_change)
+        if finished := earlier.finished:
+            if finished.episodes > self.requested.episodes:
+                yield f"it has {finished.episodes} episodes, not {self.requested.episodes}"
+            if not policies_may_change:
+                yield from self._lost_policies(finished)
 
-    def _losses(self, finished: Coverage, policies_may_change: bool) -> Iterator[str]:
-        if finished.episodes > self.requested.episodes:
-            yield f"it has {finished.episodes} episodes, not {self.requested.episodes}"
-        for spec, files in () if policies_may_change else finished.policies.items():
+    def _lost_policies(self, finished: Coverage) -> Iterator[str]:
+        for spec, files in finished.policies.items():
             if spec not in self.requested.policies:
                 yield f"it has results for policy '{spec}', which this run would drop"
             elif self.requested.policies[spec] != files:

@@ -61,9 +61,9 @@ def policy_files(spec: str) -> Files:
     if parsed.kind != "path":
         return {}
     path = Path(parsed.target).resolve()
-    files = [path]
-    if path.is_dir() or path.name in AGENT_FILES:
-        files = [(path if path.is_dir() else path.parent) / name for name in AGENT_FILES]
+    folder = path if path.is_dir() else path.parent
+    is_run = path == folder or path.name in AGENT_FILES
+    files = [folder / name for name in AGENT_FILES] if is_run else [path]
     return {file.relative_to(path.parent).as_posix(): file for file in files if file.is_file()}
 
 
