@@ -8,8 +8,8 @@ from agents.networks import sequential, shared
 from agents.networks.backend import ILLEGAL, Array, Backend, Weights
 from agents.networks.links import eligible_links
 from itntn_env import Problem, Scenario, observation_views, observe
+from itntn_env.arrays import Integers
 from itntn_env.errors import PolicyError
-from itntn_env.kernels.types import Integers
 from itntn_env.turns import Turns
 
 

@@ -8,11 +8,11 @@ from agents.agent import Agent
 from agents.networks.backend import Array
 from agents.networks.links import capacity_bbus
 from agents.networks.worth import link_features, worth_shares
-from baselines.foresight import with_future
-from baselines.market import clear_market
+from baselines.optimization.handoff_dp import with_future
+from baselines.optimization.lagrangian import clear_market
 from baselines.price import Price
 from itntn_env import Problem, observation_views, observe
-from itntn_env.kernels.types import Flags, Floats, Integers, Observations
+from itntn_env.arrays import Flags, Floats, Integers, Observations
 
 _PRICE = Price()  # for its default settings
 
@@ -56,7 +56,7 @@ class HybridAgent(Agent):
         return actions[0]
 
     def worth(self, seen: Seen) -> Floats:
-        """(TTIs, users, nodes + 1), as `baselines.foresight` numbers it."""
+        """(TTIs, users, nodes + 1), as `baselines.optimization.handoff_dp` numbers it."""
         ttis, users, nodes = seen.value.shape
         worth = np.zeros((ttis, users, nodes + 1))
         shares = worth_shares(self.net, seen.features)

@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from baselines.episode_program import episode_program
-from baselines.foresight import known_worth, with_future
+from baselines.optimization.episode_program import episode_program
+from baselines.optimization.handoff_dp import known_worth, with_future
+from baselines.optimization.solvers import Solver, SolverName
 from baselines.policy import Baseline, Probability, Seconds, relative_gap
 from baselines.price import Price
-from baselines.solvers import Solver, SolverName
 from itntn_env import Problem, Scenario
+from itntn_env.arrays import Floats, Integers
 from itntn_env.errors import PolicyError
-from itntn_env.kernels.types import Floats, Integers
 
 MAX_LINKS = 20_000_000  # over all the TTIs of an episode
 

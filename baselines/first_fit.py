@@ -4,8 +4,8 @@ import numpy as np
 
 from baselines.policy import Baseline
 from itntn_env import Problem
-from itntn_env.kernels.compiling import compiled
-from itntn_env.kernels.types import Flags, Floats, Integers
+from itntn_env.arrays import Flags, Floats, Integers
+from itntn_env.simulation.kernels.compiling import compiled
 
 _MACRO_TIER = 0
 

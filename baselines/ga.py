@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from baselines.evolution import Genome, Operators, evolve
+from baselines.optimization.genetic_search import Genome, Operators, evolve
 from baselines.policy import Baseline, Probability
 from itntn_env import Problem
+from itntn_env.arrays import Floats, Integers
 from itntn_env.errors import PolicyError
-from itntn_env.kernels.random import new_stream
-from itntn_env.kernels.types import Floats, Integers
+from itntn_env.simulation.kernels.random import new_stream
 
 MAX_GENES = 100_000_000  # population × users
 

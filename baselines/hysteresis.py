@@ -3,7 +3,7 @@
 from baselines.policy import Baseline, Probability
 from baselines.price import Price
 from itntn_env import Problem
-from itntn_env.kernels.types import Integers
+from itntn_env.arrays import Integers
 
 
 class Hysteresis(Baseline):

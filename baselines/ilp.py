@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import sparse
 
+from baselines.optimization.solvers import Program, Solver, SolverName
 from baselines.policy import Baseline, Probability, Seconds, relative_gap
 from baselines.price import Price
-from baselines.solvers import Program, Solver, SolverName
 from itntn_env import Problem
-from itntn_env.kernels.types import Floats, Integers
+from itntn_env.arrays import Floats, Integers
 
 
 class IntegerProgram(Baseline):

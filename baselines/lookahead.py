@@ -6,12 +6,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from baselines.foresight import forecast_worth, with_future
 from baselines.ilp import IntegerProgram
+from baselines.optimization.handoff_dp import forecast_worth, with_future
+from baselines.optimization.solvers import SolverName
 from baselines.policy import Baseline, Probability
-from baselines.solvers import SolverName
 from itntn_env import SERVICES, TIERS, Problem
-from itntn_env.kernels.types import Floats, Integers
+from itntn_env.arrays import Floats, Integers
 
 
 class Lookahead(Baseline):

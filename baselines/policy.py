@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from itntn_env import Problem
+from itntn_env.arrays import Integers
 from itntn_env.errors import PolicyError
-from itntn_env.kernels.types import Integers
 
 # Types of parameters. `baselines.make` checks values against a policy's annotations.
 Probability = Annotated[float, Field(ge=0, le=1)]

@@ -5,10 +5,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from baselines.market import clear_market
+from baselines.optimization.lagrangian import clear_market
 from baselines.policy import Baseline, relative_gap
 from itntn_env import Problem
-from itntn_env.kernels.types import Floats, Integers
+from itntn_env.arrays import Floats, Integers
 
 Repeats = Annotated[int, Field(ge=1, le=10_000)]
 

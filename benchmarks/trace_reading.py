@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from itntn_env.data.placement import load_placement
-from itntn_env.data.schema import TraceMobility
+from itntn_env.scenario.data_files import TraceMobility
 
 MOVERS = 50
 SMALL_SECONDS = 200

@@ -24,7 +24,7 @@ from baselines.evaluation import (
     save_figure,
 )
 from baselines.style import axis_label, policy_label, policy_styles
-from itntn_env.kernels.types import Floats
+from itntn_env.arrays import Floats
 
 AGENT, PENALTY = "agent-vehicles", "reward.handoff_penalty"
 QUICK_CEILING = "clairvoyant:time_limit_s=3"

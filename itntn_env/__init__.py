@@ -9,9 +9,9 @@ from itntn_env.env import ITNTNEnv
 from itntn_env.errors import InputError
 from itntn_env.observation import ObservationViews, observation_views, observe
 from itntn_env.outcome import Outcome, Refusal
-from itntn_env.own_models import LinkGeometry, register_mobility, register_path_loss
 from itntn_env.problem import Problem
 from itntn_env.scenario.loading import load_scenario, preset_names
+from itntn_env.scenario.own_models import LinkGeometry, register_mobility, register_path_loss
 from itntn_env.scenario.schema import SERVICES, TIERS, Scenario
 from itntn_env.vector_env import ITNTNVectorEnv
 

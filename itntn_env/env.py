@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from itntn_env import metrics
 from itntn_env.actions import checked_action
-from itntn_env.kernels.types import Flags, Floats, Observations
+from itntn_env.arrays import Flags, Floats, Observations
 from itntn_env.observation import observation_space
 from itntn_env.problem import Problem
 from itntn_env.rendering.display import RENDER_FPS, RENDER_MODES, Display
 from itntn_env.scenario.loading import Config, load_scenario
-from itntn_env.simulator import Simulator
-from itntn_env.snapshot import Snapshot
+from itntn_env.simulation.simulator import Simulator
+from itntn_env.simulation.snapshot import Snapshot
 
 
 class ITNTNEnv(gymnasium.Env[Observations, ArrayLike]):

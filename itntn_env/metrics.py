@@ -1,6 +1,6 @@
 """The names of a TTI's metrics, in the order in which the kernels store them."""
 
-from itntn_env.kernels.types import Floats
+from itntn_env.arrays import Floats
 
 METRICS = (
     "reward",

@@ -5,11 +5,12 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from gymnasium import spaces
 
+from itntn_env.arrays import Observations
 from itntn_env.errors import InputError
-from itntn_env.kernels.observation import CAPACITY_SCALE_BBUS, write_observation
-from itntn_env.kernels.types import Observations, ObservationScales
 from itntn_env.problem import Problem, ProblemConstants
 from itntn_env.scenario.schema import TIERS
+from itntn_env.simulation.kernels.observation import CAPACITY_SCALE_BBUS, write_observation
+from itntn_env.simulation.kernels.types import ObservationScales
 
 Array = TypeVar("Array", bound=Any)  # NumPy's or PyTorch's
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from itntn_env.kernels.types import Flags, Floats, Integers
+from itntn_env.arrays import Flags, Floats, Integers
 
 
 class Refusal(IntEnum):

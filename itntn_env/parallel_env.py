@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
+from itntn_env.arrays import Observations
 from itntn_env.env import ITNTNEnv
 from itntn_env.errors import ActionError, MissingExtraError
-from itntn_env.kernels.types import Observations
 from itntn_env.observation import observation_views, observe
 from itntn_env.problem import Problem
 from itntn_env.scenario.loading import Config

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from itntn_env import metrics
 from itntn_env.actions import checked_action
-from itntn_env.kernels import reward
-from itntn_env.kernels.types import Flags, Floats, Integers, Table
+from itntn_env.arrays import Flags, Floats, Integers, Table
 from itntn_env.outcome import Outcome, Refusal
+from itntn_env.simulation.kernels import reward
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -8,9 +8,9 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from itntn_env.actions import checked_action
+from itntn_env.arrays import Flags, Observations
 from itntn_env.env import ITNTNEnv
 from itntn_env.errors import ActionError
-from itntn_env.kernels.types import Flags, Observations
 from itntn_env.problem import Problem
 from itntn_env.scenario.loading import Config
 from itntn_env.turns import Turns, turn_space

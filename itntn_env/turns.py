@@ -5,10 +5,10 @@ from typing import Generic, NamedTuple, cast
 import numpy as np
 from gymnasium import spaces
 
-from itntn_env.kernels.compiling import compiled
-from itntn_env.kernels.types import Flags, Floats, Integers, Observations
+from itntn_env.arrays import Flags, Floats, Integers, Observations
 from itntn_env.observation import Array, observation_views, observe
 from itntn_env.problem import Problem
+from itntn_env.simulation.kernels.compiling import compiled
 
 _MAX_DEMAND = 10.0  # times a node's capacity
 

@@ -13,15 +13,15 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from itntn_env.actions import checked_action
+from itntn_env.arrays import Flags, Floats, Integers, Observations
 from itntn_env.errors import InputError, suggest
-from itntn_env.kernels.reward import REWARD
-from itntn_env.kernels.types import Flags, Floats, Integers, Observations
 from itntn_env.metrics import METRICS
 from itntn_env.observation import observation_space
 from itntn_env.problem import Problem
 from itntn_env.rendering.display import RENDER_FPS, Display
 from itntn_env.scenario.loading import Config, load_scenario
-from itntn_env.simulator import Simulator
+from itntn_env.simulation.kernels.reward import REWARD
+from itntn_env.simulation.simulator import Simulator
 
 
 class ITNTNVectorEnv(VectorEnv[Observations, ArrayLike, Any]):

@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 import baselines
 from agents.training.episodes import play, shortened, training_seed
 from itntn_env import Scenario
-from itntn_env.network import build_network
 from itntn_env.observation import value_scale
+from itntn_env.simulation.network import build_network
 
 _RECENT_TTIS = 512
 

@@ -13,8 +13,8 @@ from agents.agent import Agent, SequentialAgent, SharedAgent
 from agents.sb3.backend import plain_weights
 from agents.sb3.policies import MaskableSharedPolicy, SharedPolicy
 from itntn_env import Problem, observe
+from itntn_env.arrays import Flags, Integers, Observations
 from itntn_env.errors import PolicyError
-from itntn_env.kernels.types import Flags, Integers, Observations
 from itntn_env.observation import observation_size
 from itntn_env.turns import Turns, turn_size
 

@@ -11,7 +11,7 @@ import numpy as np
 from agents.training.hyperparameters import Comparison
 from baselines.policy import reset_policy
 from itntn_env import ITNTNEnv, Problem, Scenario, load_scenario
-from itntn_env.kernels.types import Integers
+from itntn_env.arrays import Integers
 
 VALIDATION_SEED = 10**9
 _TRAINING_SEEDS = 10**12

@@ -21,8 +21,8 @@ from agents.sb3.backend import Layers, plain_weights
 from agents.training import hyperparameters
 from agents.training.episodes import Lesson
 from itntn_env import ITNTNVectorEnv, Scenario, observe
+from itntn_env.arrays import Floats
 from itntn_env.errors import InputError
-from itntn_env.kernels.types import Floats
 
 MAX_ROLLOUT_LINKS = 20_000_000  # about 200 bytes each
 _IMITATION_TEMPERATURE = 0.1  # turns values, in the observation's units, into logits

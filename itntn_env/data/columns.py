@@ -4,8 +4,8 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from itntn_env.data.schema import DataFile, Units
 from itntn_env.errors import suggest
+from itntn_env.scenario.data_files import DataFile, Units
 
 
 def _spellings(names: str, units: str = "") -> frozenset[str]:

@@ -5,11 +5,11 @@ from array import array
 
 from itntn_env.data.numbers import NumberReader
 from itntn_env.data.records import Points, Samples, Tracks
-from itntn_env.data.schema import PositionsFile, TraceMobility
 from itntn_env.data.source import Source
 from itntn_env.data.table import Table
 from itntn_env.data.times import TimeColumn
 from itntn_env.errors import DataFileError
+from itntn_env.scenario.data_files import PositionsFile, TraceMobility
 
 
 def read_csv_positions(source: Source, options: PositionsFile) -> Points:

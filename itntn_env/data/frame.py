@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from itntn_env.data.middle import middle_lon_lat, middle_m
 from itntn_env.data.records import Points
-from itntn_env.data.schema import Origin
 from itntn_env.errors import DataFileError, MissingExtraError
+from itntn_env.scenario.data_files import Origin
 
 
 @dataclass(frozen=True)

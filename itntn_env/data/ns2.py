@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from itntn_env.data.numbers import finite_number
 from itntn_env.data.records import Samples, Tracks
-from itntn_env.data.schema import TraceMobility
 from itntn_env.data.source import Source
+from itntn_env.scenario.data_files import TraceMobility
 
 _SCHEDULED = re.compile(r"""\$ns_\s+at\s+(\S+)\s+["“]\s*(.*)["”]""", re.IGNORECASE)
 _NODE_COMMAND = re.compile(

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from itntn_env.data.frame import Frame
 from itntn_env.data.reading import read_positions, read_tracks
 from itntn_env.data.records import Points
-from itntn_env.data.schema import Origin, PositionsFile, TraceMobility
 from itntn_env.data.trace import Trace
 from itntn_env.data.trace_fitting import fit_trace
+from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility
 
 
 @dataclass(frozen=True)

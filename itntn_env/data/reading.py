@@ -6,9 +6,9 @@ from functools import lru_cache
 from itntn_env.data.csv_files import read_csv_positions, read_csv_trace
 from itntn_env.data.ns2 import read_ns2_trace
 from itntn_env.data.records import Points, Tracks
-from itntn_env.data.schema import PositionsFile, TraceMobility
 from itntn_env.data.source import Source
 from itntn_env.data.sumo import read_sumo_trace
+from itntn_env.scenario.data_files import PositionsFile, TraceMobility
 
 _SNIFFED_CHARACTERS = 2**16
 _SLOW_BYTES = 50 * 2**20

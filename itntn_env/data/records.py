@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from itntn_env.data.schema import Units
 from itntn_env.data.source import Source
+from itntn_env.scenario.data_files import Units
 
 # Past this, a coordinate is on no map of the Earth.
 _MAX_COORDINATE_M = 1e9

@@ -7,9 +7,9 @@ from xml.parsers import expat
 
 from itntn_env.data.numbers import finite_number
 from itntn_env.data.records import Samples, Tracks
-from itntn_env.data.schema import TraceMobility
 from itntn_env.data.source import MAX_LINE_CHARACTERS, Source
 from itntn_env.data.times import clock_seconds
+from itntn_env.scenario.data_files import TraceMobility
 
 _CHUNK_CHARACTERS = 2**16
 _MAX_DEPTH = 32

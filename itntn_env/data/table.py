@@ -7,8 +7,8 @@ from itertools import islice
 
 from itntn_env.data.columns import Columns, HeaderError, find_columns
 from itntn_env.data.row_checks import RowChecks
-from itntn_env.data.schema import DataFile
 from itntn_env.data.source import Source
+from itntn_env.scenario.data_files import DataFile
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 100

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from itntn_env.data.numbers import NumberReader
-from itntn_env.data.schema import TraceMobility
 from itntn_env.data.source import Source
+from itntn_env.scenario.data_files import TraceMobility
 
 _DAY_S = 86_400.0
 _SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "days": _DAY_S}

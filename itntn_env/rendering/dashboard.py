@@ -14,7 +14,7 @@ from itntn_env.rendering.network_map import NetworkMap
 from itntn_env.rendering.panels import LoadPanel, MetricsPanel
 from itntn_env.rendering.view import View
 from itntn_env.scenario.schema import Scenario
-from itntn_env.snapshot import Snapshot
+from itntn_env.simulation.snapshot import Snapshot
 
 _DPI = 100
 _MAX_TITLE_CHARACTERS = 30

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from itntn_env.errors import InputError, suggest
 from itntn_env.rendering.window import Window
 from itntn_env.scenario.schema import Scenario
-from itntn_env.snapshot import Snapshot
+from itntn_env.simulation.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from itntn_env.rendering.dashboard import Dashboard

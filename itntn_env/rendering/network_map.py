@@ -11,11 +11,11 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 
-from itntn_env.kernels.types import Flags, Floats, Integers
+from itntn_env.arrays import Flags, Floats, Integers
 from itntn_env.problem import ProblemConstants
 from itntn_env.rendering.looks import HANDOFF_COLOR, MUTED_COLOR, SERVICE_LOOKS, TIER_LOOKS
 from itntn_env.rendering.view import View
-from itntn_env.snapshot import Snapshot
+from itntn_env.simulation.snapshot import Snapshot
 
 MAX_USERS_DRAWN = 3000  # served, and as many unserved; more would only blacken the map
 _KM = 1e3

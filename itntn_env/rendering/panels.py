@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon, Rectangle
 from matplotlib.text import Text
 
-from itntn_env.kernels.types import Floats, Integers
+from itntn_env.arrays import Floats, Integers
 from itntn_env.problem import ProblemConstants
 from itntn_env.rendering.looks import TIER_LOOKS
-from itntn_env.snapshot import Snapshot
+from itntn_env.simulation.snapshot import Snapshot
 
 MAX_ROWS = 9
 _METRIC_ROWS = {

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from itntn_env.kernels.types import Flags, Floats
+from itntn_env.arrays import Flags, Floats
 from itntn_env.scenario.schema import Scenario
 
 _MARGIN = 1.06

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from itntn_env.errors import ScenarioError
 from itntn_env.scenario.yaml_text import KeyPath
-from itntn_env.standards import AirToGroundConstants
+from itntn_env.simulation.standards import AirToGroundConstants
 
 _PLACING_KEYS = ("count", "ring_radius_m", "positions_m", "sites")
 

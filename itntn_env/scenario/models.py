@@ -12,8 +12,8 @@ from pydantic import (
     model_validator,
 )
 
-from itntn_env import own_models
-from itntn_env.data.schema import TraceMobility
+from itntn_env.scenario import own_models
+from itntn_env.scenario.data_files import TraceMobility
 from itntn_env.scenario.section import (
     BadKeyError,
     Decibels,
@@ -23,7 +23,7 @@ from itntn_env.scenario.section import (
     Positive,
     Section,
 )
-from itntn_env.standards import AIR_TO_GROUND, AirToGroundConstants
+from itntn_env.simulation.standards import AIR_TO_GROUND, AirToGroundConstants
 
 Spread = Annotated[NonNegative, Field(le=50)]
 Speed = Annotated[NonNegative, Field(le=1e6)]

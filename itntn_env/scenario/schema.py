@@ -9,7 +9,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from itntn_env import limits
 from itntn_env.data.placement import Placement, load_placement
-from itntn_env.data.schema import Origin, PositionsFile, TraceMobility
+from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility
 from itntn_env.scenario.models import Macro, MobilityModel, NoiseModel, PathLossModel
 from itntn_env.scenario.section import (
     BadKeyError,

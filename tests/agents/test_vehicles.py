@@ -11,7 +11,7 @@ from agents.training.defaults import load_hyperparameters
 from agents.training.episodes import Demonstration, play
 from agents.training.hybrid_learner import HybridLearner, worth_targets
 from baselines.evaluation import Experiment, run_experiment
-from baselines.foresight import known_worth
+from baselines.optimization.handoff_dp import known_worth
 from itntn_env import InputError, load_scenario, observe
 from itntn_env.observation import value_scale
 

@@ -1,7 +1,7 @@
 import pytest
 
 from itntn_env.data.placement import load_placement
-from itntn_env.data.schema import Origin, PositionsFile, TraceMobility
+from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ from pydantic import ValidationError
 
 from itntn_env.data import reading
 from itntn_env.data.placement import Placement
-from itntn_env.data.schema import Origin, PositionsFile
 from itntn_env.errors import DataFileError, MissingExtraError
+from itntn_env.scenario.data_files import Origin, PositionsFile
 
 SITES = "lat,lon\n48.00,16\n48.02,16\n"
 FAR_TRACE = "id,t,x,y\na,0,20000,9000\na,10,20100,9000\n"

@@ -1,0 +1,1 @@
+"""The algorithms inside the policies: searches, relaxations and integer programs."""

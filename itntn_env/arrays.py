@@ -1,0 +1,15 @@
+"""Names for the kinds of NumPy array that the project passes around."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+SmallIntegers = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+Observations = NDArray[np.float32]
+Stream = NDArray[np.uint64]  # the four words of a random generator
+Table = NDArray[Any]  # a structured array, with one record a row
+Record = Any  # one row of a Table, whose fields compiled code reads as attributes

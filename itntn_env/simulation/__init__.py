@@ -1,0 +1,1 @@
+"""The simulator, and what turns a scenario into its tables."""

@@ -1,0 +1,104 @@
+"""Where users start, how they move, and when they will leave a cell."""
+
+import math
+
+from itntn_env.arrays import Integers, Record, Stream, Table
+from itntn_env.simulation.kernels.compiling import inlined, kernel
+from itntn_env.simulation.kernels.random import below, drift, normal, uniform
+from itntn_env.simulation.kernels.types import GAUSS_MARKOV, OWN
+
+
+@kernel
+def deal_services(stream: Stream, services: Table, order: Integers, service: Integers) -> None:
+    """Number the users by falling priority, shuffling services of equal priority together."""
+    group_start = 0
+    for user in range(len(order)):
+        if services[order[user]].priority != services[order[group_start]].priority:
+            group_start = user
+        other = group_start + below(stream, user - group_start + 1)
+        service[user] = service[other]
+        service[other] = order[user]
+
+
+@kernel
+def drop(stream: Stream, settings: Record, mobile: bool, motion: Record) -> None:
+    """Put a user uniformly on the disc, and give a mobile one its first velocity."""
+    radius_m = settings.user_radius_m * math.sqrt(uniform(stream))
+    angle_rad = math.tau * uniform(stream)
+    motion.x_m, motion.y_m = radius_m * math.cos(angle_rad), radius_m * math.sin(angle_rad)
+    motion.x_mps = motion.y_mps = 0.0
+    if not mobile or settings.mobility == OWN:
+        return
+    speed_mps, heading_rad = _uniform_velocity(stream, settings)
+    if settings.mobility == GAUSS_MARKOV:
+        motion.mean_speed_mps, motion.mean_heading_rad = speed_mps, heading_rad
+        speed_mps += settings.speed_spread_mps * normal(stream)
+        heading_rad += settings.heading_spread_rad * normal(stream)
+    _set_velocity(settings, motion, speed_mps, heading_rad)
+
+
+@kernel
+def move(stream: Stream, settings: Record, motion: Record) -> None:
+    """Travel for one TTI (1), then draw the velocity of the next."""
+    turn_rad = travel(motion, motion.speed_mps * settings.tti_s, settings.boundary_radius_m)
+    if settings.mobility == GAUSS_MARKOV:
+        speed_off = motion.speed_mps - motion.mean_speed_mps
+        heading_off = motion.heading_rad - motion.mean_heading_rad
+        motion.mean_heading_rad = (motion.mean_heading_rad + turn_rad) % math.tau
+        speed_mps = motion.mean_speed_mps + drift(
+            stream, speed_off, settings.memory, settings.speed_spread_mps
+        )
+        heading_rad = motion.mean_heading_rad + drift(
+            stream, heading_off, settings.memory, settings.heading_spread_rad
+        )
+    else:
+        speed_mps, heading_rad = _uniform_velocity(stream, settings)
+    _set_velocity(settings, motion, speed_mps, heading_rad)
+
+
+@kernel
+def travel(motion: Record, length_m: float, boundary_m: float) -> float:
+    """Go straight on, reflecting off the boundary circle. Returns how far the heading turned."""
+    if length_m == 0:
+        return 0.0
+    east, north = motion.x_mps / motion.speed_mps, motion.y_mps / motion.speed_mps
+    to_edge_m = time_to_leave(motion.x_m, motion.y_m, east, north, boundary_m)
+    straight_m = min(length_m, to_edge_m)
+    x_m, y_m = motion.x_m + east * straight_m, motion.y_m + north * straight_m
+    turn_rad = 0.0
+    if length_m > to_edge_m:
+        # In a circle every further chord is as long as the last, and turns by the same angle.
+        outward = max((x_m * east + y_m * north) / boundary_m, 1e-9)
+        bounce_rad = math.copysign(2 * math.asin(min(outward, 1.0)), x_m * north - y_m * east)
+        chords, rest_m = divmod(length_m - to_edge_m, 2 * boundary_m * outward)
+        turn_rad = (chords + 1) * bounce_rad
+        edge_rad = math.atan2(y_m, x_m) + chords * bounce_rad
+        x_m = boundary_m * math.cos(edge_rad) + rest_m * math.cos(motion.heading_rad + turn_rad)
+        y_m = boundary_m * math.sin(edge_rad) + rest_m * math.sin(motion.heading_rad + turn_rad)
+    motion.x_m, motion.y_m = x_m, y_m
+    return turn_rad
+
+
+@inlined
+def time_to_leave(x_m: float, y_m: float, x_speed: float, y_speed: float, radius_m: float) -> float:
+    """When a point inside a circle about (0, 0) reaches its edge; infinity if it stands still."""
+    speed_squared = x_speed * x_speed + y_speed * y_speed
+    if speed_squared == 0:
+        return math.inf
+    along = x_m * x_speed + y_m * y_speed
+    room = max(radius_m * radius_m - x_m * x_m - y_m * y_m, 0.0)
+    return (math.sqrt(along * along + speed_squared * room) - along) / speed_squared
+
+
+@inlined
+def _uniform_velocity(stream: Stream, settings: Record) -> tuple[float, float]:
+    speed_range_mps = settings.max_speed_mps - settings.min_speed_mps
+    return settings.min_speed_mps + speed_range_mps * uniform(stream), math.tau * uniform(stream)
+
+
+@inlined
+def _set_velocity(settings: Record, motion: Record, speed_mps: float, heading_rad: float) -> None:
+    speed_mps = min(max(speed_mps, settings.min_speed_mps), settings.max_speed_mps)
+    motion.speed_mps, motion.heading_rad = speed_mps, heading_rad
+    motion.x_mps = speed_mps * math.cos(heading_rad)
+    motion.y_mps = speed_mps * math.sin(heading_rad)

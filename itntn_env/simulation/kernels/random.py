@@ -1,0 +1,97 @@
+"""Random draws from a state of four words, which costs nothing to pass to a kernel.
+
+The generator is SFC64, and gives the same bits as `numpy.random.SFC64`.
+"""
+
+import math
+
+import numpy as np
+
+from itntn_env.arrays import Floats, Stream
+from itntn_env.simulation.kernels.compiling import inlined, kernel
+
+# The ziggurat of Marsaglia and Tsang (2000), with 256 layers.
+_TAIL_START = 3.6541528853610088
+_LAYER_AREA = 0.004928673233974658
+
+
+def _layer_edges() -> Floats:
+    edges = [_LAYER_AREA / math.exp(-0.5 * _TAIL_START**2), _TAIL_START]
+    while len(edges) < 256:
+        density = _LAYER_AREA / edges[-1] + math.exp(-0.5 * edges[-1] ** 2)
+        edges.append(math.sqrt(-2 * math.log(density)))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _layer_edges()
+_DENSITIES = np.exp(-0.5 * _EDGES**2)
+
+
+def new_stream(rng: np.random.Generator) -> Stream:
+    """A fresh state, drawn from a NumPy generator."""
+    return np.asarray(rng.bit_generator.random_raw(4), dtype=np.uint64)
+
+
+@inlined
+def next_bits(stream: Stream) -> np.uint64:
+    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+    bits = a + b + counter
+    stream[0] = b ^ (b >> np.uint64(11))
+    stream[1] = c + (c << np.uint64(3))
+    stream[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
+    stream[3] = counter + np.uint64(1)
+    return bits
+
+
+@inlined
+def uniform(stream: Stream) -> float:
+    """Uniform on [0, 1)."""
+    return float(np.int64(next_bits(stream) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def below(stream: Stream, limit: int) -> int:
+    """Uniform on 0, 1, ..., limit − 1."""
+    return int(uniform(stream) * limit)
+
+
+@inlined
+def exponential(stream: Stream) -> float:
+    """Exponential with mean 1, and never 0."""
+    return -math.log(uniform(stream) + 2.0**-54) + 2.0**-54
+
+
+@inlined
+def _ziggurat_point(stream: Stream) -> tuple[np.uint64, float]:
+    bits = next_bits(stream)
+    layer = bits & np.uint64(255)
+    return layer, float(np.int64(bits) >> 11) * 2.0**-52 * _EDGES[layer]
+
+
+@inlined
+def normal(stream: Stream) -> float:
+    """Standard normal."""
+    layer, x = _ziggurat_point(stream)
+    return x if abs(x) < _EDGES[layer + np.uint64(1)] else _normal_from_edge(stream, layer, x)
+
+
+@kernel
+def _normal_from_edge(stream: Stream, layer: np.uint64, x: float) -> float:
+    """The one draw in a hundred that falls where its layer sticks out of the curve."""
+    while layer != 0:
+        low, high = _DENSITIES[layer], _DENSITIES[layer + np.uint64(1)]
+        if low + uniform(stream) * (high - low) < math.exp(-0.5 * x * x):
+            return x
+        layer, x = _ziggurat_point(stream)
+        if abs(x) < _EDGES[layer + np.uint64(1)]:
+            return x
+    while True:
+        excess = exponential(stream) / _TAIL_START
+        if 2 * exponential(stream) > excess * excess:
+            return math.copysign(_TAIL_START + excess, x)
+
+
+@inlined
+def drift(stream: Stream, deviation: float, memory: float, spread: float) -> float:
+    """One step of a stationary AR(1) process with mean 0 and standard deviation ``spread``."""
+    return memory * deviation + math.sqrt(1 - memory * memory) * spread * normal(stream)

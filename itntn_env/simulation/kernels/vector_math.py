@@ -1,0 +1,43 @@
+"""exp2 and log2 as plain arithmetic, good to 1e-15.
+
+A call to the C library keeps a loop from being turned into vector instructions. These do not,
+which makes the loops over all links several times faster.
+"""
+
+import math
+
+import numpy as np
+
+from itntn_env.simulation.kernels.compiling import inlined
+
+_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
+_ROUNDER = 1.5 * 2.0**_MANTISSA_BITS  # adding it leaves the nearest integer in the lowest bits
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# Taylor series, highest power first: of 2^f in f, and of log2((1 + s) / (1 − s)) / s in s².
+_EXP2_SERIES = np.array([math.log(2) ** n / math.factorial(n) for n in range(12, -1, -1)])
+_LOG2_SERIES = np.array([2 / math.log(2) / (2 * n + 1) for n in range(9, -1, -1)])
+
+
+@inlined
+def exp2(x: float) -> float:
+    """2^x, with x held between −1000 and 1000."""
+    x = min(max(x, -1000.0), 1000.0)
+    shifted = np.float64(x + _ROUNDER)
+    fraction, total = x - (shifted - _ROUNDER), np.float64(_EXP2_SERIES[0])
+    for term in range(1, len(_EXP2_SERIES)):
+        total = total * fraction + _EXP2_SERIES[term]
+    power_bits = np.int64((shifted.view(np.int64) + _EXPONENT_BIAS) << _MANTISSA_BITS)
+    return total * power_bits.view(np.float64)
+
+
+@inlined
+def log2_1p(x: float) -> float:
+    """log2(1 + x), for x of at least 0. It keeps its precision when x is tiny."""
+    bits = np.float64(1 + x).view(np.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
+    mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)
+    excess = x if exponent == 0 else mantissa - 1
+    s, total = excess / (excess + 2), _LOG2_SERIES[0]
+    for term in range(1, len(_LOG2_SERIES)):
+        total = total * (s * s) + _LOG2_SERIES[term]
+    return exponent + s * total

@@ -1,0 +1,96 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import baselines
+from baselines.evaluation import Experiment, run_experiment
+from baselines.optimization.handoff_dp import forecast_worth
+from itntn_env import InputError, ITNTNEnv
+
+
+def problems_met(policy, config, overrides, steps):
+    env = ITNTNEnv(config, overrides)
+    env.reset(seed=3)
+    for _ in range(steps):
+        problem = env.problem
+        action = policy(problem)
+        yield problem, action
+        env.step(action)
+
+
+def test_worth_of_a_user_who_leaves_a_cell():
+    # The small cell covers the next two TTIs, at 1 each. The large one covers all four, at 0.5.
+    def worth(penalty, discount):
+        nodes_m, radius_m = np.zeros((2, 3)), np.array([250.0, 1000.0])
+        user = np.array([[1.0, 0.5]]), np.zeros((1, 2)), np.array([[100.0, 0.0]])
+        return forecast_worth(*user, nodes_m, radius_m, penalty, 4, discount)[0]
+
+    assert worth(0.25, 1.0) == pytest.approx([2.75, 2.75, 2.5])
+    assert worth(2.0, 1.0) == pytest.approx([2.0, 2.0, 2.0])
+    assert worth(9.0, 0.5) == pytest.approx([0.75, 0.75, 0.5 * 15 / 16])
+
+
+@pytest.mark.parametrize(
+    ("spec", "config", "penalty"),
+    [("lookahead", "vehicles", 0), ("lookahead", "paper", 0), ("lookahead:horizon=0", "3gpp", 0.3)],
+)
+def test_with_no_penalty_or_no_horizon_it_is_the_optimum_of_the_tti(spec, config, penalty):
+    ilp, overrides = baselines.make("ilp"), {"reward.handoff_penalty": penalty, "users.count": 40}
+    for problem, action in problems_met(baselines.make(spec), config, overrides, 8):
+        assert problem.score(action).reward == pytest.approx(problem.score(ilp(problem)).reward)
+
+
+def test_it_pays_for_a_handoff_only_when_the_new_cell_will_last():
+    env = ITNTNEnv("vehicles", {"users.count": 1, "channel.fading": "none"})
+    env.reset(seed=0)
+    hap = np.arange(7)[None] == 5
+    stranded = replace(  # its last node is a macro station on the far side
+        env.problem,
+        last_node=np.array([1]),
+        user_positions_m=np.array([[-2950.0, 0.0]]),
+        in_range=hap,
+        eligible=hap,
+        bbus_needed=np.full((1, 7), 2),
+        value=hap * (0.6 - 0.87),
+    )
+    for east_mps, expected in ((100.0, 6), (-100.0, 0)):
+        problem = replace(stranded, user_velocities_mps=np.array([[east_mps, 0.0]]))
+        assert baselines.make("lookahead")(problem).tolist() == [expected]
+
+
+def test_every_choice_is_served_and_a_reset_forgets():
+    policy = baselines.make("lookahead")
+    first = list(problems_met(policy, "vehicles", {}, 15))
+    list(problems_met(policy, "vehicles", {"services.ldhmc.min_rate_bps": 4e7}, 15))
+    policy.reset(seed=0)
+    for problem, action in first:
+        assert np.array_equal(problem.score(action).served_by, action)
+        assert np.array_equal(policy(problem), action)
+
+
+def test_it_beats_the_optimum_of_each_tti_and_claims_no_bound():
+    experiment = Experiment(config="vehicles", policies=["lookahead", "price"], episodes=3)
+    results = run_experiment(experiment, progress=False)
+    assert results.ratio("lookahead", "price").mean > 1.2
+    assert results.samples("lookahead", "proven_gap").isna().all()
+
+
+@pytest.mark.parametrize("parameter", ["horizon=-1", "horizon=2.5", "discount=1.5"])
+def test_bad_parameters_are_named(parameter):
+    with pytest.raises(InputError, match=parameter.partition("=")[0]):
+        baselines.make(f"lookahead:{parameter}")
+
+
+@pytest.mark.parametrize("margin", [0, 0.4, 1])
+def test_hysteresis_is_price_under_a_smaller_penalty(margin):
+    envs = [ITNTNEnv("vehicles", {"reward.handoff_penalty": p}) for p in (0.5, 0.5 * margin)]
+    policy, price = baselines.make("hysteresis", margin=margin), baselines.make("price")
+    for env in envs:
+        env.reset(seed=0)
+    for _ in range(30):
+        action, cheaper = policy(envs[0].problem), envs[1].problem
+        assert cheaper.score(action).reward == pytest.approx(cheaper.score(price(cheaper)).reward)
+        for env in envs:
+            env.step(action)
+    assert "bound" not in policy.diagnostics
