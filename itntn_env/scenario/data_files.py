@@ -1,10 +1,14 @@
 """The scenario keys that name data files and say how to read them."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from itntn_env.scenario.section import NonNegative, Number, Section
+
+if TYPE_CHECKING:
+    from itntn_env.data.placement import Placement
 
 Units = Literal["metres", "degrees"]
 Text = Annotated[str, Field(min_length=1)]
@@ -87,3 +91,30 @@ class TraceMobility(DataFile):
             return check(value)
         except ValueError:
             raise ValueError("give a number of seconds, 0 or more, or 'random'") from None
+
+
+def load_placement(
+    *,
+    sites: Mapping[str, PositionsFile],
+    users: PositionsFile | None,
+    trace: TraceMobility | None,
+    origin: Origin | None,
+    boundary_radius_m: float,
+    tti_s: float,
+    steps: int,
+    mobile_users: int,
+    held: "Placement | None" = None,
+) -> "Placement":
+    """Read a scenario's files and place them in its area."""
+    from itntn_env.data import placement
+
+    return placement.load_placement(
+        sites=sites,
+        users=users,
+        trace=trace,
+        origin=origin,
+        boundary_radius_m=boundary_radius_m,
+        tti_s=tti_s,
+        steps=steps,
+        mobile_users=mobile_users,
+    )

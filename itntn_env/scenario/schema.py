@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from itntn_env import limits
-from itntn_env.data.placement import Placement, load_placement
-from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility
+from itntn_env.data.placement import Placement
+from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility, load_placement
 from itntn_env.scenario.models import Macro, MobilityModel, NoiseModel, PathLossModel
 from itntn_env.scenario.section import (
     BadKeyError,
