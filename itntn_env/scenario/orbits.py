@@ -1,0 +1,148 @@
+"""A tier's ``orbits``: a Walker shell, or a file of orbital elements."""
+
+import logging
+import re
+from collections import Counter
+from datetime import date
+from fnmatch import translate
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, Tag, model_validator
+
+from itntn_env.arrays import Table
+from itntn_env.data.elements import ElementFile, ElementSets, read_element_file
+from itntn_env.data.elements_set import MAX_ELEMENT_SETS
+from itntn_env.data.elements_time import DAY_S, format_utc, parse_utc
+from itntn_env.errors import DataFileError
+from itntn_env.scenario.models import _by_model
+from itntn_env.scenario.section import BadKeyError, Count, NonNegative, Section
+
+NOTICE_AGE_DAYS = 7
+MAX_AGE_DAYS = 90
+
+
+def _standard_start(value: Any) -> str:
+    """One spelling for each instant, so that equal scenarios have one fingerprint."""
+    text = value.isoformat() if isinstance(value, date) else value
+    if isinstance(text, str) and text.strip().lower() == "random":
+        return "random"
+    try:
+        return format_utc(parse_utc(text if isinstance(text, str) else ""))
+    except (ValueError, OverflowError):
+        raise ValueError(
+            f"should be 'random' or a UTC time such as 2026-06-20T12:00:00Z, not {value!r:.60}"
+        ) from None
+
+
+Start = Annotated[str, BeforeValidator(_standard_start)]
+
+
+class Walker(Section):
+    """A shell of circular orbits at the tier's ``height_m``."""
+
+    model: Literal["walker"]
+    planes: Annotated[Count, Field(ge=1)]
+    per_plane: Annotated[Count, Field(ge=1)]
+    inclination_deg: Annotated[NonNegative, Field(le=180)]
+    phasing: Annotated[Count, Field(le=MAX_ELEMENT_SETS)] = 0
+    pattern: Literal["delta", "star"] = "delta"
+    start: Start = "random"
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        satellites = self.planes * self.per_plane
+        if satellites > MAX_ELEMENT_SETS:
+            reason = f"makes {satellites:,} satellites, over the limit of {MAX_ELEMENT_SETS:,}"
+            raise BadKeyError("planes" if self.planes > self.per_plane else "per_plane", reason)
+        return self
+
+
+class Elements(Section):
+    """The satellites of a TLE or OMM file whose names match the glob ``names``."""
+
+    model: Literal["elements"]
+    file: Annotated[str, Field(min_length=1)]
+    names: Annotated[str, Field(min_length=1)] | None = None
+    start: Start = "random"
+
+
+OrbitsModel = Annotated[
+    Annotated[Walker, Tag("<walker>")] | Annotated[Elements, Tag("<elements>")],
+    _by_model(("walker", "elements"), other=None),
+]
+
+
+def load_elements(section: Elements, held: ElementSets | None = None) -> ElementSets:
+    """Each named satellite's set nearest to the start. A file that is `held` is not read again."""
+    same_file = held is not None and held.path == Path(section.file)
+    file = held.file if held and same_file else read_element_file(section.file)
+    sets = _named(file, section.names)
+    if section.start == "random":
+        sets = _nearest(sets, np.median(sets["epoch_utc_s"]))
+        start_utc_s = float(np.median(sets["epoch_utc_s"]))
+    else:
+        start_utc_s = parse_utc(section.start)
+        sets = _nearest(sets, start_utc_s)
+    return ElementSets(file, _fresh(file.path, sets, start_utc_s), start_utc_s)
+
+
+def _named(file: ElementFile, glob: str | None) -> Table:
+    """The sets whose names match, in either letter case. A nameless one goes by its number."""
+    if glob is None:
+        return file.sets
+    ids = file.sets["satellite_id"].tolist()
+    names = [name or str(number) for name, number in zip(file.names, ids, strict=True)]
+    pattern = re.compile(translate(glob), re.IGNORECASE)
+    # The plain comparison is for names with brackets, such as STARLINK-11072 [DTC].
+    matches = [bool(pattern.match(name)) or name.lower() == glob.lower() for name in names]
+    if any(matches):
+        debris = sum(
+            match and bool(re.search(r"\b(DEB|R/B)\b", name))
+            for name, match in zip(names, matches, strict=True)
+        )
+        if debris:
+            _notice(
+                f"{file.path}: objects that match `names` but are named as debris (DEB) or rocket "
+                f"bodies (R/B): {debris:,}; they serve users unless a narrower glob leaves them out"
+            )
+        return file.sets[matches]
+    families = Counter(re.split(r"[- ]", name)[0] for name in file.names if name)
+    globs = ", ".join(f"'{family}*'" for family, _ in families.most_common(3))
+    advice = f"its commonest names match {globs}" if globs else "the file has no names"
+    raise DataFileError(f"{file.path}: no satellite matches `names: {glob!r}`; {advice}")
+
+
+def _nearest(sets: Table, utc_s: float) -> Table:
+    """Each satellite's set whose epoch is nearest to a time; of two as near, the later."""
+    epochs_s = sets["epoch_utc_s"]
+    sets = sets[np.lexsort((-epochs_s, np.abs(epochs_s - utc_s)))]
+    return sets[np.unique(sets["satellite_id"], return_index=True)[1]]
+
+
+def _fresh(path: Path, sets: Table, start_utc_s: float) -> Table:
+    """The sets that are near enough to the start to be propagated to it."""
+    ages_days = np.abs(sets["epoch_utc_s"] - start_utc_s) / DAY_S
+    age_days = np.median(ages_days)
+    middle = format_utc(round(np.sort(sets["epoch_utc_s"])[len(sets) // 2]))
+    distance = f"`start`, {format_utc(round(start_utc_s))}, is {age_days:,.1f} days from the epochs"
+    advice = f"set `start` near {middle}, or use elements from that time"
+    if age_days > MAX_AGE_DAYS:
+        raise DataFileError(f"{path}: {distance}, and the limit is {MAX_AGE_DAYS} days; {advice}")
+    if age_days > NOTICE_AGE_DAYS:
+        _notice(f"{path}: {distance}, so the satellites are not where they really were; {advice}")
+    stale = ages_days > MAX_AGE_DAYS
+    if stale.any():
+        _notice(
+            f"{path}: satellites left out because their epochs are over {MAX_AGE_DAYS} days from "
+            f"the start: {stale.sum():,} of {len(sets):,}"
+        )
+    return sets[~stale]
+
+
+@cache
+def _notice(message: str) -> None:
+    """Say something once, however many scenarios it is true of."""
+    logging.getLogger(__name__).warning(message)
