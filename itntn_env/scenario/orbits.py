@@ -13,9 +13,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, Tag, model_validator
 
 from itntn_env.arrays import Table
-from itntn_env.data.elements import ElementFile, ElementSets, read_element_file
-from itntn_env.data.elements_set import MAX_ELEMENT_SETS
-from itntn_env.data.elements_time import DAY_S, format_utc, parse_utc
+from itntn_env.data.elements import MAX_ELEMENT_SETS, ElementFile, ElementSets, read_element_file
+from itntn_env.data.elements.utc import DAY_S, format_utc, parse_utc
 from itntn_env.errors import DataFileError
 from itntn_env.scenario.models import _by_model
 from itntn_env.scenario.section import BadKeyError, Count, NonNegative, Section

@@ -7,7 +7,7 @@ from sgp4.api import WGS72, Satrec
 
 from itntn_env.arrays import Flags, Floats, Integers, Record
 from itntn_env.data.elements import ElementSets
-from itntn_env.data.elements_time import DAY_S, parse_utc
+from itntn_env.data.elements.utc import DAY_S, parse_utc
 from itntn_env.scenario.orbits import Walker
 from itntn_env.simulation.orbits import earth
 
@@ -78,7 +78,9 @@ class Sgp4Satellites:
         self._start_utc_s = elements.start_utc_s
         self._epoch_s = sets["epoch_utc_s"] - elements.start_utc_s
         mean_motion_rad_per_s = 2 * np.pi * sets["revolutions_per_day"] / DAY_S
-        axis_m = np.cbrt(earth.GRAVITATIONAL_PARAMETER_M3_PER_S2 / mean_motion_rad_per_s**2)
+        self._is_orbit = (mean_motion_rad_per_s > 0) & (sets["eccentricity"] < 1)
+        with np.errstate(divide="ignore"):
+            axis_m = np.cbrt(earth.GRAVITATIONAL_PARAMETER_M3_PER_S2 / mean_motion_rad_per_s**2)
         self._largest_radius_m = _MOST_GROWTH * axis_m * (1 + sets["eccentricity"])
 
     def states(self, satellites: Integers, times_s: Floats) -> Floats:
@@ -102,7 +104,8 @@ class Sgp4Satellites:
     def survive(self, satellites: Integers) -> Flags:
         times_s = np.outer(self._epoch_s[satellites], np.linspace(1, 0, _CHECKS_SINCE_EPOCH))
         states = self.states(satellites.repeat(_CHECKS_SINCE_EPOCH), times_s.ravel())
-        return np.isfinite(states).reshape(len(satellites), -1).all(axis=1)
+        found = np.isfinite(states).reshape(len(satellites), -1).all(axis=1)
+        return found & self._is_orbit[satellites]
 
 
 def _sgp4_record(row: Record) -> Satrec:
