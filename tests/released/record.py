@@ -7,8 +7,13 @@ The recordings are made once. A change that fails against them is mended, and ne
 """
 
 import argparse
+import contextlib
+import json
+import os
+import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from tests.released import storage
@@ -38,7 +43,52 @@ def record_episodes():
     storage.write_json("scenarios.json", {name: describe(name) for name in SCENARIOS})
 
 
-PARTS = {"episodes": record_episodes}
+def record_interface():
+    from tests.released import interface
+
+    described = {
+        "paths": {path: interface.describe(path) for path in interface.documented_paths()},
+        "flags": {command: interface.flags(command) for command in interface.COMMANDS},
+        "policies": {name: interface.policy_defaults(name) for name in interface.POLICIES},
+    }
+    storage.write_json("interface.json", described)
+
+
+def record_study():
+    from stable_baselines3 import PPO
+
+    from agents.sb3 import NativeVecEnv
+    from tests.released import study
+
+    def run(module, flags):
+        """In a process of its own, so that the folder records a user's command."""
+        command, variables = [sys.executable, "-m", module, *flags], {"PYTHONPATH": sys.path[0]}
+        return subprocess.check_output(command, env=os.environ | variables)
+
+    with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
+        folder = Path.cwd()
+        study.copy_inputs(folder)
+        settings = {"n_steps": 2, "batch_size": 8, "seed": 0, "policy_kwargs": {"net_arch": [4]}}
+        PPO("MlpPolicy", NativeVecEnv(4, config="small"), **settings).learn(16).save("mlp.zip")
+        for out in study.TRAINING:
+            run("agents.train", study.training_flags(out))
+        for out in study.EVALUATION:
+            run("baselines.evaluate", study.evaluation_flags(out))
+
+        # Figures are large and never read back. TensorBoard's files are named after the computer.
+        left_out = ("*.png", "*.pdf", "tensorboard", "__pycache__", *study.OWN_FILES)
+        shutil.rmtree(study.STUDY, ignore_errors=True)
+        shutil.copytree(folder, study.STUDY, ignore=shutil.ignore_patterns(*left_out))
+        study.replace_in_text_files(study.STUDY, folder.as_posix(), study.FOLDER_MARK)
+
+        extended = run(
+            "baselines.evaluate", study.evaluation_flags("results/sweep", study.EXTENSION)
+        )
+        actions = {agent: study.actions_of(agent) for agent in study.AGENTS}
+    storage.write_json("study.json", {"actions": actions, "extended": json.loads(extended)["rows"]})
+
+
+PARTS = {"episodes": record_episodes, "interface": record_interface, "study": record_study}
 
 
 def main():

@@ -25,6 +25,10 @@ def test_every_recording_is_played(recorded):
     assert storage.read_json("scenarios.json").keys() == SCENARIOS.keys()
 
 
+def test_the_recordings_stay_under_a_megabyte():
+    assert sum(path.stat().st_size for path in storage.RECORDED.rglob("*") if path.is_file()) < 1e6
+
+
 @pytest.mark.parametrize("case", EPISODES)
 def test_a_seeded_episode_stays_the_same(recorded, case):
     played = EPISODES[case]()
