@@ -6,8 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from itntn_env.data.placement import load_placement
-from itntn_env.scenario.data_files import TraceMobility
+from itntn_env.scenario.data_files import TraceMobility, load_placement
 
 MOVERS = 50
 SMALL_SECONDS = 200

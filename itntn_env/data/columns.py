@@ -1,37 +1,69 @@
-"""Finding the columns of a CSV header by their usual names."""
+"""Finding the columns of a CSV header, by their usual names or as the user gives them."""
 
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+from itntn_env.data.options import FileOptions, Units
+from itntn_env.data.points import UNITS_ADVICE
 from itntn_env.errors import suggest
-from itntn_env.scenario.data_files import DataFile, Units
 
 
-def _spellings(names: str, units: str = "") -> frozenset[str]:
-    return frozenset(name + unit for name in names.split() for unit in ["", *units.split()])
+def _names(stems: str, endings: str = "", prefixes: str = "") -> frozenset[str]:
+    return frozenset(
+        prefix + stem + ending
+        for stem in stems.split()
+        for ending in ["", *endings.split()]
+        for prefix in ["", *prefixes.split()]
+    )
 
 
 _DEGREES = "deg degree degrees dd wgs84"
 _METRES = "m metres meters"
 _SECONDS = "s sec secs seconds utc"
-# A header with any other unit, such as `x_km` or `time_ms`, is not found, and so is never misread.
-# A role's later sets count only when no header is in an earlier one.
+_OWNERS = "location position pos gps site cell vehicle person user"
+_TIMES = "t time timestamp datetime timesteptime"
+# Names are compared without case, spaces and punctuation. Earlier sets of a role come first.
+# A header with an unknown unit, such as `x_km`, is not found, and so is never misread.
 _USUAL_NAMES = {
-    "lat": [_spellings("lat latitude", _DEGREES)],
-    "lon": [_spellings("lon lng long longitude", _DEGREES)],
-    "x": [_spellings("x posx xpos positionx xcoord easting east vehiclex", _METRES)],
-    "y": [_spellings("y posy ypos positiony ycoord northing north vehicley", _METRES)],
+    "lat": [_names("lat latitude", _DEGREES), _names("lat latitude", _DEGREES, _OWNERS)],
+    "lon": [
+        _names("lon lng long longitude", _DEGREES),
+        _names("lon lng long longitude", _DEGREES, _OWNERS),
+    ],
+    "x": [
+        _names("x posx xpos positionx xcoord easting east vehiclex", _METRES),
+        _names("x xcoordinate xposition", _METRES, _OWNERS),
+    ],
+    "y": [
+        _names("y posy ypos positiony ycoord northing north vehicley", _METRES),
+        _names("y ycoordinate yposition", _METRES, _OWNERS),
+    ],
     "id": [
-        _spellings("id")
-        | _spellings("vehicle veh user ue node mover device track taxi car agent person", "id"),
-        _spellings("name trip tripid"),
+        _names("id vehicle veh user ue node mover device track taxi car agent person", "id"),
+        _names("trip", "id"),
+        _names("mmsi ssvid icao24 icao hex hexident icaoaddress", prefixes="source"),
+        _names("trajectory traj trackfid", "id"),
+        _names("uid"),
+        _names("ship vessel aircraft bus cab driver drone uav object pedestrian unit", "id"),
+        _names("tid flightid orderid individuallocalidentifier vehiclenum vehicleno plate"),
+        _names("name"),
+        _names("callsign flight"),
+        _names("imo vesselname shipname registration"),
     ],
     "time": [
-        _spellings("t time timestamp datetime timesteptime", _SECONDS),
-        _spellings("seconds epoch unixtime date"),
+        _names(_TIMES, _SECONDS),
+        _names("seconds epoch unixtime"),
+        _names(_TIMES + " ts utc", _SECONDS, "base unix utc gps local epoch sim position aispos"),
+        _names("timeposition timeofday timestep recordedat trackedat lastposupdate"),
+        _names("time timestamp t", "ms millis milliseconds us ns"),
+        _names("date"),
     ],
+    "date": [_names("date"), _names("date day", "utc", "utc gps local")],
 }
+# Where one column holds both coordinates. Flightradar24's `Position` has the latitude first.
+_LAT_LON_NAMES = _names("latlon latlng latlong")
+_GEOMETRY_NAMES = _names("geometry geom wkt thegeom")
 
 
 class HeaderError(Exception):
@@ -43,84 +75,119 @@ class HeaderError(Exception):
 
 
 @dataclass(frozen=True)
-class Columns:
+class Layout:
     """Where a file keeps each thing that we read, counted from 0."""
 
     x: int  # or the longitude
-    y: int  # or the latitude
+    y: int  # or the latitude; the same as `x` where one column holds both
     units: Units | None  # None where the header does not say
-    others: dict[str, int]  # by role; "date" is there when the day has a column of its own
+    time: int | None = None
+    date: int | None = None
+    ids: tuple[tuple[int, ...], ...] = ()  # the candidates in groups, the likeliest first
 
 
-def find_columns(header: list[str], options: DataFile, other_roles: tuple[str, ...]) -> Columns:
-    """Locate the position and the `other_roles` in a header, or raise HeaderError."""
-    named = options.columns.model_dump(exclude_none=True)
-    found = {
-        role: _named(header, named[role]) if role in named else _usual(header, role)
-        for role in ("lon", "lat", "x", "y", *other_roles)
-    }
-    score = sum(bool(places) for places in found.values())
-    has_degrees, has_metres = all([found["lon"], found["lat"]]), all([found["x"], found["y"]])
-    if named.keys() & {"lat", "lon", "x", "y"}:
-        in_degrees = bool(named.keys() & {"lat", "lon"})
-    elif has_degrees and has_metres:
+def find_layout(header: list[str], options: FileOptions, is_trace: bool) -> Layout:
+    """Locate the columns in a header, or raise HeaderError."""
+    given = dict(options.columns)
+    roles = ("lon", "lat", "x", "y", *(("time", "date", "id") if is_trace else ()))
+    ranked = {role: _candidates(header, role, given.get(role)) for role in roles}
+    found = {role: next(filter(None, ranked[role]), ()) for role in roles}
+    score = sum(map(bool, found.values()))
+
+    def rank(*pair: str) -> tuple[bool, int, int]:
+        """A pair is better if the user gave it, has more of its columns, or has plainer names."""
+        plain = sum(bool(ranked[role][0]) for role in pair)
+        return any(role in given for role in pair), sum(bool(found[role]) for role in pair), plain
+
+    degrees, metres = rank("lon", "lat"), rank("x", "y")
+    in_degrees = degrees > metres
+    if degrees == metres and degrees[1] == 2:
         if options.units is None:
-            raise HeaderError(
-                "the position is ambiguous, as there are columns for both lat, lon and x, y; "
-                "set `units: degrees` or `units: metres` beside `file`",
-                score,
-            )
+            problem = "the position is ambiguous, as there are columns for both lat, lon and x, y"
+            raise HeaderError(f"{problem}; {UNITS_ADVICE}", score)
         in_degrees = options.units == "degrees"
-    else:
-        in_degrees = has_degrees or (not has_metres and any([found["lon"], found["lat"]]))
+    joined = None if degrees[:2] != metres[:2] or degrees[1] else _joined_position(header)
+    if joined:
+        in_degrees = joined[1]
+        found |= dict.fromkeys(("lon", "lat", "x", "y"), (joined[0],))
 
-    roles = (*(("lon", "lat") if in_degrees else ("x", "y")), *other_roles)
-    for role in roles:
-        if len(found[role]) != 1:
-            raise HeaderError(_explain(header, role, found[role], named.get(role)), score)
-    x, y, *rest = places = [found[role][0] for role in roles]
-    if len(set(places)) < len(places):
-        raise HeaderError(f"{', '.join(roles)} must each have a column of their own", score)
+    needed = ["lon", "lat"] if in_degrees else ["x", "y"]
+    needed += [role for role in roles[4:] if role == "time" or given.get(role, "none") != "none"]
+    if wrong := [role for role in needed if len(found[role]) != 1]:
+        raise HeaderError(_explain(header, {role: found[role] for role in wrong}, given), score)
+    x, y, *_ = places = [found[role][0] for role in needed]
+    if len(set(places)) + bool(joined) < len(places):
+        advice = "; split the position into two columns" * (x == y)
+        raise HeaderError(
+            f"{', '.join(needed)} must each have a column of their own{advice}", score
+        )
     if in_degrees and options.units == "metres":
         raise HeaderError("`units` says metres, but the columns are latitude and longitude", score)
+    if options.units is None and plain_name(header[x]).endswith(("km", "ft", "feet")):
+        raise HeaderError(f"{header[x]!r} is not in metres; convert the positions to metres", score)
 
-    others = dict(zip(other_roles, rest, strict=True))
-    dates = [place for place in _named(header, "date") if place not in places]
-    if "time" in others and dates:
-        others["date"] = dates[0]
-    says_metres = _plain(header[x]).endswith(tuple(_METRES.split()))
+    says_metres = plain_name(header[x]).endswith(tuple(_METRES.split())) and not joined
     units = options.units or ("degrees" if in_degrees else "metres" if says_metres else None)
-    return Columns(x, y, units, others)
+    if not is_trace:
+        return Layout(x, y, units)
+    date = next((place for place in found["date"] if place not in places[:3]), None)
+    ids = (tuple(place for place in group if place not in places[:3]) for group in ranked["id"])
+    return Layout(x, y, units, places[2], date, tuple(filter(None, ids)))
 
 
 @lru_cache(maxsize=256)
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     """A header without its case, spaces and punctuation: `Lat. (deg)` gives `latdeg`."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
-def _named(header: list[str], name: str) -> list[int]:
-    exact = [place for place, cell in enumerate(header) if cell.strip() == name]
-    return exact or [place for place, cell in enumerate(header) if _plain(cell) == _plain(name)]
+def _places(header: list[str], names: frozenset[str]) -> tuple[int, ...]:
+    return tuple(place for place, cell in enumerate(header) if plain_name(cell) in names)
 
 
-def _usual(header: list[str], role: str) -> list[int]:
-    for names in _USUAL_NAMES[role]:
-        if places := [place for place, cell in enumerate(header) if _plain(cell) in names]:
-            return places
-    return []
+def _candidates(header: list[str], role: str, given: str | int | None) -> list[tuple[int, ...]]:
+    if given is None:
+        return [_places(header, names) for names in _USUAL_NAMES[role]]
+    if isinstance(given, int):
+        return [(given - 1,) if given <= len(header) else ()]
+    exact = tuple(place for place, cell in enumerate(header) if cell.strip() == given)
+    return [exact or _places(header, frozenset([plain_name(given)]))]
 
 
-def _explain(header: list[str], role: str, places: list[int], name: str | None) -> str:
+def _joined_position(header: list[str]) -> tuple[int, bool] | None:
+    """The column that holds both coordinates, and whether its name says that they are degrees."""
+    is_flight = _places(header, _names("callsign"))
+    degrees = _places(header, _LAT_LON_NAMES | _names("position" if is_flight else ""))
+    places = degrees or _places(header, _GEOMETRY_NAMES)
+    return (places[0], bool(degrees)) if len(places) == 1 else None
+
+
+def _explain(
+    header: list[str], wrong: dict[str, tuple[int, ...]], given: dict[str, str | int]
+) -> str:
+    """One message for all the columns that are missing or ambiguous."""
     cells = [cell.strip()[:40] for cell in header[:30]]
-    if places:
-        rivals = " and ".join(f"{header[place].strip()!r} (column {place + 1})" for place in places)
-        return f"the {role} column is ambiguous: {rivals}; pick one with `columns: {{{role}: ...}}`"
-    if name is not None:
-        return f"no column is named {name!r}; {suggest(name, cells)}"
-    example = {"x": "x: ..., y: ...", "y": "x: ..., y: ..."}.get(role, f"{role}: ...")
-    wanted = "x and y, nor for lat and lon," if role in "xy" else role
-    return (
-        f"found no column for {wanted} among {cells}; the file needs a header row, "
-        f"and unusual names go in `columns: {{{example}}}` beside `file`"
-    )
+    problems, missing = [], []
+    for role, places in wrong.items():
+        if places:
+            rivals = " and ".join(f"{header[at].strip()!r} (column {at + 1})" for at in places)
+            advice = f"pick one with `columns: {{{role}: ...}}`"
+            problems.append(f"the {role} column is ambiguous: {rivals}; {advice}")
+        elif isinstance(given.get(role), int):
+            problems.append(f"{role} is to be column {given[role]}, but there are {len(header)}")
+        elif role in given:
+            problems.append(f"no column is named {given[role]!r}; {suggest(given[role], cells)}")
+        else:
+            missing.append(role)
+    if missing:
+        keys = ", ".join(f"{role}: ..." for role in missing)
+        problems.append(
+            f"found no column for {', '.join(missing)} among {cells}; give the name or number of "
+            f"each in `columns: {{{keys}}}` beside `file`"
+        )
+        if missing[:2] == ["x", "y"]:
+            problems[-1] += (
+                ", or `lon` and `lat` for degrees. If one column holds both, split the position "
+                "into two columns"
+            )
+    return ". Also, ".join(problems)

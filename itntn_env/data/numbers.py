@@ -1,12 +1,14 @@
-"""Numbers as spreadsheets write them, with either decimal mark."""
+"""Numbers as programs and spreadsheets write them, with either decimal mark."""
 
 import math
 import re
 import unicodedata
-from functools import cached_property
+from collections.abc import Iterable
+from contextlib import suppress
 
-from itntn_env.data.table import Table
-
+_NOT_AVAILABLE = re.compile(
+    r"-{0,2}|[–—?.]|#?n/?a|n\.a\.|-?nan|nat|null|none|nil|unknown|not available|<na>|\\n"
+)
 _OTHER_MARK = {".": ",", ",": "."}
 # 1,234 is a little over one in Germany and over a thousand in Britain.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -14,81 +16,73 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '’]\d{{3}})+([{mark}]\d*)?")  # noqa: RUF001
     for mark, other in _OTHER_MARK.items()
 }
+_PLAIN = {mark: re.compile(rf"[-+]?\d*([{mark}]\d*)?([eE][-+]?\d+)?") for mark in _OTHER_MARK}
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or has one of the usual marks for "not available"."""
+    return bool(_NOT_AVAILABLE.fullmatch(cell.strip().lower()))
 
 
 def finite_number(text: str) -> float:
     """A plain number as programs write it, or ValueError."""
     try:
-        value = float(text)
+        if math.isfinite(value := float(text)) and "_" not in text:
+            return value
     except ValueError:
-        value = math.nan
-    if not math.isfinite(value) or "_" in text:
-        raise ValueError(f"{text[:40]!r} is not a finite number")
-    return value
+        pass
+    raise ValueError(f"{text[:40]!r} is not a finite number")
 
 
-class NumberReader:
-    """Reads a table's numbers by the one decimal mark that the table shows or the user gave."""
-
-    def __init__(self, table: Table, decimal: str | None) -> None:
-        self._table = table
-        self._given_mark = decimal
-
-    def read(self, cell: str) -> float:
-        """The cell's value, or ValueError."""
-        if "." not in cell or self._mark == ".":
-            try:
-                return finite_number(cell)
-            except ValueError:
-                pass
-        text = _tidy(cell)
-        mark = self._mark if "." in text or "," in text else "."
-        if mark is None and _AMBIGUOUS.fullmatch(text):
-            raise ValueError(
-                f"{text!r} is ambiguous; set `decimal: '.'` or `decimal: ','` beside `file`"
-            )
-        mark = mark or "."
-        if _GROUPED[mark].fullmatch(text):
-            text = re.sub(rf"[^-\d{mark}]", "", text)
-        elif _mark_shown_by(text) == _OTHER_MARK[mark]:
-            raise ValueError(f"{text!r} does not have the file's decimal mark, {mark!r}")
+def read_number(mark: str | None, cell: str) -> float:
+    """A cell's value under a decimal mark, which is None if unknown. NaN if it is missing."""
+    if mark == "." or "." not in cell:
         try:
-            return finite_number(text.replace(mark, "."))
+            return finite_number(cell)
         except ValueError:
-            raise ValueError(f"{cell[:40]!r} is not a finite number") from None
+            pass
+    if is_missing(cell):
+        return math.nan
+    text = _tidy(cell)
+    if mark is None and _AMBIGUOUS.fullmatch(text):
+        raise ValueError(
+            f"{text!r} is ambiguous; set `decimal: '.'` or `decimal: ','` beside `file`"
+        )
+    mark = mark or "."
+    if _GROUPED[mark].fullmatch(text):
+        text = re.sub(rf"[^-\d{mark}]", "", text)
+    elif _mark_shown_by(text) == _OTHER_MARK[mark]:
+        raise ValueError(f"{text!r} does not have the file's decimal mark, {mark!r}")
+    with suppress(ValueError):
+        return finite_number(text.replace(mark, "."))
+    raise ValueError(f"{cell[:40]!r} is not a finite number")
 
-    @cached_property
-    def _mark(self) -> str | None:
-        """The mark of the first number that can be read only one way. None if that is open."""
-        if self._given_mark:
-            return self._given_mark
-        table, columns = self._table, self._table.columns
-        numeric = [columns.x, columns.y, columns.others.get("time", columns.x)]
-        seen: set[str] = set()
-        for _, row in table.rows():
-            for place in numeric:
-                text = _tidy(row[place])
+
+def decimal_mark(rows: Iterable[tuple[str, ...]], angles: int, separator: str) -> str | None:
+    """The mark of the first number that can be read only one way, or None if that stays open.
+
+    The first `angles` cells of each row are degrees, which never run into thousands.
+    """
+    seen: set[str] = set()
+    for row in rows:
+        for place, cell in enumerate(row):
+            if ("." in cell or "," in cell) and not is_missing(cell):
+                text = _tidy(cell)
                 if _AMBIGUOUS.fullmatch(text):
-                    if columns.units == "degrees" and place in (columns.x, columns.y):
-                        return text[-4]  # no angle runs into thousands
+                    if place < angles:
+                        return text[-4]
                     seen.add(text[-4])
                 elif mark := _mark_shown_by(text):
                     return mark
-        # Semicolons are the sign of a locale in which a point can group thousands.
-        return "." if seen <= {"."} and table.separator != ";" else None
+    # Semicolons are the sign of a locale in which a point can group thousands.
+    return "." if seen <= {"."} and separator != ";" else None
 
 
 def _tidy(cell: str) -> str:
-    text = unicodedata.normalize("NFKC", cell)
-    return text.replace("−", "-").strip().removesuffix("°")
+    return unicodedata.normalize("NFKC", cell).replace("−", "-").strip().removesuffix("°")
 
 
 def _mark_shown_by(text: str) -> str | None:
     """The only decimal mark under which the text is a number, if there is just one."""
-    fitting = [
-        mark
-        for mark in _OTHER_MARK
-        if _GROUPED[mark].fullmatch(text)
-        or re.fullmatch(rf"[-+]?\d*([{mark}]\d*)?([eE][-+]?\d+)?", text)
-    ]
-    return fitting[0] if len(fitting) == 1 else None
+    fits = [mark for mark in ".," if _GROUPED[mark].fullmatch(text) or _PLAIN[mark].fullmatch(text)]
+    return fits[0] if len(fits) == 1 else None

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from itntn_env.data.frame import Frame
-from itntn_env.data.reading import read_positions, read_tracks
-from itntn_env.data.records import Points
+from itntn_env.data.frame import Frame, Pair, default_origin
+from itntn_env.data.held_files import HeldFile, PositionFile, TraceFile
+from itntn_env.data.options import FileOptions, Units
 from itntn_env.data.trace import Trace
-from itntn_env.data.trace_fitting import fit_trace
-from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility
+from itntn_env.data.trace_fitting import Episode
 
 
 @dataclass(frozen=True)
@@ -23,64 +22,70 @@ class Placement:
     user_positions_m: NDArray[np.float64] | None = field(default=None, compare=False)
     trace: Trace | None = field(default=None, compare=False)
     digest: str = ""
+    # What an override of the scenario starts from: each file, and the origins that they gave.
+    files: tuple[HeldFile, ...] = field(default=(), compare=False, repr=False)
+    origins: tuple[tuple[object, Pair], ...] = field(default=(), compare=False, repr=False)
 
 
-def load_placement(
+def place_files(
     *,
-    sites: Mapping[str, PositionsFile],
-    users: PositionsFile | None,
-    trace: TraceMobility | None,
-    origin: Origin | None,
-    boundary_radius_m: float,
-    tti_s: float,
-    steps: int,
-    mobile_users: int,
+    sites: Mapping[str, FileOptions],
+    users: FileOptions | None,
+    trace: FileOptions | None,
+    origin: Mapping[Units, Pair],
+    radius_m: float,
+    episode: Episode,
+    held: Placement,
 ) -> Placement:
-    """Read a scenario's files and place them in its area."""
-    site_points = {tier: _merge_repeats(read_positions(file)) for tier, file in sites.items()}
-    user_points = read_positions(users) if users else None
-    tracks = read_tracks(trace) if trace else None
-    frame = Frame.choose(
-        origin,
-        boundary_radius_m,
-        sites=list(site_points.values()),
-        users=[user_points] if user_points else [],
-        traces=[tracks.points] if tracks else [],
-    )
-    sites_m = {tier: _keep_inside(points, frame, "sites") for tier, points in site_points.items()}
-    user_positions_m = _keep_inside(user_points, frame, "positions") if user_points else None
-    fitted = None
-    if trace and tracks:
-        start_s = None if trace.start_s == "random" else trace.start_s
-        fitted = fit_trace(tracks, frame, start_s, tti_s, steps, mobile_users)
-    content = {**sites_m, "users": user_positions_m, **(vars(fitted) if fitted else {})}
-    return Placement(sites_m, user_positions_m, fitted, _digest(content))
+    """Place a scenario's files in its area, reading only what is not `held` already.
+
+    `origin` has the area's centre in those units in which the scenario gives it.
+    """
+    site_files = {
+        tier: PositionFile.open(file, "sites", held.files) for tier, file in sites.items()
+    }
+    user_files = [PositionFile.open(users, "positions", held.files)] if users else []
+    trace_files = [TraceFile.open(trace, "tracks", held.files)] if trace else []
+    groups: list[list[HeldFile]] = [[*site_files.values()], [*user_files], [*trace_files]]
+    files = [file for group in groups for file in group]
+    _notice_loose_origin(origin, files)
+
+    frames, origins = {}, {}
+    for units in dict.fromkeys(file.units for file in files):
+        # The sites give the centre, or else the users, or else the trace.
+        group = next(filter(None, ([f for f in group if f.units == units] for group in groups)))
+        centre = origin.get(units)
+        if centre is None and (units == "degrees" or group == trace_files):
+            key = radius_m, *((file.options, file.noun) for file in group)
+            centre = origins[key] = dict(held.origins).get(key) or default_origin(
+                [file.points() for file in group], radius_m
+            )
+        frames[units] = Frame(units, centre or (0.0, 0.0), radius_m)
+
+    sites_m = {tier: file.place(frames[file.units]) for tier, file in site_files.items()}
+    users_m = next((file.place(frames[file.units]) for file in user_files), None)
+    fitted = next((file.place(frames[file.units], episode) for file in trace_files), None)
+    content = [*sites_m.items(), ("users", users_m), *(vars(fitted) if fitted else {}).items()]
+    return Placement(sites_m, users_m, fitted, _digest(content), (*files,), (*origins.items(),))
 
 
-def _merge_repeats(sites: Points) -> Points:
-    """One site for each position, since site lists have a row for each cell or antenna."""
-    _, first_rows = np.unique(sites.coordinates @ [1, 1j], return_index=True)
-    if repeats := len(sites.lines) - len(first_rows):
-        sites.source.notice(f"merged {repeats:,} of {len(sites.lines):,} rows that repeat a site")
-    return sites.select(np.sort(first_rows))
-
-
-def _keep_inside(points: Points, frame: Frame, noun: str) -> NDArray[np.float64]:
-    positions_m = frame.to_area_m(points)
-    inside = frame.contains(positions_m)
-    if not inside.any():
-        raise frame.nothing_inside(points)
-    if not inside.all():
-        points.source.notice(
-            f"dropped {np.sum(~inside):,} of {len(inside):,} {noun} outside the boundary, "
-            f"{frame.describe(points)}"
+def _notice_loose_origin(origin: Mapping[Units, Pair], files: list[HeldFile]) -> None:
+    """Say so when the origin does not tie the files down as the user may think."""
+    units = {file.units for file in files}
+    if len(units) == 2 and len(origin) < 2:
+        files[0].source.notice(
+            "some files are in degrees and some in metres, and each kind is centred by itself; "
+            "to align them, give `area.origin` one point as lat, lon, x_m and y_m"
         )
-    return positions_m[inside]
+    elif origin and units and not units & origin.keys():
+        files[0].source.notice(
+            f"the file is in {files[0].units} and `area.origin` is not, so that has no effect on it"
+        )
 
 
-def _digest(content: Mapping[str, NDArray[np.float64] | float | None]) -> str:
+def _digest(content: list[tuple[str, NDArray[np.float64] | float | None]]) -> str:
     digest = hashlib.sha256()
-    for name, values in sorted(content.items()):
+    for name, values in sorted(content, key=lambda item: item[0]):
         if values is not None:
             # Rounded, as projections differ in their last bits between machines; + 0.0 clears -0.0.
             rounded = np.round(values, 4) + 0.0

@@ -1,17 +1,16 @@
 """Opening a data file: its gzip layer, its encoding and its size limits."""
 
-import codecs
 import gzip
 import hashlib
 import io
 import logging
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from itntn_env.data.text import HEAD_BYTES, detect_encoding
+from itntn_env.data.text import HEAD_BYTES, detect_encoding, error_handler
 from itntn_env.errors import DataFileError
 
 MAX_BYTES = 2**30
@@ -20,7 +19,6 @@ MAX_LINE_CHARACTERS = 2**20
 
 _CHUNK_BYTES = 2**18
 _GZIP_MARK = b"\x1f\x8b"
-_CODE_PAGE_FALLBACK = "itntn_env.code_page"
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive or a spreadsheet",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
@@ -29,7 +27,7 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
 }
 
-_notices_given: set[tuple["Source", str]] = set()
+_notices_given: dict[tuple[Path, str], set[str]] = {}
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,8 @@ class Source:
     encoding: str
     size_bytes: int
     content_hash: str
+    # Kept here so that a pickled copy does not repeat them in another process.
+    notices_given: set[str] = field(default_factory=set, compare=False, repr=False)
 
     @classmethod
     def inspect(cls, file: str) -> "Source":
@@ -73,15 +73,28 @@ class Source:
         for mark, description in _OTHER_FORMATS.items():
             if head.startswith(mark):
                 raise DataFileError(f"{path}: this is {description}; give plain or gzipped text")
-        return cls(path, detect_encoding(head), size_bytes, content_hash.hexdigest())
+        notices = _notices_given.setdefault((path, content_hash.hexdigest()), set())
+        return cls(path, detect_encoding(head), size_bytes, content_hash.hexdigest(), notices)
+
+    def unchanged(self) -> "Source":
+        """This file, for reading again, if it still is as it was."""
+        with suppress(DataFileError):
+            if Source.inspect(str(self.path)) == self:
+                return self
+        raise self.error(
+            "the override needs more of this file than the scenario holds, but the file has "
+            f"{'changed' if self.path.exists() else 'gone'} since it was read; restore it, "
+            "or load the scenario afresh from its own file"
+        )
 
     @contextmanager
     def open(self) -> Iterator[io.TextIOWrapper]:
         """The text, with every kind of line end as a line feed."""
-        errors = _CODE_PAGE_FALLBACK if self.encoding == "utf-8-sig" else "replace"
         with (
             _open_unzipped(self.path) as stream,
-            io.TextIOWrapper(stream, self.encoding, errors) as text,
+            io.TextIOWrapper(
+                stream, self.encoding, error_handler(self.encoding, "replace")
+            ) as text,
         ):
             yield text
 
@@ -93,31 +106,18 @@ class Source:
                 number += 1
                 if len(line) == MAX_LINE_CHARACTERS:
                     raise self.error(f"longer than {MAX_LINE_CHARACTERS:,} characters", number)
-                yield line
+                yield line.lstrip("\ufeff")  # joined files have a byte-order mark each
 
     def error(self, problem: str, line: int | None = None) -> DataFileError:
         """An error that names this file, and a line of it."""
-        place = self.path if line is None else f"{self.path}, line {line}"
+        place = f"{self.path}, line {line}" if line else self.path
         return DataFileError(f"{place}: {problem}")
 
     def notice(self, message: str) -> None:
         """Tell the user something about this file, once, however many scenarios name it."""
-        if (self, message) not in _notices_given:
-            _notices_given.add((self, message))
+        if message not in self.notices_given:
+            self.notices_given.add(message)
             logging.getLogger(__name__).warning("%s: %s", self.path, message)
-
-
-def _read_as_western(error: UnicodeError) -> tuple[str, int]:
-    """Take a byte that is not UTF-8 for Windows-1252, or else Latin-1.
-
-    A wrong guess is harmless: numbers are ASCII in every code page, and names stay distinct.
-    """
-    assert isinstance(error, UnicodeDecodeError)
-    byte = error.object[error.start : error.start + 1]
-    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
-
-
-codecs.register_error(_CODE_PAGE_FALLBACK, _read_as_western)
 
 
 def _open_unzipped(path: Path) -> io.BufferedReader | gzip.GzipFile:

@@ -6,10 +6,11 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from itntn_env.data.numbers import finite_number
-from itntn_env.data.records import Samples, Tracks
+from itntn_env.data.options import FileOptions
+from itntn_env.data.points import Points
 from itntn_env.data.source import MAX_LINE_CHARACTERS, Source
 from itntn_env.data.times import clock_seconds
-from itntn_env.scenario.data_files import TraceMobility
+from itntn_env.data.tracks import Tracks, make_tracks
 
 _CHUNK_CHARACTERS = 2**16
 _MAX_DEPTH = 32
@@ -18,20 +19,22 @@ _TRUE = ("true", "1", "yes", "on", "x", "t")
 _GEO_OPTION = re.compile(r"""fcd-output\.geo\s+value\s*=\s*["']\s*(\w+)""")
 
 
-def read_sumo_trace(source: Source, options: TraceMobility) -> Tracks:
+def read_sumo_trace(source: Source, options: FileOptions) -> Tracks:
     """The vehicles and persons of an FCD file."""
     reader = _FcdReader(source)
     reader.parse()
     units = options.units or ("degrees" if reader.in_degrees else None)
-    return reader.samples.tracks(reader.times_s, units)
+    points = Points.checked(source, units, reader.pairs, reader.lines)
+    return make_tracks(points, reader.track, reader.times_s, "SUMO's ids and time steps")
 
 
 class _FcdReader:
     """Expat's handlers. No tree is built, so the text costs no memory."""
 
     def __init__(self, source: Source) -> None:
-        self.samples = Samples(source)
-        self.times_s = array("d")
+        self.pairs, self.times_s = array("d"), array("d")
+        self.track, self.lines = array("i"), array("i")
+        self._track_of: dict[tuple[str, str], int] = {}
         self.in_degrees = False
         self._source = source
         self._time_s: float | None = None
@@ -69,7 +72,10 @@ class _FcdReader:
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         self._depth += 1
         if self._depth == 1 and tag != "fcd-export":
-            self._refuse(f"expected SUMO's <fcd-export>, but found <{tag}>")
+            self._refuse(
+                f"expected SUMO's <fcd-export>, as `sumo --fcd-output` writes it, but found <{tag}>"
+                "; convert other XML to CSV, with columns for id, time, lat and lon"
+            )
         if self._depth > _MAX_DEPTH:
             self._refuse(f"elements are nested more than {_MAX_DEPTH} deep")
         try:
@@ -90,9 +96,10 @@ class _FcdReader:
     def _add_sample(self, tag: str, attributes: dict[str, str]) -> None:
         if self._time_s is None:
             raise ValueError("a <timestep> must enclose it")
-        x, y = finite_number(attributes["x"]), finite_number(attributes["y"])
-        # A person may have the same id as a vehicle.
-        self.samples.add(f"{tag} {attributes['id'].strip()}", x, y, self._line())
+        self.pairs.extend((finite_number(attributes["x"]), finite_number(attributes["y"])))
+        name = tag, attributes["id"].strip()  # a person may have the same id as a vehicle
+        self.track.append(self._track_of.setdefault(name, len(self._track_of)))
+        self.lines.append(self._line())
         self.times_s.append(self._time_s)
 
     def _end(self, tag: str) -> None:

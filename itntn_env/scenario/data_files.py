@@ -1,17 +1,31 @@
 """The scenario keys that name data files and say how to read them."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
+from itntn_env.data.options import FileOptions, Units
+from itntn_env.data.placement import Placement, place_files
+from itntn_env.data.trace_fitting import Episode
 from itntn_env.scenario.section import NonNegative, Number, Section
 
-if TYPE_CHECKING:
-    from itntn_env.data.placement import Placement
-
-Units = Literal["metres", "degrees"]
 Text = Annotated[str, Field(min_length=1)]
+
+
+def _header_or_number(value: Any) -> str | int:
+    if (isinstance(value, str) and value) or (type(value) is int and value >= 1):
+        return value
+    raise ValueError(f"give a column's header, or its number counted from 1, not {value!r}")
+
+
+ColumnName = Annotated[str | int, BeforeValidator(_header_or_number)]
 
 
 class Origin(Section):
@@ -31,12 +45,12 @@ class Origin(Section):
 
 
 class PositionColumns(Section):
-    """The headers of a CSV file's columns, where they are not the usual ones."""
+    """The headers or numbers of a CSV file's columns, where the headers are not usual ones."""
 
-    lat: Text | None = None
-    lon: Text | None = None
-    x: Text | None = None
-    y: Text | None = None
+    lat: ColumnName | None = None
+    lon: ColumnName | None = None
+    x: ColumnName | None = None
+    y: ColumnName | None = None
 
     @model_validator(mode="after")
     def _one_kind_of_position(self) -> Self:
@@ -46,10 +60,11 @@ class PositionColumns(Section):
 
 
 class TraceColumns(PositionColumns):
-    """The same, for a trace."""
+    """The same, for a trace. `id` and `date` may be `none`."""
 
-    id: Text | None = None
-    time: Text | None = None
+    id: ColumnName | None = None
+    time: ColumnName | None = None
+    date: ColumnName | None = None
 
 
 class DataFile(Section):
@@ -67,7 +82,7 @@ class DataFile(Section):
 
 
 class PositionsFile(DataFile):
-    """A CSV file of sites or of users' start positions. A bare path stands for `{file: path}`."""
+    """A file of sites or of users' start positions. A bare path stands for `{file: path}`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -76,7 +91,7 @@ class PositionsFile(DataFile):
 
 
 class TraceMobility(DataFile):
-    """Mobile users follow the movers of a CSV, SUMO FCD or ns-2 file."""
+    """Mobile users follow the tracks of a CSV, SUMO, ns-2 or BonnMotion file."""
 
     model: Literal["trace"]
     columns: TraceColumns = TraceColumns()
@@ -103,18 +118,30 @@ def load_placement(
     tti_s: float,
     steps: int,
     mobile_users: int,
-    held: "Placement | None" = None,
-) -> "Placement":
-    """Read a scenario's files and place them in its area."""
-    from itntn_env.data import placement
+    held: Placement | None = None,
+) -> Placement:
+    """Read a scenario's files and place them in its area.
 
-    return placement.load_placement(
-        sites=sites,
-        users=users,
-        trace=trace,
-        origin=origin,
-        boundary_radius_m=boundary_radius_m,
-        tti_s=tti_s,
-        steps=steps,
-        mobile_users=mobile_users,
+    `held` is the placement of the scenario that this one overrides. What it holds is kept. A file
+    is read again only if more of it is needed, and is then refused if it has changed.
+    """
+    centres: dict[Units, tuple[float, float]] = {}
+    if origin and origin.lon is not None and origin.lat is not None:
+        centres["degrees"] = origin.lon, origin.lat
+    if origin and origin.x_m is not None and origin.y_m is not None:
+        centres["metres"] = origin.x_m, origin.y_m
+    start_s = None if trace is None or trace.start_s == "random" else trace.start_s
+    return place_files(
+        sites={tier: _options(file) for tier, file in sites.items()},
+        users=_options(users) if users else None,
+        trace=_options(trace) if trace else None,
+        origin=centres,
+        radius_m=boundary_radius_m,
+        episode=Episode(start_s, tti_s, steps, mobile_users),
+        held=held or Placement(),
     )
+
+
+def _options(section: DataFile) -> FileOptions:
+    keys = section.model_dump(exclude={"model", "start_s"}, exclude_none=True)
+    return FileOptions(**keys | {"columns": tuple(keys["columns"].items())})

@@ -1,7 +1,6 @@
 import pytest
 
-from itntn_env.data.placement import load_placement
-from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility
+from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility, load_placement
 
 
 @pytest.fixture

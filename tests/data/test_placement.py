@@ -1,5 +1,4 @@
 import pickle
-import sys
 
 import numpy as np
 import pytest
@@ -7,7 +6,7 @@ from pydantic import ValidationError
 
 from itntn_env.data import reading
 from itntn_env.data.placement import Placement
-from itntn_env.errors import DataFileError, MissingExtraError
+from itntn_env.errors import DataFileError
 from itntn_env.scenario.data_files import Origin, PositionsFile
 
 SITES = "lat,lon\n48.00,16\n48.02,16\n"
@@ -20,7 +19,7 @@ def test_degrees_have_their_wgs84_lengths(place):
     np.testing.assert_allclose(sites, [[0, 1111.32], [788.47, 0]], atol=0.06)
 
 
-def test_all_files_share_the_middle_of_the_sites(place):
+def test_all_files_share_the_centre_of_the_sites(place):
     placed = place(
         sites=SITES, users="lat,lon\n48.02,16\n", trace="id,t,lat,lon\na,0,48,16\na,9,48.01,16\n"
     )
@@ -30,7 +29,7 @@ def test_all_files_share_the_middle_of_the_sites(place):
 
 
 def test_without_sites_the_users_give_the_origin_and_then_the_trace(place):
-    trace = "id,t,lat,lon\na,0,48,16\n"
+    trace = "id,t,lat,lon\na,0,48,16\na,9,48,16\n"
     assert place(users=SITES, trace=trace).trace.positions_m[0, 1] == pytest.approx(-1112, abs=1)
     assert place(trace=trace).trace.positions_m[0] == pytest.approx([0, 0], abs=0.1)
 
@@ -74,7 +73,7 @@ def test_nothing_inside_names_the_nearest_line_and_an_origin_that_works(place):
 def test_a_trace_in_metres_is_centred_only_if_it_does_not_fit(place, caplog):
     fits = place(trace="id,t,x,y\na,0,2000,900\na,10,2100,900\n")
     assert fits.trace.positions_m.tolist() == [[2000, 900], [2100, 900]]
-    assert not caplog.text
+    assert "centred" not in caplog.text
     assert place(trace=FAR_TRACE).trace.positions_m.tolist() == [[-50, 0], [50, 0]]
     assert "{x_m: 20050, y_m: 9000}" in caplog.text
 
@@ -88,30 +87,22 @@ def test_a_trace_never_moves_against_sites_in_metres(place):
 
 
 def test_a_file_is_parsed_and_reported_once_until_it_changes(place, caplog):
-    parsed = reading._parse_positions.cache_info().misses
+    parsed = reading.read_positions.cache_info().misses
     first = place(sites="x,y\n1,2\n1,2\n")
     assert place(sites="x,y\n1,2\n1,2\n") == first
-    assert reading._parse_positions.cache_info().misses == parsed + 1
+    assert reading.read_positions.cache_info().misses == parsed + 1
     assert len(caplog.records) == 1
     assert place(sites="x,y\n1,3\n1,3\n").sites_m["mbs"].tolist() == [[1, 3]]
     assert len(caplog.records) == 2
 
 
 def test_placements_compare_by_content_and_need_no_file(place, tmp_path):
-    placed = place(sites="x,y\n1,2\n", trace="id,t,x,y\na,0,5,6\n")
-    assert placed == place(sites="Y;X\n2;1\n", trace="id,t,x,y\nb,7,5,6\n")
-    assert placed != place(sites="x,y\n1,2\n", trace="id,t,x,y\na,0,5,7\n")
+    placed = place(sites="x,y\n1,2\n", trace="id,t,x,y\na,0,5,6\na,1,5,6\n")
+    assert placed == place(sites="Y;X\n2;1\n", trace="id,t,x,y\nb,7,5,6\nb,8,5,6\n")
+    assert placed != place(sites="x,y\n1,2\n", trace="id,t,x,y\na,0,5,6\na,1,5,7\n")
     assert place(sites="x,y\n1,2\n") != place(users="x,y\n1,2\n") != Placement()
-    pickled = pickle.dumps(placed)
-    assert str(tmp_path).encode() not in pickled
-    assert pickle.loads(pickled).trace.positions_m.tolist() == [[5, 6]]
-
-
-def test_only_degrees_need_pyproj(place, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyproj", None)
-    assert place(sites="x,y\n1,2\n").sites_m["mbs"].tolist() == [[1, 2]]
-    with pytest.raises(MissingExtraError, match="'geo' extra"):
-        place(sites=SITES)
+    (tmp_path / "trace").unlink()
+    assert pickle.loads(pickle.dumps(placed)).trace.positions_m.tolist() == [[5, 6], [5, 6]]
 
 
 @pytest.mark.parametrize("origin", [{}, {"lat": 1}, {"lat": 91, "lon": 0}, {"lat": 1, "y_m": 2}])

@@ -1,5 +1,7 @@
 import gzip
+import json
 
+import numpy as np
 import pytest
 
 from itntn_env.data import source
@@ -29,22 +31,24 @@ AS_PEOPLE_SAVE_IT = {
     "trailing separators": "x,y\n1200.5,-300,\n-40,2.25,\n",
     "line break in a name": 'name,x,y\n"a,\nb",1200.5,-300\nc,-40,2.25\n',
     "empty last cells left out": "x,y,note\n1200.5,-300\n-40,2.25\n",
+    "a row with no position": "name,x,y\na,1200.5,-300\nb,N/A,\nc,-40,2.25\n",
+    "points as text": "WKT,name\nPOINT (1200.5 -300),a\nPOINT Z (-40 2.25 30),b\n",
 }
 
 BAD_FILES = [
     ("", "the file is empty"),
     ("x,y\n", "holds no positions"),
-    ("100,200\n300,400\n", "line 1: .*needs a header row"),
+    ("100,200\n300,400\n", "line 1: the file has no header row"),
     ("x_km,y_km\n1,2\n", "line 1: found no column"),
     ("Sites\nlat,height\n1,2\n", "line 2: found no column for lon"),
     ("lat,latitude,lon\n1,1,2\n", "line 1: the lat column is ambiguous: 'lat'.* and 'latitude'"),
     ("x,y,lat,lon\n1,2,3,4\n", "line 1: the position is ambiguous"),
-    ("x,y\n1,2\n\n3,n/a\n", "line 4: in column 'y', 'n/a' is not a finite number"),
-    ('n,x,y\n"a\nb",1,2\nc,,4\n', "line 4: in column 'x'"),
+    ("x,y\n1,2\n\n3,tbd\n", "line 4: in column 'y', 'tbd' is not a finite number"),
+    ('n,x,y\n"a\nb",1,2\nc,far,4\n', "line 4: in column 'x'"),
     ("x,y\n1,2\n#DIV/0!,4\n", "line 3: in column 'x'"),
     ("name,x,y,notes\nMain St, 12,100,200,\nb,900,900,\n", "line 2: the row has 5 fields"),
     ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "line 4: a 'Total' row"),
-    ("x,y\n1,nan\n", "line 2: .*not a finite number"),
+    ("x,y\n1,inf\n", "line 2: .*not a finite number"),
     ("x,y\n1_0,2\n", "line 2: .*not a finite number"),
     ("x,y\n1,1e300\n", "line 2: y 1e\\+300 is not between"),
     ("lat,lon\n48,16\n90.5,16\n", "line 3: latitude 90.5 is not between -90 and 90"),
@@ -58,6 +62,10 @@ BAD_FILES = [
     ("x;y\n1,5;2\n3.5;4\n", "line 3: .*decimal mark"),
     ("X,Y\n144.9747,-37.8151\n144.9525,-37.8152\n", "line 2: .*look like a longitude"),
     (gzip.compress(CLEAN.encode())[:-6], "line 4: the gzip data is cut off"),
+    ('{"type": "Point", "coordinates": [7, 4', "line 1: the JSON is broken or cut off"),
+    ('[{"lat": 45, "lon": 7}]', "this is not GeoJSON"),
+    ('{"type": "LineString", "coordinates": [[7, 45], [8, 45]]}', "no Point or MultiPoint"),
+    ('{"type": "Point", "coordinates": [-37.8, 144.9]}', "swapped"),
     (b"PK\x03\x04....", "a spreadsheet"),
     ("x,y\n" + "1" * 2**20, "line 2: longer than"),
 ]
@@ -89,6 +97,50 @@ def test_a_bad_file_is_refused_with_its_name_and_line(place, content, message):
 )
 def test_what_one_cell_leaves_open_is_settled_elsewhere(place, content, options, expected_m):
     assert place(sites=content, **options).sites_m["mbs"][0] == pytest.approx(expected_m, abs=1e-6)
+
+
+@pytest.mark.parametrize("above", ["", "Cell towers, 2024\n\n", "radio,mcc,east,north,range\n"])
+def test_columns_may_be_given_by_number(place, above):
+    rows = "LTE,999,1200.5,-300,1000\nGSM,999,-40,2.25,1000\n"
+    assert place(sites=above + rows, columns={"x": 3, "y": 4}).sites_m["mbs"].tolist() == EXPECTED_M
+    with pytest.raises(DataFileError, match="y is to be column 9, but there are 5"):
+        place(sites=above + rows, columns={"x": 3, "y": 9})
+
+
+def features(*geometries):
+    return [{"type": "Feature", "properties": None, "geometry": each} for each in geometries]
+
+
+def collection(*geometries, **members):
+    return json.dumps({"type": "FeatureCollection", "features": features(*geometries), **members})
+
+
+def point(*coordinates):
+    return {"type": "Point", "coordinates": coordinates}
+
+
+NORTH, EAST = point(7, 45.01), point(7.01, 45, 250.0)
+GEOJSON = {
+    "points": collection(NORTH, EAST),
+    "a multipoint": json.dumps({"type": "MultiPoint", "coordinates": [[7, 45.01], [7.01, 45]]}),
+    "nested": collection({"type": "GeometryCollection", "geometries": [NORTH, EAST]}),
+    "among other shapes": collection(NORTH, None, {"type": "Polygon", "coordinates": []}, EAST),
+    "a feature a line": "\n".join(map(json.dumps, features(NORTH, EAST))),
+    "a list of features": json.dumps(features(NORTH, EAST)),
+    # Web Mercator is x = R lon and y = R ln tan(45° + lat / 2), with R = 6,378,137 m.
+    "web mercator": collection(
+        point(779236.436, 5623095.919),
+        point(780349.630, 5621521.486),
+        crs={"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::3857"}},
+    ),
+}
+
+
+@pytest.mark.parametrize("form", GEOJSON)
+def test_geojson_gives_sites_and_users(place, form):
+    placed = place(sites=GEOJSON[form], users=GEOJSON[form], origin={"lat": 45, "lon": 7})
+    for positions_m in placed.sites_m["mbs"], placed.user_positions_m:
+        np.testing.assert_allclose(positions_m, [[0, 1111.32], [788.47, 0]], atol=0.1)
 
 
 def test_a_misspelt_column_gets_a_suggestion(place):

@@ -21,8 +21,8 @@ def csv_trace(first, second):
     return f"id;time;x;y\na;{first};0;50\na;{second};100;50\n"
 
 
-def path_m(placed, times_s, mover=0):
-    return placed.trace.positions_at(mover, np.array(times_s, dtype=float))
+def path_m(placed, times_s, track=0):
+    return placed.trace.positions_at(track, np.array(times_s, dtype=float))
 
 
 ONE_JOURNEY = {
@@ -48,17 +48,30 @@ ONE_JOURNEY = {
     "sumo after a blank line": "\n" + FCD,
     "sumo with readable times": FCD.replace('"0.00"', '"23:59:55"').replace("10.00", "1:00:00:05"),
     "sumo pedestrians": FCD.replace("vehicle", "person"),
+    "sumo with a short clock": FCD.replace('"0.00"', '"0:0:0.00"'),
+    "sumo as csv": "timestep_time;vehicle_id;vehicle_x;vehicle_y\n0;;;\n1;a;0;50\n11;a;100;50\n12",
+    "bonnmotion": "0.0 0.0 50.0 10.0 100.0 50.0\n0.0 5.0 5.0\n",
+    "bonnmotion with heights": "#3D\n0.0 0.0 50.0 9.0 10.0 100.0 50.0 9.0\n0.0 5.0 5.0 9.0\n",
+    "bonnmotion's setdest with a height": NS2.replace("50.0 10.0", "50.0 75.0 12.5"),
+    "bonnmotion's setdest with a status": (
+        NS2.replace("$node_(0) set Z_ 0.0\n", "").replace(" 10.0", " 10.0 2.0")
+        + 'set RoutingAgent [$node_(0) agent 255]\n$ns_ at 10.0 "$RoutingAgent deactivate"\n'
+    ),
+    "bonnmotion's pauses and empty legs": (
+        NS2.replace("100.0", "1.0E2")
+        + '# $ns_ at 10.0 "$node_(0) setdest 100.0 50.0 0.0"\n'
+        + '$ns_ at 11.0 "$node_(0) setdest 100.0 50.0 NaN"\n'
+    ),
     "ns-2": NS2,
     "ns-2 with remarks": f"# nodes: 1\n{NS2}$god_ set-dist 0 1 2\n",
     "ns-2 with the start last": NS2.removeprefix(NS2_START) + NS2_START,
 }
 
 BAD_TRACES = [
-    ("time,x,y\n0,1,2\n", "line 1: found no column for id"),
-    ("id,time_ms,x,y\na,0,1,2\n", "line 1: found no column for time"),
-    ("id,time,x,y\n,0,1,2\n", "line 2: .*no id"),
+    ("id,frame,x,y\na,0,1,2\n", "line 1: found no column for time"),
+    ("id,time,x,y\na,0,1,2\n,1,1,2\n,2,1,2\nb,0,5,5\n", "line 3: .*no id"),
     (csv_trace(0, "soon"), "line 3: in column 'time'"),
-    (csv_trace(5, 5), "line 3: mover 'a' is somewhere else at the same time, on line 2"),
+    (csv_trace(5, 5), "no track has samples at two different times"),
     (csv_trace(0, "2024-01-01T00:00:00"), "line 3: .*line 2 has a number"),
     (csv_trace("2024-01-01T00:00Z", "2024-01-01T00:01"), "line 3: .*time zone"),
     (csv_trace("03/04/2024 23:59", "04/04/2024 00:01"), "line 2: .*ambiguous; set `time_format`"),
@@ -107,7 +120,7 @@ def test_options_say_how_to_read_times(place, first, second, options):
 
 
 def test_a_csv_option_on_another_format_is_refused(place):
-    with pytest.raises(DataFileError, match=r"mobility\.time_unit"):
+    with pytest.raises(DataFileError, match="`time_unit` does not apply"):
         place(trace=FCD, time_unit="ms")
 
 
@@ -117,6 +130,50 @@ def test_sumo_marks_degrees_in_a_comment(place):
         np.testing.assert_allclose(path_m(placed, [0, 10]), [[0, -55.57], [0, 55.57]], atol=0.01)
     with pytest.raises(DataFileError, match="set `units: degrees`"):
         place(trace=geo)
+
+
+def test_sumo_csv_is_read_as_its_xml_is(place):
+    rows = [(0, "vehicle", 0), (1, "vehicle", 9), (1, "person", 50), (2, "person", 51)]
+    xml = "".join(
+        f'<timestep time="{t}"><{kind} id="0" x="{x}" y="7"/></timestep>' for t, kind, x in rows
+    )
+    csv = "timestep_time;vehicle_id;vehicle_x;vehicle_y;person_id;person_x;person_y\n" + "".join(
+        f"{t};0;{x};7;;;\n" if kind == "vehicle" else f"{t};;;;0;{x};7\n" for t, kind, x in rows
+    )
+    placed = place(trace=csv)
+    assert placed.trace.positions_m[:, 0].tolist() == [0, 9, 50, 51]
+    assert placed == place(trace=f"<fcd-export>{xml}</fcd-export>")
+
+
+def test_a_rounded_time_may_repeat(place, caplog):
+    rows = [("10:00", 0), ("10:01", 200), ("10:01", 290), ("10:03", 600)]
+    trace = "id,time,x,y\n" + "".join(f"1,25/06/2022 {at},{x},0\n" for at, x in rows)
+    assert place(trace=trace, steps=180).trace.positions_m[:, 0].tolist() == [0, 200, 600]
+    assert "same time: 1, the first on line 4" in caplog.text
+
+
+def test_an_ns2_node_is_present_from_its_first_command_until_its_last_leg_ends(place):
+    late = NS2.replace("(0)", "(1)").replace("at 0.0", "at 500.0")
+    parked = NS2_START.replace("(0)", "(2)")
+    trace = place(trace=NS2 + late + parked, start_s="random").trace
+    assert (trace.enters_s.tolist(), trace.leaves_s.tolist()) == ([0, 500, 0], [10, 510, 510])
+    assert place(trace=NS2 + late).trace.enters_s.tolist() == [0]
+
+
+@pytest.mark.parametrize("speed", ["11.1132", "0.0001"], ids=["metres a second", "degrees"])
+def test_ns2_in_degrees(place, speed):
+    start = "$node_(0) set X_ 7.0\n$node_(0) set Y_ 45.0\n"
+    trace = f'{start}$ns_ at 0 "$node_(0) setdest 7.0 45.001 {speed}"\n'
+    with pytest.raises(DataFileError, match="set `units: degrees`"):
+        place(trace=trace)
+    placed = place(trace=trace, units="degrees", origin={"lat": 45, "lon": 7})
+    np.testing.assert_allclose(path_m(placed, [5, 10]), [[0, 55.57], [0, 111.13]], atol=0.01)
+
+
+def test_degrees_that_span_a_continent_are_not_taken_for_metres(place):
+    flight = "id,t,x,y\na,0,2.5479,49.0097\na,7200,12.2389,41.8003\n"
+    with pytest.raises(DataFileError, match="may be degrees"):
+        place(trace=flight)
 
 
 def test_an_ns2_node_waits_jumps_and_stops(place):

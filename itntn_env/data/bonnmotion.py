@@ -1,0 +1,43 @@
+"""BonnMotion's own `.movements` files: a line for each node, with its waypoints in a row."""
+
+import re
+
+import numpy as np
+
+from itntn_env.data.ns2 import tracks_of_paths
+from itntn_env.data.numbers import finite_number
+from itntn_env.data.options import FileOptions
+from itntn_env.data.source import Source
+from itntn_env.data.tracks import Tracks
+
+_WAYPOINTS = re.compile(r"\s*0(\.0+)?(\s+[-+.\deE]+)+\s*")
+
+
+def is_bonnmotion(source: Source, head: str) -> bool:
+    """Whether each line starts at time 0, and the name or uneven lines rule out a plain table."""
+    lines = [line for line in head.splitlines() if line.strip() and not line.startswith("#")]
+    uneven = len({len(line.split()) for line in lines}) > 1
+    return ".movements" in source.path.name.lower() or (
+        uneven and all(map(_WAYPOINTS.fullmatch, lines))
+    )
+
+
+def read_bonnmotion_trace(source: Source, options: FileOptions) -> Tracks:
+    """A waypoint is a time, x and y, and in some models a height or a status too."""
+    rows = {}
+    for line, text in enumerate(source.lines(), start=1):
+        try:
+            if numbers := [finite_number(word) for word in text.partition("#")[0].split()]:
+                rows[line] = np.array(numbers)
+        except ValueError as error:
+            raise source.error(f"in BonnMotion's waypoints, {error}", line) from None
+    misfits = {
+        size: [at for at, row in rows.items() if len(row) % size or any(np.diff(row[::size]) < 0)]
+        for size in (3, 4)
+    }
+    size = min(misfits, key=lambda size: len(misfits[size]))
+    if misfits[size]:
+        problem = "these are not BonnMotion's waypoints (time, x, y) in time order"
+        raise source.error(f"{problem}; is the file cut off?", misfits[size][0])
+    paths = [np.insert(row.reshape(-1, size)[:, :3], 3, at, axis=1) for at, row in rows.items()]
+    return tracks_of_paths(source, options, paths, "BonnMotion's nodes and times")

@@ -1,0 +1,116 @@
+"""What a scenario holds of each data file, so that an override need not read it again."""
+
+from collections.abc import Sequence
+from copy import copy
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from itntn_env.data.frame import Frame
+from itntn_env.data.options import FileOptions
+from itntn_env.data.points import Points
+from itntn_env.data.reading import read_positions, read_tracks
+from itntn_env.data.source import Source
+from itntn_env.data.trace import Trace
+from itntn_env.data.trace_fitting import Episode, fit_to_area, fit_to_episode, shortcomings
+from itntn_env.data.tracks import Tracks
+
+# Up to this size, a trace that is used whole is also held in its file's units, for other areas.
+_MAX_SAMPLES_HELD_TWICE = 100_000
+
+
+class HeldFile:
+    """One file of a scenario. Once placed, it keeps only the part that the scenario uses."""
+
+    def __init__(self, options: FileOptions, noun: str, source: Source) -> None:
+        self.options, self.noun, self.source = options, noun, source
+        self.units = self.points().units
+
+    @classmethod
+    def open(cls, options: FileOptions, noun: str, held: Sequence["HeldFile"]) -> Self:
+        """A copy of the file as it is held, or else the file from disk."""
+        same_name = [file for file in held if file.options.file == options.file]
+        for file in same_name:
+            if isinstance(file, cls) and (file.options, file.noun) == (options, noun):
+                return copy(file)
+        source = same_name[0].source if same_name else Source.inspect(options.file)
+        return cls(options, noun, source)
+
+    def points(self) -> Points:
+        """All of the file's positions, in its own units."""
+        raise NotImplementedError
+
+
+class PositionFile(HeldFile):
+    """Sites, or users' start positions."""
+
+    _points: Points | None = None
+    _cut_to: Frame | None = None  # the area outside which points were dropped, if any were
+
+    def points(self) -> Points:
+        if self._points is None or self._cut_to:
+            self._points, self._cut_to = read_positions(self.source.unchanged(), self.options), None
+            if self.noun == "sites":
+                self._points = _without_repeats(self._points)
+        return self._points
+
+    def place(self, frame: Frame) -> NDArray[np.float64]:
+        """The positions inside the area."""
+        held = self._points if self._cut_to and self._cut_to.encloses(frame) else None
+        points = held or self.points()
+        positions_m = frame.to_area_m(points)
+        inside = frame.contains(positions_m)
+        if not inside.any():
+            raise frame.nothing_inside(points)
+        if not inside.all():
+            count = f"{np.sum(~inside):,} of {len(inside):,} {self.noun}"
+            self.source.notice(f"dropped {count} outside the boundary, {frame}")
+            self._points, self._cut_to = points.select(np.flatnonzero(inside)), frame
+        return positions_m[inside]
+
+
+class TraceFile(HeldFile):
+    """The tracks that mobile users follow."""
+
+    _tracks: Tracks | None = None
+    _placed: tuple[Frame, Trace] | None = None
+    _period_s = 0.0, np.inf  # what the placed trace covers
+    _topics_noticed: frozenset[str] = frozenset()
+
+    def points(self) -> Points:
+        return self._all_tracks().points
+
+    def place(self, frame: Frame, episode: Episode) -> Trace:
+        """The tracks that an episode may replay."""
+        (from_s, to_s), (held_from_s, held_to_s) = episode.period_s, self._period_s
+        covered = held_from_s <= from_s and min(to_s, self._duration_s) <= held_to_s
+        if self._placed and self._placed[0] == frame and covered:
+            trace = fit_to_episode(self._placed[1], episode, self.source, self._duration_s)
+        else:
+            whole = fit_to_area(self._all_tracks(), frame)
+            trace = fit_to_episode(whole, episode, self.source, self._duration_s)
+            self._placed = frame, trace
+            is_cut = len(trace.time_s) < len(whole.time_s)
+            self._period_s = episode.period_s if is_cut else (0.0, np.inf)
+            if len(self._all_tracks().time_s) > min(len(trace.time_s), _MAX_SAMPLES_HELD_TWICE):
+                self._tracks = None
+        for topic, notice in shortcomings(trace, episode, frame, self._duration_s).items():
+            if topic not in self._topics_noticed:
+                self._topics_noticed |= {topic}
+                self.source.notice(notice)
+        return trace
+
+    def _all_tracks(self) -> Tracks:
+        if self._tracks is None:
+            self._tracks = read_tracks(self.source.unchanged(), self.options)
+            self._duration_s = float(self._tracks.time_s.max())
+        return self._tracks
+
+
+def _without_repeats(sites: Points) -> Points:
+    """One site for each position, since site lists have a row for each cell or antenna."""
+    _, first_rows = np.unique(sites.coordinates @ [1, 1j], return_index=True)
+    if repeats := len(sites.lines) - len(first_rows):
+        sites.source.notice(f"merged {repeats:,} of {len(sites.lines):,} rows that repeat a site")
+    return sites.select(np.sort(first_rows))

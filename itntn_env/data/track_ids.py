@@ -1,0 +1,109 @@
+"""Choosing the column of a CSV trace that tells its vehicles or persons apart."""
+
+import math
+import unicodedata
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from itntn_env.data.columns import plain_name
+from itntn_env.data.numbers import is_missing
+from itntn_env.data.points import Points
+from itntn_env.data.table import Column
+from itntn_env.data.tracks import typical_leg_m
+
+NO_ID = -1
+_SHORTEST_TELLING_LEG_M = 10.0
+
+
+def number_ids(column: Column) -> NDArray[np.int32]:
+    """Number the ids in order of appearance, whatever spaces and forms of accents they use."""
+    numbers = {"": NO_ID}
+
+    @lru_cache(maxsize=2**16)
+    def number(cell: str) -> int:
+        name = " ".join(unicodedata.normalize("NFKC", cell).replace("\0", "").split())
+        return numbers.setdefault(name, len(numbers) - 1)
+
+    return column.parse(number, np.int32)
+
+
+def choose_id(
+    candidates: list[list[Column]],
+    others: list[Column],
+    points: Points,
+    time_s: NDArray[np.float64],
+) -> Column | None:
+    """The id column, or None if the file is one track.
+
+    A name alone is not enough, since `id` may number the rows and `track` may be a heading.
+
+    Args:
+        candidates: The columns with a usual name for an id, in groups, the likeliest first.
+        others: The columns that are not read for anything else.
+        points: The position in each row.
+        time_s: The time in each row.
+    """
+    named = [column for group in candidates for column in group]
+    ids = {column.name: number_ids(column) for column in named}
+    # Flight logs leave the call sign empty until it is known.
+    usable = [column for column in named if not _is_heading(column) and _labels(ids[column.name])]
+    repeating = [column for column in usable if ids[column.name].max() + 1 < len(time_s)]
+    best = min(repeating, key=lambda column: _doubt(ids[column.name]), default=None)
+    if best is None and usable:
+        return usable[0]  # it numbers the rows, which is refused with the advice that fits
+    track = np.zeros(len(time_s), np.int32) if best is None else ids[best.name]
+    group = next((group for group in candidates if best in group), [])
+    rivals = [
+        column
+        for column in repeating
+        if column in group
+        and _doubt(ids[column.name]) == _doubt(track)
+        and not np.array_equal(ids[column.name], track)
+    ]
+    # With the wrong id, a track leaps to and fro between vehicles. Another column stops that.
+    leg_m = typical_leg_m(points, track, time_s)
+    if not rivals and leg_m > _SHORTEST_TELLING_LEG_M:
+        for column in [*named, *others]:
+            rival = ids[column.name] if column in named else number_ids(column)
+            if not any(_doubt(rival)) and 0 < 3 * typical_leg_m(points, rival, time_s) < leg_m:
+                if best is None and column in named:
+                    return column
+                rivals.append(column)
+    if best is None and not rivals:
+        named_ids = [column for column in others if plain_name(column.name).endswith("id")]
+        rivals = [each for each in named_ids if 0 < number_ids(each).max() < len(track) // 2]
+    if rivals:
+        names = [column.name for column in rivals] + [best.name if best else "none"]
+        raise points.source.error(
+            f"the id column is ambiguous; pick {' or '.join(names)} with `columns: {{id: ...}}` "
+            "beside `file`" + (best is None) * ", where none makes all rows one track"
+        )
+    return best
+
+
+def _labels(track: NDArray[np.int32]) -> bool:
+    """Whether a column has two ids, or else its one id in every row."""
+    return bool(track.max() > 0 or track.min() == 0)
+
+
+def _doubt(track: NDArray[np.int32]) -> tuple[bool, bool]:
+    """Whether most ids have a single row, and whether some rows have no id."""
+    return bool(2 * (track.max() + 1) > len(track)), bool(track.min() == NO_ID)
+
+
+def _is_heading(column: Column) -> bool:
+    """Flight and GPS logs call the direction of travel `track`, in degrees from north."""
+    if plain_name(column.name) == "track":
+        with suppress(ValueError):
+            values = column.parse(
+                lambda cell: math.nan if is_missing(cell) else float(cell.replace(",", "."))
+            )
+            values = values[~np.isnan(values)]
+            # Ids count up from 0 or 1, or else keep each value for a stretch of rows.
+            distinct, changes = len(np.unique(values)), np.count_nonzero(np.diff(values))
+            like_ids = values.max() <= distinct or (changes < distinct <= len(values) / 2)
+            return bool(values.max() <= 360 and (np.any(values % 1) or not like_ids))
+    return False
