@@ -47,7 +47,7 @@ def read_omm(source: Source, messages: Iterable[Message]) -> Iterator[Entry]:
     """The element set of each message."""
     rounded = []
     for line, values in messages:
-        name = values.get("OBJECT_NAME", "").strip()
+        name = " ".join(values.get("OBJECT_NAME", "").split())
         try:
             yield line, name, _element_set(values)
         except ValueError as error:

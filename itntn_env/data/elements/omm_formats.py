@@ -12,7 +12,7 @@ from itntn_env.data.source import Source
 
 _SEPARATORS = ",;\t|"
 _CHUNK_CHARACTERS = 2**16
-_BETWEEN_VALUES = re.compile(r"[\s,\[\]\ufeff]*")
+_BETWEEN_VALUES = re.compile(r"([\s,\[\]\ufeff]|(//|#|```).*)*")
 _KVN_LINE = re.compile(r"\s*(\w+)\s*=(.*)")
 
 
@@ -30,6 +30,8 @@ def csv_messages(source: Source) -> Iterator[Message]:
     separator = ","
     for number, line in enumerate(source.lines(), start=1):
         if "epoch" in line.lower() and (found := csv_separator(line)):
+            if line.startswith("#") and not set(REQUIRED) <= set(map(keyword, line.split(found))):
+                continue  # a comment that only mentions some columns
             separator = found
             header = _header(source, _cells(source, line, separator, number), number)
         elif header and not line.startswith(("#", "```")):

@@ -55,7 +55,7 @@ def read_element_file(file: str) -> ElementFile:
 def _entries(source: Source, head: str) -> Iterator[Entry]:
     if head.startswith("<"):
         return read_omm(source, omm_formats.xml_messages(source))
-    if re.match(r'\[\s*[{\[\]]|\{\s*["}]', head):
+    if re.match(r'((//|#|```).*\n\s*)*(\[\s*[{\[\]]|\{\s*["}])', head):
         return read_omm(source, omm_formats.json_messages(source))
     if re.search(r"^\s*CCSDS_OMM_VERS\s*=", head, re.MULTILINE | re.IGNORECASE):
         return read_omm(source, omm_formats.kvn_messages(source))
