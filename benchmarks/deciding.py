@@ -9,7 +9,7 @@ import pygad
 import baselines
 from benchmarks.timing import Finding, against, first_ttis, seconds_per_call, solving
 from itntn_env import ITNTNEnv, Problem
-from itntn_env.simulation.kernels.reward import admit
+from itntn_env.simulation.kernels.admission import admit
 
 PROBLEMS = 100
 

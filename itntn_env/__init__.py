@@ -9,10 +9,20 @@ from itntn_env.env import ITNTNEnv
 from itntn_env.errors import InputError
 from itntn_env.observation import ObservationViews, observation_views, observe
 from itntn_env.outcome import Outcome, Refusal
+from itntn_env.preview import preview_episode
 from itntn_env.problem import Problem
 from itntn_env.scenario.loading import load_scenario, preset_names
-from itntn_env.scenario.own_models import LinkGeometry, register_mobility, register_path_loss
-from itntn_env.scenario.schema import SERVICES, TIERS, Scenario
+from itntn_env.scenario.own_models import (
+    LinkGeometry,
+    register_link_value,
+    register_metric,
+    register_mobility,
+    register_path_loss,
+    register_reward,
+)
+from itntn_env.scenario.schema import Scenario
+from itntn_env.scenario.services import SERVICES
+from itntn_env.scenario.tiers import TIERS
 from itntn_env.vector_env import ITNTNVectorEnv
 
 __all__ = [
@@ -31,8 +41,12 @@ __all__ = [
     "observation_views",
     "observe",
     "preset_names",
+    "preview_episode",
+    "register_link_value",
+    "register_metric",
     "register_mobility",
     "register_path_loss",
+    "register_reward",
 ]
 __version__ = "0.1.0"
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from itntn_env.arrays import Integers
 from itntn_env.errors import ActionError
-from itntn_env.simulation.kernels.reward import first_out_of_range
+from itntn_env.simulation.kernels.admission import first_out_of_range
 
 
 def checked_action(action: ArrayLike, shape: tuple[int, ...], nodes: int) -> Integers:

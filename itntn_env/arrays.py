@@ -13,3 +13,13 @@ Observations = NDArray[np.float32]
 Stream = NDArray[np.uint64]  # the four words of a random generator
 Table = NDArray[Any]  # a structured array, with one record a row
 Record = Any  # one row of a Table, whose fields compiled code reads as attributes
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """The array itself if nothing can write to it, and otherwise a frozen copy."""
+    owner = array if array.base is None else array.base
+    frozen = isinstance(owner, np.ndarray) and owner.flags.owndata and not owner.flags.writeable
+    if array.flags.writeable or not (frozen and array.flags.c_contiguous):
+        array = array.copy()
+        array.flags.writeable = False
+    return array

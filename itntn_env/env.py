@@ -34,19 +34,21 @@ class ITNTNEnv(gymnasium.Env[Observations, ArrayLike]):
     A flat float32 ``Box``. `itntn_env.observation_views` names its parts.
 
     ## Reward
-    The sum of ``problem.value`` over the links that are served: the paper's weighted objective
-    (18), less any handoff penalty.
+    The sum of ``problem.value`` over the links that are served, plus ``problem.reward_offset``. By
+    default that is the paper's weighted sum of rates and cell radii. A scenario can add penalties
+    for handoffs and dropped calls, or name a link value or an objective of your own.
 
     ## Starting state
     Users are dropped uniformly over a disc, and nobody has been served yet. Nothing random
     depends on the actions, so every policy meets the same TTIs under the same seed.
 
     ## Episode end
-    Truncated after ``episode.steps`` TTIs. It never terminates.
+    Truncated after ``episode.steps`` TTIs. It never terminates. Gymnasium's
+    ``max_episode_steps`` can end an episode sooner, but not later.
 
     ## Info
-    The TTI's metrics, under the names in `itntn_env.metrics.METRICS`. One with nobody to count is
-    absent.
+    The TTI's metrics, under the names that `itntn_env.metrics.names` gives for the scenario. One
+    with nobody to count is absent.
 
     ## Arguments
     - ``config``: a preset's name, a path, a mapping or a `Scenario`.
@@ -89,8 +91,10 @@ class ITNTNEnv(gymnasium.Env[Observations, ArrayLike]):
         observations = simulator.new_observations()
         self._problem = None
         simulator.step(simulator.everyone, choices[None], observations)
-        info = metrics.named(simulator.state.metrics[0])
-        truncated = simulator.state.tti.item() >= self.scenario.episode.steps
+        info = metrics.named(
+            simulator.state.episodes.metrics[0], simulator.constants.metric_columns
+        )
+        truncated = simulator.state.episodes.tti.item() >= self.scenario.episode.steps
         if self.render_mode == "human":
             self.render()
         return observations[0], info["reward"], False, truncated, info
@@ -109,8 +113,8 @@ class ITNTNEnv(gymnasium.Env[Observations, ArrayLike]):
 
     @property
     def node_positions_m(self) -> Floats:
-        """(nodes, 3)"""
-        return self._simulator.constants.node_positions_m
+        """(nodes, 3) East, north and up in the present TTI; NaN for an empty slot."""
+        return (self.problem if self._started else self._simulator.constants).node_positions_m
 
     def action_masks(self) -> Flags:
         """Which choices are eligible: flat, with nodes + 1 entries for each user in turn."""

@@ -3,6 +3,19 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_UNITS = {
+    "bps": "bit/s",
+    "db": "dB",
+    "dbi": "dBi",
+    "dbm": "dBm",
+    "deg": "degrees",
+    "hz": "hertz",
+    "m": "metres",
+    "mps": "metres a second",
+    "s": "seconds",
+    "w": "watts",
+}
+
 
 class InputError(ValueError):
     """Something that the user gave is wrong. The message names the key, file or line."""
@@ -40,5 +53,10 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     by_folded = {choice.lower(): choice for choice in choices}
     nearest = get_close_matches(str(word).lower(), by_folded, n=1)
     if nearest:
-        return f"did you mean '{by_folded[nearest[0]]}'?"
+        choice = by_folded[nearest[0]]
+        stem, _, suffix = choice.rpartition("_")
+        other_unit = stem and suffix in _UNITS and not str(word).lower().endswith(f"_{suffix}")
+        return f"did you mean '{choice}'?" + (
+            f" Its unit is {_UNITS[suffix]}" if other_unit else ""
+        )
     return f"choose from {', '.join(by_folded.values())}" if by_folded else "there are none"

@@ -10,7 +10,7 @@ from gymnasium.error import ResetNeeded
 from itntn_env.arrays import Observations
 from itntn_env.env import ITNTNEnv
 from itntn_env.errors import ActionError, MissingExtraError
-from itntn_env.observation import observation_views, observe
+from itntn_env.observation import ObservationViews, extension_views, observation_views, observe
 from itntn_env.problem import Problem
 from itntn_env.scenario.loading import Config
 
@@ -32,10 +32,13 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
     ## Observation space
     A ``Dict``. ``action_mask`` marks the eligible choices. ``observation`` is flat: the user's own
     row of each part of `ObservationViews`, the parts that describe the network, and last the user's
-    place in the order of service, from 0 to 1. `state` gives the observation of `ITNTNEnv`.
+    place in the order of service, from 0 to 1. With orbits or calls, the user's entries of
+    `ExtensionViews` and then the nodes' follow. `state` gives the observation of `ITNTNEnv`.
 
     ## Reward
-    The value of the user's own link if it is served, or 0. They sum to the reward of `ITNTNEnv`.
+    The value of the user's own link if it is served, or 0, less the penalty if its call is dropped.
+    They sum to the reward of `ITNTNEnv`. An own objective cannot be split among users, so every
+    agent then gets the whole of that shared reward.
 
     ## Episode end
     All agents are truncated together, after ``episode.steps`` TTIs.
@@ -62,8 +65,9 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.agents: list[str] = []
         assert isinstance(whole.observation_space, spaces.Box)
         self.state_space = state = whole.observation_space
-        low, high = self._rows(state.low)[0], self._rows(state.high)[-1]
-        high[-1] = 1  # a lone user's place is 0
+        self._place = np.linspace(0, 1, self._users, dtype=np.float32)
+        low = self._rows(state.low, np.zeros_like(self._place))[0]
+        high = self._rows(state.high, np.ones_like(self._place))[0]
         seen = spaces.Dict(
             observation=spaces.Box(low, high),
             action_mask=spaces.MultiBinary(self._nodes + 1),
@@ -97,11 +101,13 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise ActionError(
                 f"{name!r} {'is not an agent' if name in actions else 'has no action'}"
             )
-        problem = self.problem
-        outcome = problem.score([actions[agent] for agent in agents])
+        outcome = self.problem.score([actions[agent] for agent in agents])
         served_by = outcome.served_by
-        rewards = np.where(served_by > 0, problem.value[np.arange(self._users), served_by - 1], 0.0)
-        state, _, _, truncated, metrics = self._whole.step(served_by)
+        state, reward, _, truncated, metrics = self._whole.step(
+            [actions[agent] for agent in agents]
+        )
+        shared = self.scenario.has_own_objective
+        rewards = np.full(self._users, reward) if shared else outcome.user_rewards
         if truncated:
             self.agents = []
         fates = zip(agents, served_by.tolist(), outcome.refusal.tolist(), strict=True)
@@ -129,17 +135,23 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def _observations(self, state: Observations) -> ByAgent:
         masks = self._whole.action_masks().reshape(self._users, -1).astype(np.int8)
+        rows = self._rows(state, self._place)
         return {
             agent: {"observation": row, "action_mask": mask}
-            for agent, row, mask in zip(self.possible_agents, self._rows(state), masks, strict=True)
+            for agent, row, mask in zip(self.possible_agents, rows, masks, strict=True)
         }
 
-    def _rows(self, state: Observations) -> Observations:
-        views = observation_views(state, self._users, self._nodes)
-        first_common = views._fields.index("capacity")
-        common = np.concatenate([view.ravel() for view in views[first_common:]])
-        place = np.linspace(0, 1, self._users, dtype=np.float32)
-        return np.column_stack([*views[:first_common], np.tile(common, (self._users, 1)), place])
+    def _rows(self, state: Observations, place: Observations) -> Observations:
+        def for_everyone(parts: tuple[Observations, ...]) -> Observations:
+            return np.tile(np.concatenate([part.ravel() for part in parts]), (self._users, 1))
+
+        views = observation_views(state, self._users, self._nodes)[: len(ObservationViews._fields)]
+        first_common = ObservationViews._fields.index("capacity")
+        columns = [*views[:first_common], for_everyone(views[first_common:]), place]
+        if (extra := extension_views(state, self._users, self._nodes)) is not None:
+            first_common = extra._fields.index("elevation")
+            columns += [*extra[:first_common], for_everyone(extra[first_common:])]
+        return np.column_stack(columns)
 
 
 parallel_env = ITNTNParallelEnv  # PettingZoo's usual name for the constructor

@@ -29,7 +29,9 @@ class SequentialEnv(gymnasium.Env[Observations, Any]):
     names its parts, and ``problem`` has the whole TTI.
 
     ## Reward
-    The value of the link that is served, or 0. A TTI's rewards sum to that of `ITNTNEnv`.
+    The value of the link that is served, or 0, less the penalty of a call that is dropped. A TTI's
+    rewards sum to that of `ITNTNEnv`. An own objective cannot be split among users, so the step
+    that decides the TTI's last user earns all of it.
 
     ## Starting state
     As in `ITNTNEnv`: the same seed gives the same TTIs.
@@ -58,7 +60,10 @@ class SequentialEnv(gymnasium.Env[Observations, Any]):
         self._turns: Turns | None = None
         self.action_space = spaces.Discrete(self._nodes + 1)
         assert isinstance(whole.observation_space, spaces.Box)
-        self.observation_space = turn_space(self._nodes, whole.observation_space.high.max())
+        extended = self.scenario.has_calls or self.scenario.has_orbits
+        value_limit = whole.observation_space.high.max()
+        self.observation_space = turn_space(self._nodes, value_limit, extended)
+        self._shared_reward = self.scenario.has_own_objective
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -78,8 +83,9 @@ class SequentialEnv(gymnasium.Env[Observations, Any]):
             raise ActionError(f"an action is {wanted}, not {action!r:.60}") from None
         reward = turns.take(choice)
         if not turns.finished:
-            return turns.observation(), reward, False, False, {}
-        *_, truncated, info = self._whole.step(turns.action)
+            return turns.observation(), 0.0 if self._shared_reward else reward, False, False, {}
+        _, whole_reward, _, truncated, info = self._whole.step(turns.action)
+        reward = float(whole_reward) if self._shared_reward else reward
         self._turns = Turns(self._whole.problem)
         return self._turns.observation(), reward, False, truncated, info
 

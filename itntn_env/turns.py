@@ -1,13 +1,22 @@
 """One TTI decided a user at a time: the BBUs left, and what the user whose turn it is sees."""
 
+from collections import namedtuple
 from typing import Generic, NamedTuple, cast
 
 import numpy as np
 from gymnasium import spaces
 
 from itntn_env.arrays import Flags, Floats, Integers, Observations
-from itntn_env.observation import Array, observation_views, observe
+from itntn_env.observation import (
+    Array,
+    extension_views,
+    is_extended,
+    observation_views,
+    observe,
+    split,
+)
 from itntn_env.problem import Problem
+from itntn_env.simulation.kernels.admission import open_choices, serve
 from itntn_env.simulation.kernels.compiling import compiled
 
 _MAX_DEMAND = 10.0  # times a node's capacity
@@ -42,27 +51,61 @@ class TurnViews(NamedTuple, Generic[Array]):
     handoff_penalty: Array
 
 
+class TurnExtensionViews(NamedTuple, Generic[Array]):
+    """The block that orbits or calls add. Unexplained parts are as in `ExtensionViews`."""
+
+    # (nodes,)
+    elevation: Array
+    elevation_trend: Array
+    # (1,)
+    new_call: Array
+    ongoing: Array
+    pays_handoff: Array
+    drop_penalty: Array
+    waiting_ongoing: Array  # the share of the users that is waiting with an ongoing call
+
+
+ExtendedTurnViews = namedtuple(  # type: ignore[misc]
+    "ExtendedTurnViews", TurnViews._fields + TurnExtensionViews._fields
+)
 _PER_NODE = TurnViews._fields.index("mobile")
 _SCALARS = len(TurnViews._fields) - _PER_NODE
+_EXTRA_PER_NODE = TurnExtensionViews._fields.index("new_call")
+_EXTRA_SCALARS = len(TurnExtensionViews._fields) - _EXTRA_PER_NODE
 
 
-def turn_size(nodes: int) -> int:
-    return _PER_NODE * nodes + _SCALARS
+def turn_size(nodes: int, extended: bool = False) -> int:
+    """It is even with the block that orbits or calls add, and odd without."""
+    return _PER_NODE * nodes + _SCALARS + (_EXTRA_PER_NODE * nodes + _EXTRA_SCALARS) * extended
 
 
 def turn_views(observation: Array) -> TurnViews[Array]:
-    """Name the parts of a turn's observation, or of a batch, in NumPy or PyTorch."""
-    nodes = (observation.shape[-1] - _SCALARS) // _PER_NODE
-    views, start = [], 0
-    for size in [nodes] * _PER_NODE + [1] * _SCALARS:
-        views.append(observation[..., start : start + size])
-        start += size
-    return TurnViews(*views)
+    """Name the parts of a turn's observation, or of a batch, in NumPy or PyTorch.
+
+    With orbits or calls, the fields of `TurnExtensionViews` follow those of `TurnViews`.
+    """
+    size = observation.shape[-1]
+    extended = size % 2 == 0
+    nodes = (size - turn_size(0, extended)) // (_PER_NODE + _EXTRA_PER_NODE * extended)
+    shapes: list[tuple[int, ...]] = [(nodes,)] * _PER_NODE + [(1,)] * _SCALARS
+    if not extended:
+        return TurnViews(*split(observation, shapes))
+    shapes += [(nodes,)] * _EXTRA_PER_NODE + [(1,)] * _EXTRA_SCALARS
+    return cast(TurnViews[Array], ExtendedTurnViews(*split(observation, shapes)))
 
 
-def turn_space(nodes: int, value_limit: float) -> spaces.Space[Observations]:
-    low, high = np.zeros(turn_size(nodes), np.float32), np.ones(turn_size(nodes), np.float32)
+def _extension(turn: TurnViews[Array]) -> TurnExtensionViews[Array]:
+    return TurnExtensionViews(*turn[len(TurnViews._fields) :])
+
+
+def turn_space(
+    nodes: int, value_limit: float, extended: bool = False
+) -> spaces.Space[Observations]:
+    size = turn_size(nodes, extended)
+    low, high = np.zeros(size, np.float32), np.ones(size, np.float32)
     lowest, highest = turn_views(low), turn_views(high)
+    if extended:
+        _extension(lowest).elevation_trend[:] = -1
     lowest.value[:] = lowest.waiting_value[:] = -value_limit
     highest.value[:] = highest.waiting_value[:] = value_limit
     highest.demand[:] = highest.keen_demand[:] = _MAX_DEMAND
@@ -78,6 +121,8 @@ class Turns:
         self.user = 0
         self.action = np.zeros(problem.users, np.int64)
         self._free_bbus = problem.capacity.copy()
+        self._links = problem.eligible, problem.bbus_needed, problem.value
+        self._drop_charges = problem.drop_penalty * problem.ongoing
         self._rows = _rows(problem)
 
     @property
@@ -96,29 +141,30 @@ class Turns:
 
     def take(self, choice: int) -> float:
         """Decide the present user, and give its reward. An illegal choice leaves it unserved."""
-        problem, link = self.problem, (self.user, choice - 1)
+        user = self.user
+        earned, self.action[user] = serve(user, choice, *self._links, self._free_bbus)
         self.user += 1
-        if (
-            choice
-            and problem.eligible[link]
-            and problem.bbus_needed[link] <= self._free_bbus[link[1]]
-        ):
-            self._free_bbus[link[1]] -= problem.bbus_needed[link]
-            self.action[link[0]] = choice
-            return float(problem.value[link])
-        return 0.0
+        return earned - self._drop_charges.item(user)
 
     def _legal(self) -> Flags:
-        fits = self.problem.bbus_needed[self.user] <= self._free_bbus
-        return self.problem.eligible[self.user] & fits
+        legal = np.empty(len(self._free_bbus), bool)
+        open_choices(self.user, *self._links, self._free_bbus, legal)
+        return legal
 
 
 def _rows(problem: Problem) -> Observations:
     """Every user's observation, apart from the parts that depend on earlier choices."""
     users, nodes = problem.users, problem.nodes
-    seen = observation_views(observe(problem), users, nodes)
-    rows = np.zeros((users, turn_size(nodes)), np.float32)
+    observation = observe(problem)
+    seen = observation_views(observation, users, nodes)
+    rows = np.zeros((users, turn_size(nodes, is_extended(problem))), np.float32)
     turn = turn_views(rows)
+    if (extra := extension_views(observation, users, nodes)) is not None:
+        block = _extension(turn)
+        block.elevation[:], block.elevation_trend[:] = extra.elevation, extra.elevation_trend
+        for name in ("new_call", "ongoing", "pays_handoff", "drop_penalty"):
+            getattr(block, name)[:, 0] = getattr(extra, name)
+        block.waiting_ongoing[:, 0] = _waiting(extra.ongoing.astype(np.float64)) / users
     for name in ("value", "bbu_share", "mean_rate", "dwell", "last_node", "capacity", "radius"):
         getattr(turn, name)[:] = getattr(seen, name)
     for name in ("mobile", "priority", "alpha", "handoff_penalty"):

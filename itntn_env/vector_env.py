@@ -15,12 +15,11 @@ from numpy.typing import ArrayLike
 from itntn_env.actions import checked_action
 from itntn_env.arrays import Flags, Floats, Integers, Observations
 from itntn_env.errors import InputError, suggest
-from itntn_env.metrics import METRICS
+from itntn_env.metrics import REWARD
 from itntn_env.observation import observation_space
 from itntn_env.problem import Problem
 from itntn_env.rendering.display import RENDER_FPS, Display
 from itntn_env.scenario.loading import Config, load_scenario
-from itntn_env.simulation.kernels.reward import REWARD
 from itntn_env.simulation.simulator import Simulator
 
 
@@ -64,6 +63,8 @@ class ITNTNVectorEnv(VectorEnv[Observations, ArrayLike, Any]):
         self._display = Display(self.scenario, render_mode)
         threads = min(_count("threads", threads), self.num_envs)
         self._simulator = simulator = Simulator(self.scenario, self.num_envs, threads)
+        self._metric_names = list(simulator.constants.metric_columns)
+        self._metric_columns = np.array(list(simulator.constants.metric_columns.values()))
         self._rngs: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, bool)
         users, choices = simulator.users, simulator.nodes + 1
@@ -104,15 +105,14 @@ class ITNTNVectorEnv(VectorEnv[Observations, ArrayLike, Any]):
             self._restart(np.flatnonzero(self._ended), observations)
         simulator.step(np.flatnonzero(playing), choices, observations)
 
-        columns = simulator.state.metrics.T
-        rewards = np.where(playing, columns[REWARD], 0.0)
-        truncated = simulator.state.tti >= self._steps
+        rewards = np.where(playing, simulator.state.episodes.metrics[:, REWARD], 0.0)
+        truncated = simulator.state.episodes.tti >= self._steps
         self._ended = truncated.copy()
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
-            info = _info(columns, ~truncated) | _final_info(columns, truncated, observations)
+            info = self._info(~truncated) | self._final_info(truncated, observations)
             self._restart(np.flatnonzero(truncated), observations)
         else:
-            info = _info(columns, playing)
+            info = self._info(playing)
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def action_masks(self) -> Flags:
@@ -155,27 +155,26 @@ class ITNTNVectorEnv(VectorEnv[Observations, ArrayLike, Any]):
             raise ResetNeeded(f"call reset() before using {wanted}")
         return self._simulator
 
+    def _info(self, reporting: Flags) -> dict[str, Any]:
+        """Metrics in Gymnasium's vector form: an array for each name, and a mask in ``_name``."""
+        rows = self._simulator.state.episodes.metrics.T[self._metric_columns]
+        present = (rows == rows) & reporting  # NaN marks a metric with nobody to count
+        values, info = np.where(present, rows, 0.0), {}
+        for row in np.flatnonzero(present.any(axis=1)).tolist():
+            name = self._metric_names[row]
+            info[name], info["_" + name] = values[row], present[row]
+        return info
 
-def _info(columns: Floats, reporting: Flags) -> dict[str, Any]:
-    """Metrics in Gymnasium's vector form: an array for each name, and a mask under ``_name``."""
-    present = ~np.isnan(columns) & reporting
-    values = np.where(present, columns, 0.0)
-    info: dict[str, Any] = {}
-    for row in np.flatnonzero(present.any(axis=1)):
-        info[METRICS[row]], info[f"_{METRICS[row]}"] = values[row], present[row]
-    return info
-
-
-def _final_info(columns: Floats, ended: Flags, observations: Observations) -> dict[str, Any]:
-    final_observations = np.full(len(ended), None, object)
-    for index, observation in zip(np.flatnonzero(ended), observations[ended], strict=True):
-        final_observations[index] = observation
-    return {
-        "final_obs": final_observations,
-        "_final_obs": ended.copy(),
-        "final_info": _info(columns, ended),
-        "_final_info": ended.copy(),
-    }
+    def _final_info(self, ended: Flags, observations: Observations) -> dict[str, Any]:
+        final_observations = np.full(len(ended), None, object)
+        for index, observation in zip(np.flatnonzero(ended), observations[ended], strict=True):
+            final_observations[index] = observation
+        return {
+            "final_obs": final_observations,
+            "_final_obs": ended.copy(),
+            "final_info": self._info(ended),
+            "_final_info": ended.copy(),
+        }
 
 
 def _count(name: str, value: object) -> int:

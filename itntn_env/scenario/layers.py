@@ -10,10 +10,11 @@ import numpy as np
 from pydantic import BaseModel
 
 from itntn_env.errors import ScenarioError
+from itntn_env.scenario.models import AirToGroundConstants
 from itntn_env.scenario.yaml_text import KeyPath
-from itntn_env.simulation.standards import AirToGroundConstants
 
-_PLACING_KEYS = ("count", "ring_radius_m", "positions_m", "sites")
+_RING_KEYS = ("count", "ring_radius_m")
+_ORBIT_KEYS = ("orbits", "min_elevation_deg")
 
 
 @dataclass
@@ -81,7 +82,7 @@ def merge(layers: list[Layer]) -> dict[str, Any]:
     """The keys of all layers, the later ones winning, with absolute file paths."""
     merged: dict[str, Any] = {}
     for layer in layers:
-        merged = _merged(merged, layer.data, (), layer.folder)
+        merged = merge_value(merged, layer.data, (), layer.folder)
     return merged
 
 
@@ -89,30 +90,43 @@ def _names_a_file(path: KeyPath) -> bool:
     return path == ("users", "positions") or (path[:1], path[2:]) == (("tiers",), ("sites",))
 
 
-def _merged(old: Any, new: Any, path: KeyPath, folder: Path) -> Any:
+def merge_value(old: Any, new: Any, path: KeyPath, folder: Path) -> Any:
+    """The value at a path once a later layer has been laid over an earlier one."""
     if _names_a_file(path) and isinstance(new, str):
         new = {"file": new}
     if not isinstance(new, dict):
         return new
     result = _inherited(old, new, path)
     for key, value in new.items():
-        result[key] = _merged(result.get(key), value, (*path, key), folder)
+        result[key] = merge_value(result.get(key), value, (*path, key), folder)
     is_trace = path == ("mobility",) and result.get("model") == "trace"
-    if (is_trace or _names_a_file(path)) and isinstance(new.get("file"), str):
+    is_orbits = (path[:1], path[2:]) == (("tiers",), ("orbits",))
+    if (is_trace or is_orbits or _names_a_file(path)) and isinstance(new.get("file"), str):
         result["file"] = str(folder.absolute() / os.path.expanduser(new["file"]))  # noqa: PTH111
     return result
 
 
 def _inherited(old: Any, new: dict[str, Any], path: KeyPath) -> dict[str, Any]:
-    """What is left of an old mapping once the new one has displaced its rivals."""
+    """The keys of an old mapping that still apply beside those of the new one."""
     if not isinstance(old, dict) or new.get("model", old.get("model")) != old.get("model"):
         return {}
-    displaced: tuple[str, ...] = ()
+    replaced: tuple[str, ...] = ()
     if len(path) == 2 and path[0] == "tiers":
-        if new.get("positions_m") is not None:
-            displaced = _PLACING_KEYS
-        elif new.get("sites") is not None:
-            displaced = _PLACING_KEYS[:-1]  # an inherited `sites` keeps its options
+        replaced = _replaced_placement(new)
     elif old.get("model") == "air_to_ground" and new.get("environment") is not None:
-        displaced = AirToGroundConstants._fields
-    return {key: value for key, value in old.items() if key not in displaced}
+        replaced = AirToGroundConstants._fields
+    return {key: value for key, value in old.items() if key not in replaced}
+
+
+def _replaced_placement(tier: dict[str, Any]) -> tuple[str, ...]:
+    """A tier's nodes are placed in one way, so giving one way drops the keys of the others."""
+    given = {key for key, value in tier.items() if value is not None}
+    if "positions_m" in given:
+        return (*_RING_KEYS, *_ORBIT_KEYS, "sites")
+    if "sites" in given:
+        return (*_RING_KEYS, *_ORBIT_KEYS, "positions_m")
+    if "orbits" in given:
+        return ("ring_radius_m", "elevation_deg", "positions_m", "sites")
+    if given.issuperset(_RING_KEYS):
+        return (*_ORBIT_KEYS, "positions_m", "sites")
+    return _ORBIT_KEYS if "orbits" in tier else ()

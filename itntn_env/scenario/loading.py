@@ -11,8 +11,11 @@ from itntn_env import limits
 from itntn_env.data.text import decode_text
 from itntn_env.errors import ScenarioError, suggest
 from itntn_env.scenario.layers import Layer, merge, override_layer, plain
-from itntn_env.scenario.messages import explain
+from itntn_env.scenario.like import new_members, resolve_likes
+from itntn_env.scenario.messages import about_key, explain
+from itntn_env.scenario.notices import give_notices
 from itntn_env.scenario.schema import FORMAT_VERSION, Scenario
+from itntn_env.scenario.section import BadKeyError
 from itntn_env.scenario.yaml_text import parse_document
 
 Config = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -20,6 +23,7 @@ Config = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the folder inside the package; a clone has it at the top.
 CONFIGS_FOLDER = (_PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent) / "configs"
+_GIVEN = "keys as given"
 _ROOT_PRESET = CONFIGS_FOLDER / "paper.yaml"
 
 
@@ -33,25 +37,41 @@ def load_scenario(config: Config = "paper", overrides: Mapping[str, Any] | None 
     Args:
         config: A preset's name, a path, a mapping or a `Scenario`. A file or mapping holds only
             what differs from the one that its ``extends`` names, by default ``paper``.
-        overrides: Dotted keys and their values, such as ``{"users.count": 40}``.
+        overrides: Dotted keys and their values, such as ``{"users.count": 40}``. On a
+            `Scenario` they keep the content that it holds of its data files.
 
     Raises:
         ScenarioError: With the key, file or line at fault.
     """
+    held = None
     if isinstance(config, Scenario):
         if not overrides:
             return config
-        config = config.to_dict()
+        held, config = config, _as_given(config)
     if isinstance(config, Mapping):
         layers = _stack_under(Layer(plain(config), Path.cwd()), ())
     else:
         layers = _file_stack(_find(config, Path(), "config: "), ())
     if overrides:
         layers.append(override_layer(overrides))
+    given = merge(layers)
     try:
-        return Scenario.model_validate(merge(layers))
+        scenario = Scenario.model_validate(resolve_likes(given), context={"held": held})
     except ValidationError as error:
         raise explain(error, layers) from None
+    except BadKeyError as error:
+        raise ScenarioError(about_key(tuple(error.key.split(".")), str(error), layers)) from None
+    scenario.derived[_GIVEN] = new_members(given)
+    give_notices(scenario)
+    return scenario
+
+
+def _as_given(scenario: Scenario) -> dict[str, Any]:
+    """A scenario's keys before ``like`` filled any in, so that an override reaches those too."""
+    keys = scenario.to_dict()
+    for section, members in scenario.derived.get(_GIVEN, {}).items():
+        keys[section] |= members
+    return keys
 
 
 def _find(name: object, folder: Path, where: str) -> Path:
@@ -89,7 +109,10 @@ def _stack_under(layer: Layer, extended_by: tuple[Path, ...]) -> list[Layer]:
         )
     for key in layer.data:
         if key not in (known := ["extends", *Scenario.model_fields]):
-            raise ScenarioError(f"{layer.locate((key,))}{key}: unknown key; {suggest(key, known)}")
+            hint = suggest(key, known)
+            if "." in key and key.partition(".")[0] in known:
+                hint = "a dotted key goes in `overrides` or --set; here, nest its parts"
+            raise ScenarioError(f"{layer.locate((key,))}{key or repr(key)}: unknown key; {hint}")
     where = f"{layer.locate(('extends',))}extends: "
     parent = _find(layer.data.pop("extends", "paper"), layer.folder, where)
     return [*_file_stack(parent, extended_by), layer]

@@ -31,12 +31,18 @@ def explain(error: ValidationError, layers: list[Layer]) -> ScenarioError:
             return cause
         path = tuple(str(part) for part in finding["loc"] if not _is_union_tag(str(part)))
         if isinstance(cause, BadKeyError):
-            path = (*path, cause.key)
+            path = (*path, *cause.key.split("."))
         reasons.setdefault(path, str(cause) if cause else _reason(finding))
-    lines = [f"{_locate(path, layers)}{'.'.join(path)}: {why}" for path, why in reasons.items()]
+    lines = [about_key(path, why, layers) for path, why in reasons.items()]
     if len(lines) > _MOST_SHOWN:
         lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN} more"]
     return ScenarioError("\n".join(lines))
+
+
+def about_key(path: KeyPath, reason: str, layers: list[Layer]) -> str:
+    """A message that starts with the file, line and key, as far as there are any."""
+    key = ".".join(path)
+    return f"{_locate(path, layers)}{key}: {reason}" if key else f"{_locate((), layers)}{reason}"
 
 
 def _is_union_tag(part: str) -> bool:

@@ -1,6 +1,6 @@
-"""The parts of a scenario that name a ``model``: mobility, noise and path loss."""
+"""The parts of a scenario that name a ``model``: mobility, noise, path loss, traffic, reward."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import (
     ConfigDict,
@@ -23,7 +23,6 @@ from itntn_env.scenario.section import (
     Positive,
     Section,
 )
-from itntn_env.simulation.standards import AIR_TO_GROUND, AirToGroundConstants
 
 Spread = Annotated[NonNegative, Field(le=50)]
 Speed = Annotated[NonNegative, Field(le=1e6)]
@@ -68,6 +67,22 @@ class Macro(Section):
     shadowing_db: Spread = 0.0
 
 
+class AirToGroundConstants(NamedTuple):
+    a: float
+    b: float
+    los_db: float
+    nlos_db: float
+
+
+# Al-Hourani, Kandeepan and Lardner, "Optimal LAP Altitude for Maximum Coverage", 2014.
+AIR_TO_GROUND_ENVIRONMENTS = {
+    "suburban": AirToGroundConstants(4.88, 0.43, 0.1, 21.0),
+    "urban": AirToGroundConstants(9.61, 0.16, 1.0, 20.0),
+    "dense_urban": AirToGroundConstants(12.08, 0.11, 1.6, 23.0),
+    "high_rise": AirToGroundConstants(27.23, 0.08, 2.3, 34.0),
+}
+
+
 class AirToGround(Section):
     """Constants that are given take the place of the named environment's."""
 
@@ -88,7 +103,7 @@ class AirToGround(Section):
 
     @property
     def constants(self) -> AirToGroundConstants:
-        named = AIR_TO_GROUND[self.environment]._asdict() if self.environment else {}
+        named = AIR_TO_GROUND_ENVIRONMENTS[self.environment]._asdict() if self.environment else {}
         given = self.model_dump(include=set(AirToGroundConstants._fields), exclude_none=True)
         return AirToGroundConstants(**(named | given))
 
@@ -106,6 +121,7 @@ class TR38811(Section):
     model: Literal["tr38811"]
     environment: Literal["dense_urban", "urban", "suburban_rural"] = "urban"
     band: Literal["S", "Ka"] | None = None  # by default S below 6 GHz, and Ka from there up
+    clutter_band: Literal["S", "Ka"] | None = None  # for clutter and shadowing; by default `band`
     line_of_sight: Literal["drawn", "always", "never"] = "drawn"
     shadowing: Flag = True
     scintillation: Flag = True
@@ -113,11 +129,34 @@ class TR38811(Section):
     entry_db: Decibels = 0.0
 
 
-class _OwnModel(Section):
+class AlwaysOn(Section):
+    model: Literal["always"] = "always"
+
+
+class Calls(Section):
+    model: Literal["calls"]
+    mean_call_s: Positive
+    mean_idle_s: Positive
+
+
+class BuiltInLinkValue(Section):
+    model: Literal["paper", "demand"] = "paper"
+
+
+class OwnModel(Section):
     """Names a registered model. Its other keys are that model's parameters."""
 
     model_config = ConfigDict(extra="allow")
+    registry: ClassVar[own_models.Registry]
     model: str
+
+    @model_validator(mode="after")
+    def _check_registered(self) -> Self:
+        self.registry.check(self.model, self.parameters)
+        return self
+
+    def function(self) -> own_models.OwnFunction:
+        return own_models.OwnFunction(self.registry.kind, self.model, self.parameters)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -129,20 +168,22 @@ class _OwnModel(Section):
         return dump(self) | {key: None for key, value in self.parameters.items() if value is None}
 
 
-class OwnMobility(_OwnModel):
-    @model_validator(mode="after")
-    def _check_registered(self) -> Self:
-        own_models.MOBILITY.check(self.model, self.parameters)
-        return self
+class OwnMobility(OwnModel):
+    registry = own_models.MOBILITY
 
 
-class OwnPathLoss(_OwnModel):
+class OwnPathLoss(OwnModel):
+    registry = own_models.PATH_LOSS
     shadowing_db: Spread = 0.0
 
-    @model_validator(mode="after")
-    def _check_registered(self) -> Self:
-        own_models.PATH_LOSS.check(self.model, self.parameters)
-        return self
+
+class OwnLinkValue(OwnModel):
+    registry = own_models.LINK_VALUE
+    value_scale: Positive | None = None  # by default, the largest value in a sample TTI
+
+
+class OwnObjective(OwnModel):
+    registry = own_models.REWARD
 
 
 def _by_model(built_in: tuple[str, ...], other: str | None = "<own>") -> Discriminator:
@@ -174,4 +215,14 @@ PathLossModel = Annotated[
     | Annotated[TR38811, Tag("<tr38811>")]
     | Annotated[OwnPathLoss, Tag("<own>")],
     _by_model(own_models.PATH_LOSS.built_in),
+]
+TrafficModel = Annotated[
+    Annotated[AlwaysOn, Tag("<always>")] | Annotated[Calls, Tag("<calls>")],
+    _by_model(("always", "calls"), other=None),
+]
+LinkValueModel = Annotated[
+    Annotated[BuiltInLinkValue, Tag("<paper>")]
+    | Annotated[BuiltInLinkValue, Tag("<demand>")]
+    | Annotated[OwnLinkValue, Tag("<own>")],
+    _by_model(own_models.LINK_VALUE.built_in),
 ]

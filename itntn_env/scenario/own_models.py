@@ -1,13 +1,15 @@
-"""Users' own mobility and path-loss models, registered by name from their code."""
+"""Users' own models and functions, registered by name from their code."""
 
 import inspect
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from itntn_env.arrays import Floats
+from itntn_env import metrics
+from itntn_env.arrays import Flags, Floats
 from itntn_env.errors import ScenarioError, suggest
 from itntn_env.scenario.section import BadKeyError
 
@@ -46,7 +48,7 @@ class Registry:
     models: dict[str, Callable[..., Any]] = field(default_factory=dict)
 
     def register(self, name: str) -> Callable[[Model], Model]:
-        if not isinstance(name, str) or name in self.built_in:
+        if not isinstance(name, str) or not name or name in self.built_in:
             raise ScenarioError(f"a {self.kind} model needs a name of its own, not {name!r}")
 
         def add(model: Model) -> Model:
@@ -88,6 +90,10 @@ MOBILITY = Registry("mobility", ("random_walk", "gauss_markov", "trace"), leadin
 PATH_LOSS = Registry(
     "path-loss", ("macro", "air_to_ground", "satellite", "tr38811"), leading_arguments=1
 )
+LINK_VALUE = Registry("link-value", ("paper", "demand"), leading_arguments=1)
+REWARD = Registry("reward", (), leading_arguments=2)
+METRIC = Registry("metric", ("jain_fairness",), leading_arguments=2)
+REGISTRIES = {each.kind: each for each in (MOBILITY, PATH_LOSS, LINK_VALUE, REWARD, METRIC)}
 
 
 def register_mobility(name: str) -> Callable[[Model], Model]:
@@ -100,14 +106,69 @@ def register_path_loss(name: str) -> Callable[[Model], Model]:
     return PATH_LOSS.register(name)
 
 
-def checked_result(result: Any, shape: tuple[int, ...], source: str) -> Floats:
-    """What a user's model returned, refused unless it is finite and has the right shape."""
+def register_link_value(name: str) -> Callable[[Model], Model]:
+    """Decorate a function from a `Problem`, and the scenario's keywords, to users × nodes values.
+
+    The problem holds the paper's values and no penalties. Entries for ineligible links are ignored.
+    """
+    return LINK_VALUE.register(name)
+
+
+def register_reward(name: str) -> Callable[[Model], Model]:
+    """Decorate a function from a `Problem` and an `Outcome`, and keywords, to the TTI's reward."""
+    return REWARD.register(name)
+
+
+def register_metric(name: str) -> Callable[[Model], Model]:
+    """Decorate a function from a `Problem` and an `Outcome` to a number, or None to skip a TTI."""
+    if isinstance(name, str) and metrics.is_built_in(name):
+        raise ScenarioError(f"a metric needs a name of its own, and {name!r} is taken")
+    return METRIC.register(name)
+
+
+class OwnFunction:
+    """A registered function with its keywords. It is pickled by name, and looked up again."""
+
+    def __init__(self, kind: str, name: str, parameters: Mapping[str, Any]) -> None:
+        self.name, self.source = name, f"the {kind} function '{name}'"
+        self._kind, self._parameters = kind, dict(parameters)
+        self._function = REGISTRIES[kind].find(name)
+
+    def __call__(self, *arguments: Any) -> Any:
+        try:
+            return self._function(*arguments, **self._parameters)
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            own = frames[min(1, len(frames) - 1)]
+            raise ScenarioError(
+                f"{self.source} raised {type(error).__name__}: {error} "
+                f"({own.filename}, line {own.lineno})"
+            ) from error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OwnFunction, (self._kind, self.name, self._parameters)
+
+
+def checked_result(
+    result: Any, shape: tuple[int, ...], source: str, where: Flags | None = None
+) -> Floats:
+    """What a user's code returned, refused unless it is finite and has the right shape.
+
+    Entries outside ``where`` are not looked at, and come back as 0.
+    """
     try:
-        array = np.asarray(result, dtype=np.float64)
+        array = np.asarray(result)
+        if result is None or array.dtype.kind in "cSU":
+            raise TypeError
+        array = array.astype(np.float64, copy=False)
     except (TypeError, ValueError):
         raise ScenarioError(f"{source} returned {type(result).__name__}, not numbers") from None
     if array.shape != shape:
-        raise ScenarioError(f"{source} returned shape {array.shape}, where {shape} is needed")
+        raise ScenarioError(
+            f"{source} returned shape {array.shape}, where {shape or 'one number'} is needed"
+        )
+    if where is not None:
+        array = np.where(where, array, 0.0)
     if not np.isfinite(array).all():
         raise ScenarioError(f"{source} returned NaN or infinity")
     return array

@@ -3,34 +3,45 @@
 import hashlib
 import json
 import math
-from typing import Annotated, Any, Literal, Self, get_args
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from itntn_env import limits
+from itntn_env.data.elements import ElementSets
 from itntn_env.data.placement import Placement
+from itntn_env.errors import suggest
 from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility, load_placement
-from itntn_env.scenario.models import Macro, MobilityModel, NoiseModel, PathLossModel
+from itntn_env.scenario.like import restate_differences
+from itntn_env.scenario.models import (
+    BuiltInLinkValue,
+    Calls,
+    LinkValueModel,
+    MobilityModel,
+    NoiseModel,
+    OwnLinkValue,
+    OwnMobility,
+    OwnModel,
+    OwnObjective,
+)
+from itntn_env.scenario.orbits import Elements, load_elements
+from itntn_env.scenario.own_models import METRIC
 from itntn_env.scenario.section import (
     BadKeyError,
     Count,
-    Decibels,
-    Flag,
     Fraction,
+    Length,
     Metres,
-    NonNegative,
+    Name,
     Positive,
     Section,
+    Weight,
 )
+from itntn_env.scenario.services import SERVICES, Services
+from itntn_env.scenario.tiers import DEFAULT_MASK_DEG, TIERS, Tiers
 
 FORMAT_VERSION = 1
-TierName = Literal["mbs", "lap", "hap", "leo"]
-TIERS: tuple[str, ...] = get_args(TierName)
-SERVICES = ("eurllc", "ldhmc", "fembb")
-
-Length = Annotated[Metres, Field(ge=1e-3)]
-Weight = Annotated[NonNegative, Field(le=1e9)]
-Frequency = Annotated[float, Field(strict=True, ge=1, le=1e15)]
 
 
 class Episode(Section):
@@ -57,81 +68,25 @@ class Users(Section):
     positions: PositionsFile | None = None
 
 
-class Service(Section):
-    share: Fraction
-    min_rate_bps: Positive
-    mobile: Flag
-    alpha: Fraction
-    barred_tiers: tuple[TierName, ...]
-    priority: Weight
-    rejection_penalty: Weight
-
-
-class Services(Section):
-    eurllc: Service
-    ldhmc: Service
-    fembb: Service
-
-    @model_validator(mode="after")
-    def _check_shares(self) -> Self:
-        total = sum(service.share for _, service in self)
-        if abs(total - 1) > 1e-6:
-            shares = ", ".join(f"{name}.share = {service.share:g}" for name, service in self)
-            raise ValueError(f"the shares must sum to 1, but sum to {total:.7g} ({shares})")
-        return self
-
-
 class Channel(Section):
     noise: NoiseModel
     fading: Literal["rayleigh", "none"]
     shadowing_correlation: Fraction
 
 
-class Tier(Section):
-    count: Annotated[Count, Field(le=limits.MAX_NODES)] | None = None
-    ring_radius_m: Annotated[Metres, Field(ge=0)] | None = None
-    positions_m: tuple[tuple[Metres, Metres], ...] | None = None
-    sites: PositionsFile | None = None
-    height_m: Length
-    elevation_deg: Annotated[Positive, Field(le=90)] | None = None
-    radius_m: Length
-    carrier_hz: Frequency
-    bbu_hz: Frequency
-    bbus: Annotated[Count, Field(ge=1, le=limits.MAX_BBUS)]
-    power_w: Annotated[Positive, Field(le=1e12)]
-    antenna_gain_dbi: Decibels
-    path_loss: PathLossModel
-
-    @model_validator(mode="after")
-    def _check_placement(self) -> Self:
-        listed = [key for key in ("positions_m", "sites") if getattr(self, key) is not None]
-        if len(listed) > 1:
-            raise BadKeyError("sites", "cannot stand beside positions_m; keep one of them")
-        for key in ("count", "ring_radius_m"):
-            if listed and getattr(self, key) is not None:
-                raise BadKeyError(key, f"cannot stand beside {listed[0]}, which places the nodes")
-            if not listed and getattr(self, key) is None:
-                raise BadKeyError(key, "is missing; give it, or positions_m or sites")
-        return self
-
-    @model_validator(mode="after")
-    def _check_macro_height(self) -> Self:
-        if isinstance(self.path_loss, Macro) and self.height_m >= 250:
-            raise BadKeyError("height_m", "must be below 250, or the macro loss falls with range")
-        return self
-
-
-class Tiers(Section):
-    mbs: Tier
-    lap: Tier
-    hap: Tier
-    leo: Tier
-
-
 class Reward(Section):
     rate_scale_bps: Annotated[float, Field(strict=True, ge=1e-6)] | Literal["auto"]
     radius_term: Literal["per_bbu", "per_user"]
     handoff_penalty: Weight
+    link_value: LinkValueModel = BuiltInLinkValue()
+    objective: OwnObjective | None = None
+
+
+class _Derived(dict[str, Any]):
+    """Results that follow from a scenario. Two scenarios are equal whatever these hold."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Derived)
 
 
 class Scenario(Section):
@@ -149,7 +104,10 @@ class Scenario(Section):
     channel: Channel
     tiers: Tiers
     reward: Reward
+    metrics: tuple[Name, ...] = ()
     _placement: Placement = PrivateAttr(default_factory=Placement)
+    _elements: dict[str, ElementSets] = PrivateAttr(default_factory=dict)
+    _derived: _Derived = PrivateAttr(default_factory=_Derived)
 
     @field_validator("version")
     @classmethod
@@ -158,8 +116,53 @@ class Scenario(Section):
             raise ValueError(f"this release reads format {FORMAT_VERSION}, not {version}")
         return version
 
+    @field_validator("metrics")
+    @classmethod
+    def _check_metrics(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise ValueError(f"'{name}' is listed twice")
+            try:
+                if name not in METRIC.built_in:
+                    METRIC.check(name, {})
+            except BadKeyError as error:
+                raise ValueError(str(error)) from None
+        return names
+
     @model_validator(mode="after")
-    def _load_files_and_check_sizes(self) -> Self:
+    def _check_services(self) -> Self:
+        for name, service in self.services:
+            for tier in service.barred_tiers:
+                if tier not in self.tier_names:
+                    raise BadKeyError(
+                        f"services.{name}.barred_tiers",
+                        f"cannot be '{tier}'; {suggest(tier, self.tier_names)}",
+                    )
+            for key, mean_s in service.traffic.model_dump(exclude={"model"}).items():
+                if mean_s < self.episode.tti_s:
+                    raise BadKeyError(
+                        f"services.{name}.traffic.{key}",
+                        f"is {mean_s:g} s, shorter than a TTI (episode.tti_s is "
+                        f"{self.episode.tti_s:g} s)",
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _check_area_under_orbits(self) -> Self:
+        if self.has_orbits and (self.area.origin is None or self.area.origin.lat is None):
+            raise BadKeyError(
+                "area.origin", "orbits need a place on Earth; give it as {lat: 48.14, lon: 11.56}"
+            )
+        if self.has_orbits and self.area.boundary_radius_m > limits.MAX_BOUNDARY_UNDER_ORBITS_M:
+            raise BadKeyError(
+                "area.boundary_radius_m",
+                f"is over the limit under orbits, {limits.MAX_BOUNDARY_UNDER_ORBITS_M:,}",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _load_files_and_check_sizes(self, info: ValidationInfo) -> Self:
+        held: Scenario | None = (info.context or {}).get("held")
         sites = {name: tier.sites for name, tier in self.tiers if tier.sites}
         trace = self.mobility if isinstance(self.mobility, TraceMobility) else None
         if sites or trace or self.users.positions:
@@ -172,8 +175,13 @@ class Scenario(Section):
                 tti_s=self.episode.tti_s,
                 steps=self.episode.steps,
                 mobile_users=self.mobile_user_count,
+                held=held.placement if held else None,
             )
         self._check_sizes()
+        for name, tier in self.tiers:
+            if isinstance(tier.orbits, Elements):
+                elements = held.elements.get(name) if held else None
+                self._elements[name] = load_elements(tier.orbits, elements)
         return self
 
     def _check_sizes(self) -> None:
@@ -198,8 +206,67 @@ class Scenario(Section):
         return self._placement
 
     @property
+    def elements(self) -> dict[str, ElementSets]:
+        """The content of the files of orbital elements, by tier."""
+        return self._elements
+
+    @property
+    def derived(self) -> dict[str, Any]:
+        """Room for costly results that follow from the scenario. They are pickled with it."""
+        return self._derived
+
+    @property
+    def tier_names(self) -> tuple[str, ...]:
+        return tuple(name for name, _ in self.tiers)
+
+    @property
+    def service_names(self) -> tuple[str, ...]:
+        return tuple(name for name, _ in self.services)
+
+    @property
+    def has_calls(self) -> bool:
+        return any(isinstance(service.traffic, Calls) for _, service in self.services)
+
+    @property
+    def has_orbits(self) -> bool:
+        return any(tier.orbits is not None for _, tier in self.tiers)
+
+    @property
+    def has_own_link_value(self) -> bool:
+        return isinstance(self.reward.link_value, OwnLinkValue)
+
+    @property
+    def has_own_objective(self) -> bool:
+        return self.reward.objective is not None
+
+    @property
+    def has_lasting_decisions(self) -> bool:
+        """Whether an action changes what later TTIs can earn, through handoffs or calls."""
+        return self.reward.handoff_penalty > 0 or self.has_calls
+
+    @property
+    def ttis_are_independent(self) -> bool:
+        """Whether the first TTI after a reset can stand for any other, as training may assume.
+
+        It cannot when decisions last, when the network follows a clock, or when a user's own
+        function might depend on either.
+        """
+        follows_a_clock = self.has_orbits or isinstance(self.mobility, TraceMobility | OwnMobility)
+        own_reward = self.has_own_link_value or self.has_own_objective
+        return not (self.has_lasting_decisions or follows_a_clock or own_reward)
+
+    def own_models(self) -> list[tuple[str, str, Callable[..., Any]]]:
+        """The registered code that the scenario uses, each as its kind, name and callable."""
+        sections = [self.mobility, self.reward.link_value, self.reward.objective]
+        sections += [tier.path_loss for _, tier in self.tiers]
+        used = [(each.registry, each.model) for each in sections if isinstance(each, OwnModel)]
+        used += [(METRIC, name) for name in self.metrics if name not in METRIC.built_in]
+        found = {(registry.kind, name): registry.find(name) for registry, name in used}
+        return [(kind, name, model) for (kind, name), model in found.items()]
+
+    @property
     def node_count(self) -> int:
-        return sum(len(self.ground_positions_m(name)) for name in TIERS)
+        return sum(len(self.ground_positions_m(name)) for name in self.tier_names)
 
     @property
     def service_counts(self) -> tuple[int, ...]:
@@ -219,8 +286,10 @@ class Scenario(Section):
         return sum(count for (_, service), count in pairs if service.mobile)
 
     def ground_positions_m(self, tier_name: str) -> list[tuple[float, float]]:
-        """Where the nodes of one tier stand, however the scenario places them."""
-        tier = getattr(self.tiers, tier_name)
+        """Where the nodes of one tier stand, however it is placed. Slots for orbits give (0, 0)."""
+        tier = dict(iter(self.tiers))[tier_name]
+        if tier.orbits is not None:
+            return [(0.0, 0.0)] * tier.count
         if tier.sites is not None:
             return [(x, y) for x, y in self._placement.sites_m[tier_name].tolist()]
         if tier.positions_m is not None:
@@ -232,16 +301,43 @@ class Scenario(Section):
 
     def to_dict(self) -> dict[str, Any]:
         """Every key as plain data, which `load_scenario` turns back into this scenario."""
-        return self.model_dump(mode="json", exclude_none=True)
+        return restate_differences(self._keys_in_use(), self.model_dump(mode="json"))
 
     def fingerprint(self) -> str:
         """A hash of the scenario and of its files' content, wherever those files are kept."""
-        data = self.to_dict()
-        sources = [tier.get("sites") for tier in data["tiers"].values()]
+        return self._hash(self._keys_in_use())
+
+    def task_fingerprint(self) -> str:
+        """Like `fingerprint`, but the same for any steps, user count and listed metrics."""
+        data = self._keys_in_use()
+        del data["episode"]["steps"], data["users"]["count"]
+        data.pop("metrics", None)
+        return self._hash(data)
+
+    def _keys_in_use(self) -> dict[str, Any]:
+        """Optional keys at their defaults are left out, so adding one changes no fingerprint."""
+        data = self.model_dump(mode="json", exclude_none=True)
+        sections = [(data, {"metrics": []}), (data["reward"], {"link_value": {"model": "paper"}})]
+        for name, tier in data["tiers"].items():
+            sections += [
+                (tier, {"spectrum": name, "reuse": 1, "min_elevation_deg": DEFAULT_MASK_DEG})
+            ]
+        for service in data["services"].values():
+            sections += [(service, {"traffic": {"model": "always"}, "drop_penalty": 0})]
+        for section, defaults in sections:
+            for key, default in defaults.items():
+                if section.get(key) == default:
+                    del section[key]
+        return data
+
+    def _hash(self, data: dict[str, Any]) -> str:
+        sources = [tier.get(key) for tier in data["tiers"].values() for key in ("sites", "orbits")]
         sources.append(data["users"].get("positions"))
         if isinstance(self.mobility, TraceMobility):
             sources.append(data["mobility"])
         for source in filter(None, sources):
-            del source["file"]
-        text = json.dumps([data, self._placement.digest], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()
+            source.pop("file", None)
+        parts = [data, self._placement.digest, *(each.digest for each in self._elements.values())]
+        if (self.tier_names, self.service_names) != (TIERS, SERVICES):
+            parts += [self.tier_names, self.service_names]  # their order numbers them
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

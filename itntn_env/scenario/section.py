@@ -45,3 +45,6 @@ Flag = Annotated[bool, Field(strict=True)]
 # Bounded so that powers stay finite.
 Decibels = Annotated[float, Field(strict=True, ge=-300, le=300)]
 Metres = Annotated[float, Field(strict=True, ge=-1e9, le=1e9)]
+Name = Annotated[str, Field(strict=True, min_length=1)]
+Length = Annotated[Metres, Field(ge=1e-3)]
+Weight = Annotated[NonNegative, Field(le=1e9)]

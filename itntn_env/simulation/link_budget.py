@@ -7,10 +7,11 @@ import numpy as np
 
 from itntn_env.arrays import Floats, Record, Table
 from itntn_env.scenario import models, own_models
-from itntn_env.scenario.schema import Tier
+from itntn_env.scenario.tiers import Tier
 from itntn_env.simulation import standards
 from itntn_env.simulation.kernels import types
-from itntn_env.simulation.kernels.path_loss import fill_sight_lines, path_loss_db
+from itntn_env.simulation.kernels.geometry import sight_line
+from itntn_env.simulation.kernels.power import path_loss_db
 
 _LOSS_LIMIT_DB = 1000  # of an own model, which keeps powers finite
 
@@ -24,7 +25,6 @@ def link_budget(tier: Tier, noise: models.NoiseModel) -> dict[str, float]:
     return {
         "transmit_dbm": 10 * math.log10(1e3 * tier.power_w / tier.bbus) + tier.antenna_gain_dbi,
         "noise_mw": 10 ** (noise_dbm / 10),
-        "elevation_deg": tier.elevation_deg or math.nan,
         **_path_loss_fields(tier),
     }
 
@@ -33,12 +33,12 @@ def _path_loss_fields(tier: Tier) -> dict[str, float]:
     model, log_mhz = tier.path_loss, math.log10(tier.carrier_hz / 1e6)
     kind, extras = types.LOG_DISTANCE, {}
     at_1m_db, per_decade_db = 20 * log_mhz - 27.55, 20.0  # free space
-    if isinstance(model, models.Macro):  # (3), which takes kilometres
+    if isinstance(model, models.Macro):  # TR 36.942's formula takes kilometres
         per_decade_db = 40 * (1 - 0.004 * tier.height_m)
         at_1m_db = -3 * per_decade_db - 18 * math.log10(tier.height_m) + 21 * log_mhz + 80
-    elif isinstance(model, models.Satellite):  # (7)
+    elif isinstance(model, models.Satellite):
         at_1m_db += model.clutter_db + model.gas_db + model.scintillation_db + model.entry_db
-    elif isinstance(model, models.AirToGround):  # (4)-(6)
+    elif isinstance(model, models.AirToGround):
         kind, extras = types.AIR_TO_GROUND, model.constants._asdict()
     elif isinstance(model, models.TR38811):
         band_gas_db = standards.ZENITH_GAS_DB[_band(model, tier.carrier_hz)]
@@ -47,11 +47,13 @@ def _path_loss_fields(tier: Tier) -> dict[str, float]:
         at_1m_db += model.entry_db
     else:
         kind = types.OWN
+    spread_db = 0.0 if isinstance(model, models.TR38811) else model.shadowing_db
     return {
         "path_loss": kind,
         "loss_at_1m_db": at_1m_db,
         "loss_per_decade_db": per_decade_db,
-        "shadowing_db": 0.0 if isinstance(model, models.TR38811) else model.shadowing_db,
+        "shadowed": spread_db > 0 or kind == types.TR38811,
+        "shadowing_db": spread_db,
         **extras,
     }
 
@@ -66,7 +68,7 @@ def elevation_rows(tier: Tier) -> Table:
     if not isinstance(model, models.TR38811):
         return rows
     band = _band(model, tier.carrier_hz)
-    table = standards.SHADOWING_AND_CLUTTER[model.environment, band]
+    table = standards.SHADOWING_AND_CLUTTER[model.environment, model.clutter_band or band]
     drawn = [NormalDist().inv_cdf(p) for p in standards.LOS_PROBABILITY[model.environment]]
     forced = {"always": math.inf, "never": -math.inf}
     rows["los_threshold"] = forced.get(model.line_of_sight, drawn)
@@ -84,29 +86,26 @@ class OwnPathLoss:
     """A user's path-loss function, bound to one tier."""
 
     def __init__(self, tier: Tier, model: models.OwnPathLoss) -> None:
-        self._function = own_models.PATH_LOSS.find(model.model)
-        self._tier, self._model = tier, model
+        self._function, self._tier = model.function(), tier
 
-    def power_mw(self, record: Record, ground_m: Floats) -> Floats:
-        """Received power before shadowing and fading, at ground distances of users × nodes."""
-        distance_m, elevation_deg = np.empty(ground_m.shape), np.empty(ground_m.shape)
-        fill_sight_lines(record, ground_m.ravel(), distance_m.ravel(), elevation_deg.ravel())
+    def power_mw(self, record: Record, sight_lines: Floats) -> Floats:
+        """The mean power, from the ground distances, ranges and elevations of users × nodes."""
+        ground_m, distance_m, elevation_deg = sight_lines
         geometry = own_models.LinkGeometry(
             ground_m, distance_m, elevation_deg, self._tier.height_m, self._tier.carrier_hz
         )
-        loss_db = own_models.checked_result(
-            self._function(geometry, **self._model.parameters),
-            ground_m.shape,
-            f"path-loss model '{self._model.model}'",
-        )
+        source = f"path-loss model '{self._function.name}'"
+        loss_db = own_models.checked_result(self._function(geometry), ground_m.shape, source)
         return 10 ** ((record["transmit_dbm"] - loss_db.clip(-_LOSS_LIMIT_DB, _LOSS_LIMIT_DB)) / 10)
 
 
 def peak_rate_bps(tier: Tier, record: Record) -> float:
     """The rate of one BBU right below a node, with no interference, shadowing or fading."""
+    distance_m, elevation_deg = sight_line(record, 0.0, True)
     if isinstance(tier.path_loss, models.OwnPathLoss):
-        power_mw = OwnPathLoss(tier, tier.path_loss).power_mw(record, np.zeros((1, 1))).item()
+        line = np.reshape([0.0, distance_m, elevation_deg], (3, 1, 1))
+        power_mw = OwnPathLoss(tier, tier.path_loss).power_mw(record, line).item()
     else:
-        loss_db, _ = path_loss_db(record, elevation_rows(tier), 0.0)
+        loss_db, _ = path_loss_db(record, elevation_rows(tier), distance_m, elevation_deg)
         power_mw = 10 ** ((record["transmit_dbm"] - loss_db) / 10)
     return tier.bbu_hz * math.log1p(power_mw / record["noise_mw"]) / math.log(2)

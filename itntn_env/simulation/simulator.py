@@ -1,8 +1,8 @@
 """A batch of episodes. Every environment in this package is a view of one."""
 
-import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,38 +10,75 @@ import numpy as np
 from itntn_env import limits, metrics
 from itntn_env.arrays import Flags, Integers, Observations
 from itntn_env.errors import ScenarioError
-from itntn_env.observation import observation_scales, observation_size
-from itntn_env.problem import Problem
+from itntn_env.observation import is_extended, observation_scales, observation_size
+from itntn_env.problem import Problem, ProblemConstants
+from itntn_env.scenario.models import OwnLinkValue
 from itntn_env.scenario.schema import Scenario
-from itntn_env.simulation.kernels import tti, types
-from itntn_env.simulation.kernels.compiling import entry_point
+from itntn_env.simulation.kernels import tti
+from itntn_env.simulation.kernels.compiling import entry_point, require_jit
 from itntn_env.simulation.kernels.random import new_stream
-from itntn_env.simulation.kernels.reward import HANDOFF_PROBABILITY
-from itntn_env.simulation.kernels.types import Episodes, Scratch
-from itntn_env.simulation.network import build_network
-from itntn_env.simulation.python_models import PythonModels, positions_m
+from itntn_env.simulation.kernels.types import MAIN_STREAM
+from itntn_env.simulation.network import build_network, satellite_passes
+from itntn_env.simulation.python_models import LinkValue, Model, PathLosses, Placement
 from itntn_env.simulation.snapshot import Snapshot
+from itntn_env.simulation.state import State, empty_scratch
 
 _NO_ACTIONS = np.zeros((0, 0), np.int64)
+_SCALE_SAMPLES = 3  # first TTIs, of the seeds from 0, in which an own link value's size is measured
+
+# Some parts of the kernel's TTI, and the Python model that follows them.
+Pipeline = list[tuple[int, Model | None]]
 
 
 class Simulator:
-    """Holds the state of some episodes of one scenario, and takes any of them through a TTI."""
+    """Holds the state of some episodes of one scenario, and takes any of them through a TTI.
 
-    def __init__(self, scenario: Scenario, size: int = 1, threads: int = 1) -> None:
+    A ``preview`` loses no call and applies no penalty, so that it shows what an episode holds
+    whatever is decided in it.
+    """
+
+    def __init__(
+        self, scenario: Scenario, size: int = 1, threads: int = 1, *, preview: bool = False
+    ) -> None:
+        require_jit()
         self.users, self.nodes = scenario.users.count, scenario.node_count
         if size * self.users * self.nodes > limits.MAX_LINKS:
             raise ScenarioError(
                 f"num_envs: {size:,} environments × {self.users:,} users × {self.nodes:,} nodes "
                 f"are over the limit, {limits.MAX_LINKS:,} links"
             )
-        self.network, self.constants = build_network(scenario)
-        self.state = _empty_state(size, self.users, self.nodes)
+        self.network, constants = build_network(scenario)
+        section, link_value, measured = scenario.reward.link_value, None, False
+        if isinstance(section, OwnLinkValue):
+            link_value, measured = LinkValue(section), section.value_scale is None and not preview
+        if measured:
+            constants = replace(constants, own_value_scale=_largest_value(scenario))
+        self.constants: ProblemConstants = constants
+        self.state = State(constants, size, self.users)
         self.everyone = np.arange(size)
-        self._scales = observation_scales(self.constants)
-        self._observations_shape = (size, observation_size(self.users, self.nodes))
-        self._python_models = PythonModels(scenario, self.network, size)
-        self._scratches = [_empty_scratch(self.users) for _ in range(threads)]
+        self._scales = observation_scales(constants)
+        if link_value is not None and measured:  # then only values that are clipped matter
+            link_value.notice_above = self._scales.value_scale * self._scales.value_limit
+        self.link_value = link_value
+        self._passes, self._preview = satellite_passes(scenario), preview
+        self._has_orbits = scenario.has_orbits
+        self._scores_in_python = not preview and bool(
+            constants.own_objective or constants.own_metrics
+        )
+        self._observations_shape = (
+            size,
+            observation_size(self.users, self.nodes, is_extended(constants)),
+        )
+
+        placement, path_losses = Placement(scenario, size), PathLosses(scenario, self.network)
+        rest: Pipeline = [
+            (tti.ADVANCE | tti.LOSSLESS * preview, path_losses if path_losses.by_row else None),
+            (tti.LINKS, link_value),
+            (0 if preview else tti.PENALTIES | tti.OBSERVE, None),
+        ]
+        self._reset = _joined([(tti.START, placement.reset if placement.in_reset else None), *rest])
+        self._step = _joined([(tti.SERVE, placement.step if placement.in_step else None), *rest])
+        self._scratches = [empty_scratch(self.users, self.nodes) for _ in range(threads)]
         self._kernel: Callable[..., None] | None = None
         self._pool: ThreadPoolExecutor | None = None
 
@@ -53,29 +90,49 @@ class Simulator:
         self, episodes: Integers, rngs: Iterable[np.random.Generator], observations: Observations
     ) -> None:
         """Start the listed episodes afresh, each from its own generator."""
-        self.state.stream[episodes] = [new_stream(rng) for rng in rngs]
-        self._run(tti.DROP, episodes, _NO_ACTIONS, observations)
-        if self._python_models.in_reset:
-            for episode in episodes:
-                self._python_models.reset(self.state, episode)
-        self._run(tti.DRAW | tti.OBSERVE, episodes, _NO_ACTIONS, observations)
+        self.state.episodes.streams[episodes, MAIN_STREAM] = [new_stream(rng) for rng in rngs]
+        self._follow(self._reset, episodes, _NO_ACTIONS, observations)
 
     def step(self, episodes: Integers, actions: Integers, observations: Observations) -> None:
-        """Score checked actions into ``state.metrics``, and go on to the next TTI."""
-        if not self._python_models.in_step:
-            self._run(tti.SERVE | tti.DRAW | tti.OBSERVE, episodes, actions, observations)
-            return
-        self._run(tti.SERVE, episodes, actions, observations)
-        for episode in episodes:
-            self._python_models.step(self.state, episode)
-        self._run(tti.DRAW | tti.OBSERVE, episodes, actions, observations)
+        """Score checked actions into ``state.episodes.metrics``, and go on to the next TTI."""
+        if self._scores_in_python:
+            for episode in episodes:
+                self._score_own_functions(episode, actions[episode])
+        self._follow(self._step, episodes, actions, observations)
 
     def observe(self, episodes: Integers, observations: Observations) -> None:
         """Write the listed episodes' observations again, changing nothing."""
         self._run(tti.OBSERVE, episodes, _NO_ACTIONS, observations)
 
-    def _run(self, stages: int, episodes: Integers, actions: Integers, out: Observations) -> None:
-        shared, scratch = (stages, self.network, self._scales, self.state), self._scratches
+    def _score_own_functions(self, episode: int, action: Integers) -> None:
+        results, row = (
+            self.problem(episode).score(action).metrics,
+            self.state.episodes.metrics[episode],
+        )
+        row[metrics.REWARD] = results["reward"]
+        for own in self.constants.own_metrics:
+            row[self.constants.metric_columns[own.name]] = results.get(own.name, np.nan)
+
+    def _follow(
+        self, pipeline: Pipeline, episodes: Integers, actions: Integers, out: Observations
+    ) -> None:
+        for parts, model in pipeline:
+            self._run(parts, episodes, actions, out)
+            if model is not None:
+                for episode in episodes.tolist():
+                    model(self.state, episode)
+
+    def _run(self, parts: int, episodes: Integers, actions: Integers, out: Observations) -> None:
+        state, scratch = self.state, self._scratches
+        shared = (
+            parts,
+            self.network,
+            self._passes if self._has_orbits else None,
+            self._scales,
+            state.episodes,
+            state.users,
+            state.links,
+        )
         run = self._kernel = self._kernel or entry_point(
             tti.run, *shared, scratch[0], episodes, actions, out
         )
@@ -92,47 +149,14 @@ class Simulator:
     def action_masks(self) -> Flags:
         """(episodes, users × (nodes + 1)). "Unserved" is always allowed."""
         masks = np.ones((len(self.everyone), self.users, self.nodes + 1), bool)
-        masks[..., 1:] = self.state.eligible.swapaxes(1, 2)
+        masks[..., 1:] = self.state.links.eligible.swapaxes(1, 2)
         return masks.reshape(len(masks), -1)
 
     def problem(self, episode: int) -> Problem:
-        state, motion = self.state, self.state.motion[episode]
-        rate_bps = state.rate_per_bbu_bps[episode].T
-        sinr = np.expm1(rate_bps * (math.log(2) / self.constants.bbu_hz))  # (10), backwards
-        return Problem(
-            **vars(self.constants),
-            tti=int(state.tti[episode]),
-            service=state.service[episode].astype(np.int64),
-            last_node=state.last_node[episode].astype(np.int64),
-            user_positions_m=positions_m(motion),
-            user_velocities_mps=np.column_stack([motion["x_mps"], motion["y_mps"]]),
-            in_range=state.in_range[episode].T,
-            eligible=state.eligible[episode].T,
-            bbus_needed=state.bbus_needed[episode].T.astype(np.int64),
-            sinr_db=10 * np.log10(np.maximum(sinr, 1e-300)),
-            rate_per_bbu_bps=rate_bps,
-            mean_rate_per_bbu_bps=state.mean_rate_per_bbu_bps[episode].T,
-            dwell_ttis=state.dwell_ttis[episode].T.astype(np.float64),
-            value=state.value[episode].T,
-        )
+        return self.state.problem(episode, not self._preview)
 
     def snapshot(self, episode: int) -> Snapshot:
-        state, scored = self.state, int(self.state.tti[episode])
-        counted = np.where(np.isnan(state.metrics[episode]), np.nan, scored or np.nan)
-        counted[HANDOFF_PROBABILITY] -= 1  # the first TTI has none
-        moved = self.network.services["mobile"][state.service[episode]] & (scored > 0)
-        return Snapshot(
-            network=self.constants,
-            ttis_scored=scored,
-            user_positions_m=np.where(
-                moved[:, None], state.scored_at_m[episode], positions_m(state.motion[episode])
-            ),
-            service=state.service[episode].astype(np.int64),
-            served_by=state.served_by[episode].astype(np.int64) * (scored > 0),
-            handoff_from=state.handoff_from[episode].astype(np.int64) * moved,
-            bbus_used=(self.network.capacity - state.free_bbus[episode]) * (scored > 0),
-            mean_metrics=metrics.named(state.metric_sums[episode] / counted),
-        )
+        return self.state.snapshot(episode, self._passes)
 
     def close(self) -> None:
         if self._pool is not None:
@@ -143,35 +167,23 @@ class Simulator:
         return vars(self) | {"_kernel": None, "_pool": None}
 
 
-def _empty_state(size: int, users: int, nodes: int) -> Episodes:
-    per_user, per_link = (size, users), (size, nodes, users)
-    return Episodes(
-        stream=np.zeros((size, 4), np.uint64),
-        tti=np.zeros(size, np.int64),
-        service=np.zeros(per_user, np.uint8),
-        motion=np.zeros(per_user, types.MOTION),
-        last_node=np.zeros(per_user, np.int32),
-        in_range=np.zeros(per_link, bool),
-        dwell_ttis=np.zeros(per_link, np.float32),
-        elevation_row=np.zeros(per_link, np.uint8),
-        mean_power_mw=np.zeros(per_link),
-        mean_rate_per_bbu_bps=np.zeros(per_link),
-        shadowing_draw=np.zeros(per_link),
-        los_draw=np.zeros(per_link),
-        rate_per_bbu_bps=np.zeros(per_link),
-        bbus_needed=np.zeros(per_link, np.int32),
-        eligible=np.zeros(per_link, bool),
-        value=np.zeros(per_link),
-        served_by=np.zeros(per_user, np.int32),
-        handoff_from=np.zeros(per_user, np.int32),
-        scored_at_m=np.zeros((size, users, 2)),
-        free_bbus=np.zeros((size, nodes), np.int64),
-        metrics=np.zeros((size, len(metrics.METRICS))),
-        metric_sums=np.zeros((size, len(metrics.METRICS))),
-    )
+def _joined(pipeline: Pipeline) -> Pipeline:
+    """Parts with no Python model between them become one call of the kernel."""
+    joined: Pipeline = []
+    waiting = 0
+    for index, (parts, model) in enumerate(pipeline):
+        waiting |= parts
+        if model is not None or index == len(pipeline) - 1:
+            joined.append((waiting, model))
+            waiting = 0
+    return joined
 
 
-def _empty_scratch(users: int) -> Scratch:
-    work, min_rate_bps, priority, alpha = np.zeros((4, users))
-    service, barred_tiers = np.full((2, users), -1)
-    return Scratch(work, service, min_rate_bps, priority, alpha, barred_tiers)
+def _largest_value(scenario: Scenario) -> float:
+    """The scale of an own link value that was given none: its largest in a few fixed TTIs."""
+    sample = Simulator(scenario, preview=True)
+    largest = 0.0
+    for seed in range(_SCALE_SAMPLES):
+        sample.reset(sample.everyone, [np.random.default_rng(seed)], sample.new_observations())
+        largest = max(largest, float(np.abs(sample.state.links.value).max()))
+    return largest or 1.0

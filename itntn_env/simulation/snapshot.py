@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from itntn_env.arrays import Floats, Integers
+from itntn_env.arrays import Flags, Floats, Integers
 from itntn_env.problem import ProblemConstants
 
 
@@ -18,3 +18,8 @@ class Snapshot:
     handoff_from: Integers  # (users,) the node that the user was handed off from, or 0
     bbus_used: Integers  # (nodes,)
     mean_metrics: dict[str, float]  # over the episode so far
+    handoff: Flags  # (users,) also when the old satellite has set, and `handoff_from` is 0
+    call_state: Integers  # (users,) ALWAYS_ON, NEW, ONGOING, IDLE or SILENT, of `kernels.types`
+    node_positions_m: Floats  # (nodes, 3); NaN for an empty slot
+    satellite_ids: Integers  # (nodes,) 0 for a fixed node or an empty slot
+    satellite_tracks_m: dict[int, Floats]  # by node index, points × 3 from its rise to its set

@@ -1,26 +1,9 @@
-"""Published channel constants.
+"""The channel constants of 3GPP TR 38.811, as ns-3 and OpenNTN implement them.
 
-The TR 38.811 values are as ns-3 and OpenNTN implement them. Each tuple has one entry for each
-elevation of 10°, 20°, ..., 90°.
+Each tuple has one entry for each elevation of 10°, 20°, ..., 90°.
 """
 
 from typing import NamedTuple
-
-
-class AirToGroundConstants(NamedTuple):
-    a: float
-    b: float
-    los_db: float
-    nlos_db: float
-
-
-# Al-Hourani, Kandeepan and Lardner, "Optimal LAP Altitude for Maximum Coverage", 2014.
-AIR_TO_GROUND = {
-    "suburban": AirToGroundConstants(4.88, 0.43, 0.1, 21.0),
-    "urban": AirToGroundConstants(9.61, 0.16, 1.0, 20.0),
-    "dense_urban": AirToGroundConstants(12.08, 0.11, 1.6, 23.0),
-    "high_rise": AirToGroundConstants(27.23, 0.08, 2.3, 34.0),
-}
 
 ELEVATION_ROWS = 9
 KA_BAND_FROM_HZ = 6e9

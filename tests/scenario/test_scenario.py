@@ -128,7 +128,7 @@ def test_shares_are_rounded_by_largest_remainder(users, counts):
         ("channel: {fading: raleigh}", "channel.fading: .*did you mean 'rayleigh'"),
         ("reward: {rate_scale_bps: big}", "reward.rate_scale_bps: should be a number"),
         ("services: {fembb: {share: 0.5}}", "services: the shares must sum to 1, but sum to 0.9"),
-        ("services: {fembb: {barred_tiers: [geo]}}", "barred_tiers.0: cannot be 'geo'"),
+        ("services: {fembb: {barred_tiers: [geo]}}", "barred_tiers: cannot be 'geo'"),
         ("mobility: {min_speed_mps: 200}", "mobility.min_speed_mps: is above max_speed_mps"),
         ("area: {user_radius_m: 6000}", "area.user_radius_m: is beyond"),
         ("tiers: {mbs: &none {count: 0}, lap: *none, hap: *none, leo: *none}", "no nodes"),

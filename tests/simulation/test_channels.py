@@ -7,7 +7,8 @@ from scipy import optimize, stats
 import baselines
 import itntn_env
 from itntn_env.simulation import link_budget as radio
-from itntn_env.simulation.kernels.path_loss import path_loss_db, slant_range_m
+from itntn_env.simulation.kernels.geometry import sight_line, slant_range_m
+from itntn_env.simulation.kernels.power import path_loss_db
 from itntn_env.simulation.network import build_network
 from tests.reference import lone_user, problems
 
@@ -130,7 +131,9 @@ def coverage_radius_m(environment, height_m, budget_db=100):
     overrides = {"height_m": height_m, "path_loss": {"environment": environment}}
     scenario = itntn_env.load_scenario("paper", {"tiers.lap": overrides})
     tier, rows = build_network(scenario)[0].tiers[1], radio.elevation_rows(scenario.tiers.lap)
-    return optimize.brentq(lambda g: path_loss_db(tier, rows, g)[0] - budget_db, 0, 1e5)
+    return optimize.brentq(
+        lambda g: path_loss_db(tier, rows, *sight_line(tier, g, True))[0] - budget_db, 0, 1e5
+    )
 
 
 @pytest.mark.parametrize(

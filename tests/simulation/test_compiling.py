@@ -12,7 +12,7 @@ import itntn_env
 
 CALLER = """
 from itntn_env.simulation.kernels.compiling import compiled
-from itntn_env.simulation.kernels.reward import bbus_for
+from itntn_env.simulation.kernels.demand import bbus_for
 
 @compiled
 def caller():
@@ -28,7 +28,8 @@ def install(tmp_path):
         kernels, tmp_path / "itntn_env/simulation/kernels", ignore=lambda *_: ["__pycache__"]
     )
     (tmp_path / "itntn_env/__init__.py").touch()
-    shutil.copy(kernels.parents[1] / "arrays.py", tmp_path / "itntn_env")
+    for name in ("arrays.py", "errors.py", "metrics.py"):
+        shutil.copy(kernels.parents[1] / name, tmp_path / "itntn_env")
     (tmp_path / "outside.py").write_text(CALLER)
     return tmp_path
 
@@ -42,8 +43,8 @@ def result_and_cache_hits(folder, user_cache="user-cache"):
 def test_a_caller_is_cached_until_its_callee_changes(install):
     assert result_and_cache_hits(install) == [b"3", b"0"]
     assert result_and_cache_hits(install) == [b"3", b"1"]
-    reward = install / "itntn_env/simulation/kernels/reward.py"
-    reward.write_text(reward.read_text().replace("np.ceil", "np.floor"))
+    demand = install / "itntn_env/simulation/kernels/demand.py"
+    demand.write_text(demand.read_text().replace("np.ceil", "np.floor"))
     assert result_and_cache_hits(install) == [b"2", b"0"]
 
 

@@ -112,6 +112,8 @@ def test_metrics_match_their_definitions():
             "handoff_probability": handoffs / 8,
             "rate_objective_bps": priority @ outcome.rate_bps,
             "radius_objective": (priority * outcome.bbus) @ radius_ratio,
+            "throughput_bps": outcome.rate_bps.sum(),
+            "handoffs": handoffs,
         }
     )
 

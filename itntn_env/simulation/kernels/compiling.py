@@ -2,7 +2,8 @@
 
 Numba checks only the file that defines a function, so it would keep a caller whose callee has
 changed in another file. Here the cache folder is named after a hash of every file that a compiled
-function may call into: this package, and the compiled files beside the function's own.
+function may call into: this package, the declarations of the metrics, and the compiled files beside
+the function's own.
 """
 
 import hashlib
@@ -16,9 +17,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from itntn_env.errors import InputError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNELS_FOLDER = Path(__file__).parent
+_ALWAYS_HASHED = {*_KERNELS_FOLDER.glob("*.py"), _KERNELS_FOLDER.parents[1] / "metrics.py"}
 
 
 def compiled(function: Function) -> Function:
@@ -45,6 +49,16 @@ def entry_point(function: Any, *example_arguments: Any) -> Callable[..., Any]:
     return function.compile(tuple(numba.typeof(argument) for argument in example_arguments))
 
 
+def require_jit() -> None:
+    """Kernels read records by attribute and call LLVM directly, so plain Python cannot run them."""
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but the simulator runs only when it is compiled. Unset it: "
+            "your own policies, models and reward functions are plain Python, so a debugger "
+            "stops in them without it"
+        )
+
+
 def _compile(function: Function, **options: bool) -> Function:
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     # Numba reads this setting as it decorates; other libraries get it back unchanged.
@@ -61,9 +75,9 @@ def _compile(function: Function, **options: bool) -> Function:
 def _cache_folder(source_folder: Path) -> Path | None:
     """The first place that can be written, or None: then each process compiles for itself."""
     digest = hashlib.sha256()
-    for path in sorted({*_KERNELS_FOLDER.glob("*.py"), *source_folder.glob("*.py")}):
+    for path in sorted({*_ALWAYS_HASHED, *source_folder.glob("*.py")}):
         source = path.read_bytes()
-        if path.parent == _KERNELS_FOLDER or b"kernels.compiling" in source:
+        if path in _ALWAYS_HASHED or b"kernels.compiling" in source:
             digest.update(source)
     for root in _cache_roots(source_folder):
         folder = root / f"numba-{digest.hexdigest()[:16]}"

@@ -5,12 +5,12 @@ import math
 from itntn_env.arrays import Integers, Record, Stream, Table
 from itntn_env.simulation.kernels.compiling import inlined, kernel
 from itntn_env.simulation.kernels.random import below, drift, normal, uniform
-from itntn_env.simulation.kernels.types import GAUSS_MARKOV, OWN
+from itntn_env.simulation.kernels.types import GAUSS_MARKOV, RANDOM_WALK
 
 
 @kernel
 def deal_services(stream: Stream, services: Table, order: Integers, service: Integers) -> None:
-    """Number the users by falling priority, shuffling services of equal priority together."""
+    """Give each user a service, by falling priority. Users of equal priority are shuffled."""
     group_start = 0
     for user in range(len(order)):
         if services[order[user]].priority != services[order[group_start]].priority:
@@ -21,25 +21,83 @@ def deal_services(stream: Stream, services: Table, order: Integers, service: Int
 
 
 @kernel
-def drop(stream: Stream, settings: Record, mobile: bool, motion: Record) -> None:
-    """Put a user uniformly on the disc, and give a mobile one its first velocity."""
-    radius_m = settings.user_radius_m * math.sqrt(uniform(stream))
-    angle_rad = math.tau * uniform(stream)
-    motion.x_m, motion.y_m = radius_m * math.cos(angle_rad), radius_m * math.sin(angle_rad)
-    motion.x_mps = motion.y_mps = 0.0
-    if not mobile or settings.mobility == OWN:
-        return
-    speed_mps, heading_rad = _uniform_velocity(stream, settings)
-    if settings.mobility == GAUSS_MARKOV:
-        motion.mean_speed_mps, motion.mean_heading_rad = speed_mps, heading_rad
-        speed_mps += settings.speed_spread_mps * normal(stream)
-        heading_rad += settings.heading_spread_rad * normal(stream)
-    _set_velocity(settings, motion, speed_mps, heading_rad)
+def drop_users(
+    stream: Stream, settings: Record, services: Table, service: Integers, motions: Table
+) -> None:
+    """Put the users uniformly on the disc, and give the mobile ones their first velocities."""
+    for user in range(len(motions)):
+        motion = motions[user]
+        radius_m = settings.user_radius_m * math.sqrt(uniform(stream))
+        angle_rad = math.tau * uniform(stream)
+        motion.x_m, motion.y_m = radius_m * math.cos(angle_rad), radius_m * math.sin(angle_rad)
+        motion.x_mps = motion.y_mps = 0.0
+        if not (services[service[user]].mobile and _draws_velocities(settings)):
+            continue
+        speed_mps, heading_rad = _uniform_velocity(stream, settings)
+        if settings.mobility == GAUSS_MARKOV:
+            motion.mean_speed_mps, motion.mean_heading_rad = speed_mps, heading_rad
+            speed_mps += settings.speed_spread_mps * normal(stream)
+            heading_rad += settings.heading_spread_rad * normal(stream)
+        _set_velocity(settings, motion, speed_mps, heading_rad)
 
 
 @kernel
-def move(stream: Stream, settings: Record, motion: Record) -> None:
-    """Travel for one TTI (1), then draw the velocity of the next."""
+def move_users(
+    stream: Stream, settings: Record, services: Table, service: Integers, motions: Table
+) -> None:
+    """Move the mobile users by one TTI, under the random walk or the Gauss-Markov model."""
+    if _draws_velocities(settings):
+        for user in range(settings.first_mobile_user, settings.end_mobile_user):
+            if services[service[user]].mobile:
+                _move(stream, settings, motions[user])
+
+
+@kernel
+def follow_trace(
+    settings: Record,
+    services: Table,
+    waypoints: Table,
+    time_s: float,
+    first_tti: bool,
+    service: Integers,
+    progress: Integers,
+    motions: Table,
+) -> None:
+    """Put each mobile user where its track is at this time, on a straight line between waypoints.
+
+    A user waits at its track's ends, and is held on the boundary while the track is outside it.
+    """
+    for user in range(settings.first_mobile_user, settings.end_mobile_user):
+        if not services[service[user]].mobile:
+            continue
+        passed, final = progress[user, 0], progress[user, 1]
+        while passed < final and waypoints[passed + 1].time_s <= time_s:
+            stride = 1  # doubling it finds a late start on a long track quickly
+            while passed + stride <= final and waypoints[passed + stride].time_s <= time_s:
+                passed, stride = passed + stride, 2 * stride
+        progress[user, 0], behind = passed, waypoints[passed]
+        x_m, y_m = behind.x_m, behind.y_m
+        if passed < final and time_s > behind.time_s:
+            ahead = waypoints[passed + 1]
+            leg_s, since_s = ahead.time_s - behind.time_s, time_s - behind.time_s
+            x_m += (ahead.x_m - x_m) / leg_s * since_s
+            y_m += (ahead.y_m - y_m) / leg_s * since_s
+        excess = max(math.hypot(x_m, y_m) / settings.boundary_radius_m, 1.0)
+        x_m, y_m, motion = x_m / excess, y_m / excess, motions[user]
+        if not first_tti:
+            motion.x_mps = (x_m - motion.x_m) / settings.tti_s
+            motion.y_mps = (y_m - motion.y_m) / settings.tti_s
+        motion.x_m, motion.y_m = x_m, y_m
+
+
+@inlined
+def _draws_velocities(settings: Record) -> bool:
+    return (settings.mobility == RANDOM_WALK) | (settings.mobility == GAUSS_MARKOV)
+
+
+@inlined
+def _move(stream: Stream, settings: Record, motion: Record) -> None:
+    """Travel for one TTI at the present velocity, then draw the velocity of the next."""
     turn_rad = travel(motion, motion.speed_mps * settings.tti_s, settings.boundary_radius_m)
     if settings.mobility == GAUSS_MARKOV:
         speed_off = motion.speed_mps - motion.mean_speed_mps

@@ -10,6 +10,9 @@ import numpy as np
 from itntn_env.arrays import Floats, Stream
 from itntn_env.simulation.kernels.compiling import inlined, kernel
 
+_GOLDEN_RATIO_BITS = np.uint64(0x9E3779B97F4A7C15)
+_MIXING_ROUNDS = 24  # twice what NumPy's SFC64 takes to spread a seed over its state
+
 # The ziggurat of Marsaglia and Tsang (2000), with 256 layers.
 _TAIL_START = 3.6541528853610088
 _LAYER_AREA = 0.004928673233974658
@@ -41,6 +44,15 @@ def next_bits(stream: Stream) -> np.uint64:
     stream[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
     stream[3] = counter + np.uint64(1)
     return bits
+
+
+@inlined
+def branch(stream: Stream, number: int, out: Stream) -> None:
+    """Start another stream from this one's state, without drawing from it."""
+    for word in range(4):
+        out[word] = stream[word] ^ (np.uint64(number) * _GOLDEN_RATIO_BITS)
+    for _ in range(_MIXING_ROUNDS):
+        next_bits(out)
 
 
 @inlined

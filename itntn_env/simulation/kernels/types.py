@@ -7,10 +7,19 @@ from numpy.typing import NDArray
 
 from itntn_env.arrays import Flags, Floats, Integers, Observations, SmallIntegers, Stream, Table
 
-# Values of TIER.path_loss and SETTINGS.mobility. OWN is computed in Python.
+# The models that a scenario can choose. OWN is one that a user wrote, which runs in Python.
 OWN = 0
-LOG_DISTANCE, AIR_TO_GROUND, TR38811 = 1, 2, 3
-RANDOM_WALK, GAUSS_MARKOV = 1, 2
+LOG_DISTANCE, AIR_TO_GROUND, TR38811 = 1, 2, 3  # TIER.path_loss
+RANDOM_WALK, GAUSS_MARKOV, TRACE = 1, 2, 3  # SETTINGS.mobility
+FLAT, ROUND, FIXED_ELEVATION, ORBIT = 0, 1, 2, 3  # TIER.geometry
+
+# The state of a user's call. Those up to ONGOING ask for service. A SILENT user's call was
+# blocked or dropped, and has not yet reached the time at which it would have ended.
+ALWAYS_ON, NEW, ONGOING, IDLE, SILENT = 0, 1, 2, 3, 4
+
+# An episode's random streams. Separate ones let a feature be added without changing other draws.
+MAIN_STREAM, NEW_TIERS_STREAM, CALLS_STREAM = 0, 1, 2
+STREAMS = 3
 
 
 def _record(**fields: Any) -> np.dtype[Any]:
@@ -18,9 +27,14 @@ def _record(**fields: Any) -> np.dtype[Any]:
 
 
 SETTINGS = _record(
+    users=np.int64,
+    first_mobile_user=np.int64,  # in any episode, the mobile users lie in this range
+    end_mobile_user=np.int64,
     tti_s=float,
     user_radius_m=float,
     boundary_radius_m=float,
+    east_curvature_per_m=float,  # of the ellipsoid at the area's centre
+    north_curvature_per_m=float,
     mobility=np.int64,
     min_speed_mps=float,
     max_speed_mps=float,
@@ -29,15 +43,17 @@ SETTINGS = _record(
     heading_spread_rad=float,
     shadowing_correlation=float,
     fading=bool,
-    first_mobile_user=np.int64,  # in any episode, the mobile users lie in this range
-    end_mobile_user=np.int64,
+    calls=bool,
+    orbits=bool,
+    all_values_change=bool,  # see `changes.py`
 )
 
 REWARD = _record(
     rate_scale_bps=float,
     handoff_penalty=float,
     radius_per_bbu=bool,
-    total_bandwidth_hz=float,
+    by_demand=bool,  # the `demand` link value, and otherwise the paper's
+    own_objective=bool,
 )
 
 SERVICE = _record(
@@ -46,16 +62,24 @@ SERVICE = _record(
     alpha=float,
     rejection_penalty=float,
     mobile=bool,
+    can_hand_off=bool,
     barred_tiers=np.int64,  # bit t is set when tier t is barred
+    mean_call_s=float,  # infinite for a service that is always on
+    mean_idle_s=float,
+    drop_penalty=float,
 )
 
 TIER = _record(
-    index=np.int64,  # 0 mbs to 3 leo
+    index=np.int64,  # its place among the scenario's tiers
+    kind=np.int64,
     first_node=np.int64,
     end_node=np.int64,  # one past its last
+    stream=np.int64,
+    geometry=np.int64,
     height_m=float,
-    elevation_deg=float,  # NaN when it follows from the positions
+    elevation_deg=float,  # under FIXED_ELEVATION
     radius_m=float,
+    coverage_m=float,  # the radius, or the distance to the horizon if that is less
     radius_ratio=float,
     bbu_hz=float,
     bbus=np.int64,
@@ -64,12 +88,21 @@ TIER = _record(
     path_loss=np.int64,
     loss_at_1m_db=float,
     loss_per_decade_db=float,
+    shadowed=bool,
     shadowing_db=float,
     a=float,
     b=float,
     los_db=float,
     nlos_db=float,
     zenith_gas_db=float,
+    all_means_change=bool,  # see `changes.py`
+    all_draws_change=bool,
+)
+
+CHANNEL = _record(
+    first=np.int64,  # its nodes are `Network.nodes_by_channel[first:end]`
+    end=np.int64,
+    tier=np.int64,  # the row in `Network.tiers` of one of its tiers
 )
 
 ELEVATION_ROW = _record(
@@ -79,6 +112,8 @@ ELEVATION_ROW = _record(
     nlos_clutter_db=float,
     scintillation_db=float,
 )
+
+WAYPOINT = _record(time_s=float, x_m=float, y_m=float)
 
 MOTION = _record(
     x_m=float,
@@ -91,63 +126,102 @@ MOTION = _record(
     mean_heading_rad=float,
 )
 
+EPISODE = _record(
+    orbit_start=float,  # uniform from 0 to 1: where a random `start` lies in its 24 hours
+    trace_start_s=float,
+    bandwidth_hz=float,  # of the nodes that are there in this TTI
+    reward_offset=float,
+)
+
+SCORED_USER = _record(
+    x_m=float,
+    y_m=float,
+    last_node=np.int32,
+    satellite_lost=bool,
+    call=np.uint8,
+)
+
 
 class Network(NamedTuple):
     """What stays the same in every episode of a scenario."""
 
     settings: Table  # (1,) SETTINGS
     reward: Table  # (1,) REWARD
-    services: Table  # (3,) SERVICE
+    services: Table  # (services,) SERVICE
+    service_order: Integers  # (users,) the users' services, by falling priority
     tiers: Table  # (tiers that have nodes,) TIER
-    elevation_rows: Table  # (4, 9) ELEVATION_ROW, by the tier's index
-    node_positions_m: Floats  # (nodes, 3)
+    elevation_rows: Table  # (tiers, 9) ELEVATION_ROW, by the tier's index
+    channels: Table  # CHANNEL, one for each set of nodes that interfere
+    nodes_by_channel: Integers  # (nodes,)
     capacity: Integers  # (nodes,)
     radius_ratio: Floats  # (nodes,)
-    service_order: Integers  # (users,) the services by falling priority
+    waypoints: Table  # WAYPOINT, of a trace's tracks one after another
 
 
-class Episodes(NamedTuple):
-    """The state of a batch. The first axis of every array is the episode.
+class Users(NamedTuple):
+    """Each array is episodes × users."""
+
+    service: NDArray[np.uint8]
+    motion: Table  # MOTION
+    waypoint: Integers  # × 2: on a trace, the waypoint passed last and the track's final one
+    call: NDArray[np.uint8]
+    last_node: SmallIntegers  # numbered like an action
+    satellite_lost: Flags  # the satellite that served it last has set
+    served_by: SmallIntegers  # in the TTI that was scored last
+    scored: Table  # SCORED_USER, as the user was in that TTI
+
+
+class Links(NamedTuple):
+    """Each array is episodes × nodes × users, so that a loop over users runs along memory.
 
     A large batch is limited by the speed of memory, so types are no wider than they need to be.
     """
 
-    stream: Stream  # (episodes, 4)
-    tti: Integers  # (episodes,)
-    # (episodes, users)
-    service: NDArray[np.uint8]
-    motion: Table  # MOTION
-    last_node: SmallIntegers
-    # (episodes, nodes, users), so that the loops over users run along memory
     in_range: Flags
     dwell_ttis: NDArray[np.float32]
     elevation_row: NDArray[np.uint8]
     mean_power_mw: Floats  # before shadowing and fading
     mean_rate_per_bbu_bps: Floats
     shadowing_draw: Floats  # standard normal; kept only when draws are correlated
-    los_draw: Floats  # likewise
+    los_draw: Floats  # standard normal
+    sinr: Floats
     rate_per_bbu_bps: Floats
     bbus_needed: SmallIntegers
     eligible: Flags
     value: Floats
-    # The TTI that was scored last
-    served_by: SmallIntegers  # (episodes, users)
-    handoff_from: SmallIntegers  # (episodes, users) the node that a mobile user left, or 0
-    scored_at_m: Floats  # (episodes, users, 2) where a mobile user stood
-    free_bbus: Integers  # (episodes, nodes)
-    metrics: Floats  # (episodes, metrics), NaN where there is nobody to count
-    metric_sums: Floats  # (episodes, metrics) over the episode so far
+
+
+class Episodes(NamedTuple):
+    """The rest of a batch's state. The first axis of every array is the episode."""
+
+    streams: Stream  # (episodes, STREAMS, 4)
+    tti: Integers
+    record: Table  # EPISODE
+    nodes: Table  # (episodes, nodes) satellites.NODE, with each node's position in this TTI
+    scored_nodes: Table  # the same, in the TTI that was scored last
+    bbus_used: Integers  # (episodes, nodes) in that TTI
+    metrics: Floats  # (episodes, metrics) of that TTI, NaN where there is nobody to count
+    metric_totals: Floats  # (episodes, metrics, 2) the sum and the count over the episode so far
 
 
 class Scratch(NamedTuple):
-    """One thread's working space. Each array has one entry a user."""
+    """One thread's working space, which passes results from one stage of a TTI to the next."""
 
+    # (nodes, users)
+    distance_m: Floats
+    elevation_deg: Floats
+    power_mw: Floats
+    mean_sinr: Floats
+    # (users,)
     work: Floats
-    service: Integers  # whose values the next four hold; −1 at first
     min_rate_bps: Floats
     priority: Floats
     alpha: Floats
-    barred_tiers: Integers
+    to_stay: Floats  # what the penalties add to a link with the last node
+    to_move: Floats  # and to any other link
+    closed_tiers: Integers  # bit t is set when the user cannot use tier t in this TTI
+    # (nodes,)
+    free_bbus: Integers
 
 
 class ObservationScales(NamedTuple):
@@ -156,5 +230,5 @@ class ObservationScales(NamedTuple):
     value_scale: float
     value_limit: float
     peak_rate_bps: float
-    service_features: Observations  # (3, user features)
-    network_features: Observations  # the end of every observation
+    service_features: Observations  # (services, user features)
+    network_features: Observations  # what follows the users' features

@@ -31,13 +31,30 @@ def exp2(x: float) -> float:
 
 
 @inlined
+def log2(x: float) -> float:
+    """log2(x), for x of at least 1e-300."""
+    exponent, mantissa = _split(x)
+    return exponent + _log2_near_1(mantissa - 1)
+
+
+@inlined
 def log2_1p(x: float) -> float:
     """log2(1 + x), for x of at least 0. It keeps its precision when x is tiny."""
-    bits = np.float64(1 + x).view(np.int64)
+    exponent, mantissa = _split(1 + x)
+    return exponent + _log2_near_1(x if exponent == 0 else mantissa - 1)
+
+
+@inlined
+def _split(x: float) -> tuple[int, float]:
+    """x as 2^exponent × a mantissa between 1 / √2 and √2."""
+    bits = np.float64(x).view(np.int64)
     exponent = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
-    mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)
-    excess = x if exponent == 0 else mantissa - 1
+    return exponent, np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)
+
+
+@inlined
+def _log2_near_1(excess: float) -> float:
     s, total = excess / (excess + 2), _LOG2_SERIES[0]
     for term in range(1, len(_LOG2_SERIES)):
         total = total * (s * s) + _LOG2_SERIES[term]
-    return exponent + s * total
+    return s * total

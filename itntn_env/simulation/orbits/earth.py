@@ -48,6 +48,8 @@ class Site:
         eccentricity_squared = FLATTENING * (2 - FLATTENING)
         normal_m = EQUATORIAL_RADIUS_M / np.sqrt(1 - eccentricity_squared * sin_lat**2)
         self.position_m: Floats = normal_m * up * [1, 1, 1 - eccentricity_squared]
+        meridian_m = normal_m**3 * (1 - eccentricity_squared) / EQUATORIAL_RADIUS_M**2
+        self.east_curvature_per_m, self.north_curvature_per_m = 1 / normal_m, 1 / meridian_m
         self._axes = np.array([east, north, up])
 
     def to_local(self, states: Floats) -> Floats:

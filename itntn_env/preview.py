@@ -1,0 +1,64 @@
+"""A whole episode in advance, for planners and bounds. No causal policy may use it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from gymnasium.utils import seeding
+
+from itntn_env.env import ITNTNEnv
+from itntn_env.errors import PolicyError
+from itntn_env.problem import Problem
+from itntn_env.scenario.own_models import OwnFunction, checked_result
+from itntn_env.scenario.schema import Scenario
+from itntn_env.simulation.kernels.types import ALWAYS_ON, SILENT
+from itntn_env.simulation.simulator import Simulator
+
+_TTIS_CHECKED = 4
+
+
+def preview_episode(source: ITNTNEnv | Scenario, seed: int) -> list[Problem]:
+    """Every TTI that ``reset(seed=seed)`` leads to, with nothing in it that depends on an action.
+
+    No call is lost, so `Problem.new_call` and `Problem.ongoing` give the calls' timeline. Nobody
+    has a last node, and the values hold no penalties. An environment that is given is not touched.
+
+    Raises:
+        PolicyError: If an own link value is seen to depend on earlier actions.
+    """
+    scenario = source if isinstance(source, Scenario) else source.scenario
+    simulator = Simulator(scenario, preview=True)
+    unused, nobody = simulator.new_observations(), np.zeros((1, simulator.users), np.int64)
+    simulator.reset(simulator.everyone, [seeding.np_random(seed)[0]], unused)
+    problems = [simulator.problem(0)]
+    own, checked_every = simulator.link_value, math.ceil(scenario.episode.steps / _TTIS_CHECKED)
+    for tti in range(1, scenario.episode.steps):
+        simulator.step(simulator.everyone, nobody, unused)
+        problems.append(simulator.problem(0))
+        if own is not None and own.last_given is not None and (tti - 1) % checked_every == 0:
+            _check_free_of_history(own.function, own.last_given)
+    return problems
+
+
+def _check_free_of_history(function: OwnFunction, problem: Problem) -> None:
+    """Try the function on the same TTI after another past: other last nodes, and lost calls."""
+    users = np.arange(problem.users)
+    lost = problem.ongoing & (users % 2 == 0)
+    eligible = problem.eligible & ~lost[:, None]
+    has_node = (problem.ongoing & ~lost) | (problem.call_state == ALWAYS_ON)
+    other = replace(
+        problem,
+        last_node=(users % problem.nodes + 1) * has_node,
+        call_state=np.where(lost, SILENT, problem.call_state),
+        eligible=eligible,
+        value=problem.value * eligible,
+    )
+    first, second = (
+        checked_result(function(each), eligible.shape, function.source, eligible)
+        for each in (problem, other)
+    )
+    if not np.allclose(first, second, rtol=1e-9, atol=0):
+        raise PolicyError(
+            f"{function.source} depends on earlier actions, through last_node or the calls that "
+            "were lost, so an episode cannot be planned or bounded in advance"
+        )

@@ -1,0 +1,118 @@
+"""The ``tiers`` section: the kinds of node, where they stand, and the spectrum that they use."""
+
+from typing import Annotated, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from itntn_env import limits
+from itntn_env.scenario.data_files import PositionsFile
+from itntn_env.scenario.models import Macro, PathLossModel
+from itntn_env.scenario.orbits import OrbitsModel
+from itntn_env.scenario.section import (
+    BadKeyError,
+    Count,
+    Decibels,
+    Length,
+    Metres,
+    Name,
+    NonNegative,
+    Positive,
+    Section,
+)
+
+TIERS: tuple[str, ...] = ("mbs", "lap", "hap", "leo")
+# A tier's kind is the place in `TIERS` of the built-in tier that it is like.
+GROUND, LAP, HAP, SATELLITE = range(len(TIERS))
+DEFAULT_MASK_DEG = 10.0
+
+Frequency = Annotated[float, Field(strict=True, ge=1, le=1e15)]
+
+
+class Tier(Section):
+    like: Name | None = None
+    count: Annotated[Count, Field(le=limits.MAX_NODES)] | None = None
+    ring_radius_m: Annotated[Metres, Field(ge=0)] | None = None
+    positions_m: tuple[tuple[Metres, Metres], ...] | None = None
+    sites: PositionsFile | None = None
+    orbits: OrbitsModel | None = None
+    min_elevation_deg: Annotated[NonNegative, Field(lt=90)] | None = None
+    height_m: Length
+    elevation_deg: Annotated[Positive, Field(le=90)] | None = None
+    radius_m: Length
+    carrier_hz: Frequency
+    spectrum: Name | None = None  # by default the tier's own name
+    reuse: Annotated[Count, Field(ge=1, le=limits.MAX_NODES)] = 1
+    bbu_hz: Frequency
+    bbus: Annotated[Count, Field(ge=1, le=limits.MAX_BBUS)]
+    power_w: Annotated[Positive, Field(le=1e12)]
+    antenna_gain_dbi: Decibels
+    path_loss: PathLossModel
+
+    @property
+    def mask_deg(self) -> float:
+        """The lowest elevation at which a satellite in orbit is in view."""
+        return DEFAULT_MASK_DEG if self.min_elevation_deg is None else self.min_elevation_deg
+
+    @model_validator(mode="after")
+    def _check_placement(self) -> Self:
+        if self.orbits is not None:
+            for key in ("ring_radius_m", "elevation_deg", "positions_m", "sites"):
+                if getattr(self, key) is not None:
+                    raise BadKeyError(key, "cannot stand beside orbits, which place the satellites")
+            if self.count is None:
+                raise BadKeyError("count", "is missing; give the number of slots for satellites")
+            return self
+        if self.min_elevation_deg is not None:
+            raise BadKeyError("min_elevation_deg", "applies only to a tier with orbits")
+        listed = [key for key in ("positions_m", "sites") if getattr(self, key) is not None]
+        if len(listed) > 1:
+            raise BadKeyError("sites", "cannot stand beside positions_m; keep one of them")
+        for key in ("count", "ring_radius_m"):
+            if listed and getattr(self, key) is not None:
+                raise BadKeyError(key, f"cannot stand beside {listed[0]}, which places the nodes")
+            if not listed and getattr(self, key) is None:
+                raise BadKeyError(key, "is missing; give it, or positions_m or sites")
+        return self
+
+    @model_validator(mode="after")
+    def _check_macro_height(self) -> Self:
+        if isinstance(self.path_loss, Macro) and self.height_m >= 250:
+            raise BadKeyError("height_m", "must be below 250, or the macro loss falls with range")
+        return self
+
+
+class Tiers(Section):
+    """The four built-in tiers, then any new ones in the order given."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Tier]
+
+    mbs: Tier
+    lap: Tier
+    hap: Tier
+    leo: Tier
+
+    @model_validator(mode="after")
+    def _check_orbits_and_spectrum(self) -> Self:
+        first_on_spectrum: dict[str, tuple[str, Tier]] = {}
+        for name, tier in self:
+            if tier.orbits is not None and tier_kind(self, name) != SATELLITE:
+                raise BadKeyError(f"{name}.orbits", "only leo, or a tier like it, can have orbits")
+            other_name, other = first_on_spectrum.setdefault(tier.spectrum or name, (name, tier))
+            for key in ("carrier_hz", "bbu_hz"):
+                if getattr(tier, key) != getattr(other, key):
+                    raise BadKeyError(
+                        f"{name}.{key}",
+                        f"is {getattr(tier, key):g}, but tiers.{other_name}.{key} is "
+                        f"{getattr(other, key):g}; tiers on one spectrum "
+                        f"('{tier.spectrum or name}') must agree in carrier_hz and bbu_hz",
+                    )
+        return self
+
+
+def tier_kind(tiers: Tiers, name: str) -> int:
+    """`GROUND`, `LAP`, `HAP` or `SATELLITE`."""
+    by_name = dict(iter(tiers))
+    while name not in TIERS:
+        name = by_name[name].like
+    return TIERS.index(name)

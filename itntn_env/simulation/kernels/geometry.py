@@ -1,0 +1,139 @@
+"""Stage 1, geometry: who is in which cell and for how long, and each link's range and elevation."""
+
+import math
+
+from itntn_env.arrays import Floats, Record, Table
+from itntn_env.simulation.kernels.changes import changing_users
+from itntn_env.simulation.kernels.compiling import inlined, kernel
+from itntn_env.simulation.kernels.mobility import time_to_leave
+from itntn_env.simulation.kernels.types import (
+    FIXED_ELEVATION,
+    LOG_DISTANCE,
+    ORBIT,
+    ROUND,
+    Links,
+    Scratch,
+)
+
+EARTH_RADIUS_M = 6_371_000.0
+
+
+@kernel
+def locate_users(
+    settings: Record,
+    tiers: Table,
+    nodes: Table,
+    motion: Table,
+    links: Links,
+    scratch: Scratch,
+    episode: int,
+    first_tti: bool,
+) -> None:
+    """Fill in `in_range` and `dwell_ttis`, and the scratch `distance_m` and `elevation_deg`.
+
+    A user is in range when its ground distance to the cell's centre is at most the cell's radius,
+    and the node is above its horizon. A fixed node's cell is centred below it. A satellite in orbit
+    points its beam at the area's centre.
+    """
+    ttis_per_s = 1 / settings.tti_s
+    for tier in tiers:
+        users = changing_users(settings, first_tti | tier.all_means_change)
+        motions, radius_m, orbits = motion[users], tier.coverage_m, tier.geometry == ORBIT
+        for index in range(tier.first_node, tier.end_node):
+            node = nodes[index]
+            in_range = links.in_range[episode, index, users]
+            dwell_ttis = links.dwell_ttis[episode, index, users]
+            distance_m = scratch.distance_m[index, users]
+            elevation_deg = scratch.elevation_deg[index, users]
+            centre_x_m, centre_y_m = (0.0, 0.0) if orbits else (node.east_m, node.north_m)
+            longest_s = node.seconds_left if orbits else math.inf
+            ground_m = scratch.work[users]
+            for user in range(len(motions)):
+                moving = motions[user]
+                x_m, y_m = moving.x_m - centre_x_m, moving.y_m - centre_y_m
+                ground_m[user] = math.sqrt(x_m * x_m + y_m * y_m)
+                inside = in_range[user] = ground_m[user] <= radius_m
+                dwell_s = time_to_leave(x_m, y_m, moving.x_mps, moving.y_mps, radius_m)
+                dwell_ttis[user] = min(dwell_s, longest_s) * ttis_per_s if inside else 0.0
+            if not orbits:
+                with_angle = tier.path_loss != LOG_DISTANCE
+                for user in range(len(motions)):
+                    distance_m[user], elevation_deg[user] = sight_line(
+                        tier, ground_m[user], with_angle
+                    )
+                continue
+            for user in range(len(motions)):
+                x_m, y_m = motions[user].x_m, motions[user].y_m
+                distance_m[user], elevation_deg[user] = sight_line_to_orbit(
+                    settings, x_m, y_m, node.east_m, node.north_m, node.up_m
+                )
+                if not elevation_deg[user] > 0:  # below the horizon, or an empty slot's NaN
+                    in_range[user], dwell_ttis[user] = False, 0.0
+
+
+@inlined
+def slant_range_m(height_m: float, elevation_deg: float) -> float:
+    """sqrt(R² sin²e + h² + 2hR) − R sin e, on a round Earth of radius R (TR 38.811, 6.6-3)."""
+    rise_m = EARTH_RADIUS_M * math.sin(math.radians(elevation_deg))
+    return math.sqrt(rise_m**2 + height_m**2 + 2 * height_m * EARTH_RADIUS_M) - rise_m
+
+
+@inlined
+def sight_line(tier: Record, ground_m: float, with_angle: bool) -> tuple[float, float]:
+    """The distance to a fixed node, and its elevation in degrees if that is wanted."""
+    if tier.geometry == FIXED_ELEVATION:
+        return slant_range_m(tier.height_m, tier.elevation_deg), tier.elevation_deg
+    across_m, up_m = ground_m, tier.height_m
+    if tier.geometry == ROUND:
+        orbit_m, arc_rad = EARTH_RADIUS_M + tier.height_m, ground_m / EARTH_RADIUS_M
+        across_m = orbit_m * math.sin(arc_rad)
+        up_m = orbit_m * math.cos(arc_rad) - EARTH_RADIUS_M
+    distance_m = math.sqrt(across_m * across_m + up_m * up_m)
+    return distance_m, _angle_deg(up_m / distance_m) if with_angle else math.nan
+
+
+@inlined
+def sight_line_to_orbit(
+    settings: Record, x_m: float, y_m: float, east_m: float, north_m: float, up_m: float
+) -> tuple[float, float]:
+    """The range and elevation of a satellite, from a user on the WGS 84 ellipsoid.
+
+    The user's x and y run along the ground. With the ellipsoid's curvatures k at the area's centre,
+    its vertical leans by the angle a, where a² = (k_east x)² + (k_north y)². The user then stands
+    at (x, y) sin(a) / a, and (k_east x² + k_north y²)(1 − cos a) / a² below the centre's horizon.
+    """
+    lean_east, lean_north = (
+        settings.east_curvature_per_m * x_m,
+        settings.north_curvature_per_m * y_m,
+    )
+    squared = lean_east * lean_east + lean_north * lean_north
+    shrink = 1 - squared / 6 * (1 - squared / 20)  # sin(a) / a
+    sag = 0.5 - squared / 24 * (1 - squared / 30)  # (1 − cos a) / a²
+    east_m, north_m = east_m - x_m * shrink, north_m - y_m * shrink
+    up_m += (lean_east * x_m + lean_north * y_m) * sag
+    distance_m = math.sqrt(east_m * east_m + north_m * north_m + up_m * up_m)
+    rise_m = (east_m * lean_east + north_m * lean_north) * shrink + up_m * (1 - squared * sag)
+    return distance_m, _angle_deg(rise_m / distance_m)
+
+
+@inlined
+def _angle_deg(sine: float) -> float:
+    """Rounding can take a sine just past 1. A NaN stays NaN."""
+    return math.degrees(math.asin(1.0 if sine > 1 else -1.0 if sine < -1 else sine))
+
+
+@kernel
+def fill_sight_lines(
+    settings: Record, tier: Record, users_m: Floats, nodes_m: Floats, out: Floats
+) -> None:
+    """For Python: the ground distance, range and elevation of one tier, 3 × users × its nodes."""
+    for user in range(len(users_m)):
+        x_m, y_m = users_m[user, 0], users_m[user, 1]
+        for node in range(len(nodes_m)):
+            east_m, north_m, up_m = nodes_m[node, 0], nodes_m[node, 1], nodes_m[node, 2]
+            ground_m = out[0, user, node] = math.hypot(x_m - east_m, y_m - north_m)
+            out[1, user, node], out[2, user, node] = (
+                sight_line_to_orbit(settings, x_m, y_m, east_m, north_m, up_m)
+                if tier.geometry == ORBIT
+                else sight_line(tier, ground_m, True)
+            )

@@ -1,0 +1,121 @@
+"""Stage 2, power: what a user receives from a node on one BBU."""
+
+import math
+
+from itntn_env.arrays import Record, Stream, Table
+from itntn_env.simulation.kernels.changes import changing_users
+from itntn_env.simulation.kernels.compiling import inlined, kernel
+from itntn_env.simulation.kernels.random import drift, exponential, normal
+from itntn_env.simulation.kernels.types import AIR_TO_GROUND, OWN, TR38811, Links, Network, Scratch
+from itntn_env.simulation.kernels.vector_math import exp2
+
+_DOUBLINGS_PER_DB = math.log2(10) / 10
+_LOWEST_ELEVATION_DEG = 10.0  # of the TR 38.811 tables
+_LN_10 = math.log(10)
+
+
+@inlined
+def path_loss_db(
+    tier: Record, rows: Table, distance_m: float, elevation_deg: float
+) -> tuple[float, int]:
+    """The loss before shadowing, and the row of TR 38.811's tables for this elevation e.
+
+    Every model starts from L(1 m) + slope × log10(distance). Air-to-ground adds
+    p × los_db + (1 − p) × nlos_db, where p = 1 / (1 + a exp(−b (e − a))) is the chance of line of
+    sight (Al-Hourani et al., 2014). TR 38.811 adds scintillation, and zenith gas loss / sin e.
+    """
+    loss_db = tier.loss_at_1m_db + tier.loss_per_decade_db * (math.log(distance_m) * (1 / _LN_10))
+    row = 0
+    if tier.path_loss == AIR_TO_GROUND:
+        los_probability = 1 / (1 + tier.a * math.exp(-tier.b * (elevation_deg - tier.a)))
+        loss_db += los_probability * tier.los_db + (1 - los_probability) * tier.nlos_db
+    elif tier.path_loss == TR38811:
+        elevation_deg = max(elevation_deg, _LOWEST_ELEVATION_DEG)
+        row = int(elevation_deg / 10 + 0.5) - 1  # the nearest, and 25° goes up to 30°
+        loss_db += rows[row].scintillation_db
+        loss_db += tier.zenith_gas_db / math.sin(math.radians(elevation_deg))
+    return loss_db, row
+
+
+@kernel
+def mean_power(
+    network: Network, nodes: Table, links: Links, scratch: Scratch, episode: int, first_tti: bool
+) -> None:
+    """Mean power (dBm) = transmit power of one BBU + antenna gain − path loss. It is kept in mW."""
+    for tier in network.tiers:
+        if tier.path_loss == OWN:
+            continue  # `python_models` has filled it in
+        users = changing_users(network.settings[0], first_tti | tier.all_means_change)
+        rows = network.elevation_rows[tier.index]
+        for node in range(tier.first_node, tier.end_node):
+            power = links.mean_power_mw[episode, node, users]
+            row = links.elevation_row[episode, node, users]
+            distance_m = scratch.distance_m[node, users]
+            elevation_deg = scratch.elevation_deg[node, users]
+            if math.isnan(nodes[node].up_m):  # an empty slot
+                for user in range(len(power)):
+                    power[user] = 0.0
+                continue
+            for user in range(len(power)):
+                loss_db, row[user] = path_loss_db(tier, rows, distance_m[user], elevation_deg[user])
+                power[user] = tier.transmit_dbm - loss_db
+            for user in range(len(power)):
+                power[user] = exp2(power[user] * _DOUBLINGS_PER_DB)
+
+
+@kernel
+def drawn_power(
+    network: Network,
+    nodes: Table,
+    service: Table,
+    streams: Stream,
+    links: Links,
+    scratch: Scratch,
+    episode: int,
+    first_tti: bool,
+) -> None:
+    """Power = mean power × 10^(−shadowing / 10) × fading, into the scratch `power_mw`.
+
+    Shadowing in dB is a spread times a standard normal draw, which follows an AR(1) process over
+    the TTIs. Under TR 38.811 a second such draw decides line of sight, which sets the spread and
+    adds a clutter loss. Rayleigh fading is exponential with mean 1, and only mobile users have it.
+    """
+    settings = network.settings[0]
+    correlation = settings.shadowing_correlation
+    for tier in network.tiers:
+        users = changing_users(settings, first_tti | tier.all_draws_change)
+        stream, loss_db = streams[tier.stream], scratch.work[users]
+        for node in range(tier.first_node, tier.end_node):
+            mean_mw = links.mean_power_mw[episode, node, users]
+            power_mw = scratch.power_mw[node, users]
+            if tier.shadowed:
+                # A slot that has changed hands holds another satellite, so its draws start afresh.
+                memory = 0.0 if first_tti or nodes[node].changed else correlation
+                draw = links.shadowing_draw[episode, node, users] if correlation > 0 else loss_db
+                for user in range(len(draw)):
+                    draw[user] = (
+                        drift(stream, draw[user], memory, 1.0) if memory > 0 else normal(stream)
+                    )
+                if tier.path_loss == TR38811:
+                    los_draw = links.los_draw[episode, node, users]
+                    rows = links.elevation_row[episode, node, users]
+                    for user in range(len(draw)):
+                        los_draw[user] = drift(stream, los_draw[user], memory, 1.0)
+                        row = network.elevation_rows[tier.index, rows[user]]
+                        if los_draw[user] < row.los_threshold:
+                            loss_db[user] = row.los_spread_db * draw[user]
+                        else:
+                            loss_db[user] = row.nlos_clutter_db + row.nlos_spread_db * draw[user]
+                else:
+                    spread_db = tier.shadowing_db
+                    for user in range(len(draw)):
+                        loss_db[user] = spread_db * draw[user]
+                for user in range(len(mean_mw)):
+                    power_mw[user] = mean_mw[user] * exp2(-loss_db[user] * _DOUBLINGS_PER_DB)
+            else:
+                for user in range(len(mean_mw)):
+                    power_mw[user] = mean_mw[user]
+            if settings.fading:
+                for user in range(settings.first_mobile_user, settings.end_mobile_user):
+                    if network.services[service[user]].mobile:
+                        scratch.power_mw[node, user] *= exponential(stream)

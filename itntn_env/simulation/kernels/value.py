@@ -1,0 +1,80 @@
+"""Stage 5, value: what serving each link adds to the reward."""
+
+from itntn_env.arrays import Record
+from itntn_env.simulation.kernels.changes import changing_users
+from itntn_env.simulation.kernels.compiling import inlined, kernel
+from itntn_env.simulation.kernels.types import ONGOING, Links, Network, Scratch, Users
+
+
+@kernel
+def link_values(
+    network: Network, links: Links, scratch: Scratch, episode: int, first_tti: bool
+) -> None:
+    """Fill in `value`, before any penalty. A link that is not eligible is worth 0.
+
+    paper:   priority × (alpha × rate / rate scale + (1 − alpha) × radius / largest radius)
+    demand:  priority × minimum rate / rate scale
+
+    The first is one user's term of the paper's weighted objective, (18). Its rate is that of all
+    the BBUs that the link needs, and under ``per_bbu`` its radius term counts once for each.
+    """
+    settings, reward = network.settings[0], network.reward[0]
+    scale_bps, per_bbu = reward.rate_scale_bps, reward.radius_per_bbu
+    for tier in network.tiers:
+        everyone = first_tti | tier.all_draws_change | settings.all_values_change
+        users, radius_ratio = changing_users(settings, everyone), tier.radius_ratio
+        priority, alpha = scratch.priority[users], scratch.alpha[users]
+        min_rate_bps = scratch.min_rate_bps[users]
+        for node in range(tier.first_node, tier.end_node):
+            value, eligible = (
+                links.value[episode, node, users],
+                links.eligible[episode, node, users],
+            )
+            if reward.by_demand:
+                for user in range(len(value)):
+                    value[user] = priority[user] * min_rate_bps[user] / scale_bps * eligible[user]
+                continue
+            bbus = links.bbus_needed[episode, node, users]
+            rate_bps = links.rate_per_bbu_bps[episode, node, users]
+            for user in range(len(value)):
+                rate_term = bbus[user] * rate_bps[user] / scale_bps
+                radius_term = bbus[user] * radius_ratio if per_bbu else radius_ratio
+                weighted = alpha[user] * rate_term + (1 - alpha[user]) * radius_term
+                value[user] = priority[user] * weighted * eligible[user]
+
+
+@inlined
+def pays_handoff(service: Record, last_node: int, satellite_lost: bool) -> bool:
+    """Whether serving a user at any node but its last one is a handoff."""
+    return service.can_hand_off & ((last_node > 0) | satellite_lost)
+
+
+@kernel
+def apply_penalties(
+    network: Network, state: Users, links: Links, scratch: Scratch, episode: int, first_tti: bool
+) -> float:
+    """Value += the drop penalty of an ongoing call − the handoff penalty of a change of node.
+
+    Every ongoing call is charged its drop penalty, and earns it back by being served. So the
+    reward stays a sum over the served links, plus that charge, which is returned.
+    """
+    settings, handoff_penalty = network.settings[0], network.reward[0].handoff_penalty
+    if handoff_penalty == 0 and not settings.calls:
+        return 0.0
+    # Every tier has new values for these users, and only they can pay a penalty.
+    users = changing_users(settings, first_tti | settings.all_values_change)
+    service, call = state.service[episode, users], state.call[episode, users]
+    last_node, lost = state.last_node[episode, users], state.satellite_lost[episode, users]
+    to_stay, to_move, offset = scratch.to_stay[users], scratch.to_move[users], 0.0
+    for user in range(len(service)):
+        kind = network.services[service[user]]
+        to_stay[user] = kind.drop_penalty * (call[user] == ONGOING)
+        pays = pays_handoff(kind, last_node[user], lost[user])
+        to_move[user] = to_stay[user] - handoff_penalty * pays
+        offset -= to_stay[user]
+    for node in range(len(network.capacity)):
+        value, eligible = links.value[episode, node, users], links.eligible[episode, node, users]
+        for user in range(len(value)):
+            staying, moving = to_stay[user], to_move[user]
+            value[user] += (staying if last_node[user] == node + 1 else moving) * eligible[user]
+    return offset
