@@ -4,6 +4,7 @@ examples:
   python -m baselines.evaluate
   python -m baselines.evaluate --sweep users.count=20,40,60,80 --out results/users
   python -m baselines.evaluate --policies ilp ga:population=100 my_module:my_policy
+  python -m baselines.evaluate --policies Optimum=ilp PPO=runs/ppo-0 PPO=runs/ppo-1 PPO=runs/ppo-2
 """
 
 import argparse
@@ -12,6 +13,7 @@ from collections.abc import Sequence
 
 from baselines import cli
 from baselines.evaluation import Experiment, print_table, run_experiment
+from baselines.evaluation.listing import TOPICS, print_listing
 from baselines.registry import DEFAULT_POLICIES
 from itntn_env.errors import InputError
 
@@ -32,7 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         action="extend",
         metavar="SPEC",
         help="a name, name:parameter=value,..., module:callable, or a trained agent's folder or "
-        f"zip (default: {' '.join(DEFAULT_POLICIES)})",
+        "zip. LABEL=SPEC names the row, and specs with one label are training runs of one method "
+        f"(default: {' '.join(DEFAULT_POLICIES)})",
     )
     parser.add_argument(
         "--episodes", type=int, default=10, metavar="N", help="episodes (default: %(default)s)"
@@ -47,11 +50,31 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--out", metavar="DIR", help="save results here; the same command resumes a broken run"
     )
+    parser.add_argument(
+        "--record", action="store_true", help="also save every user's TTIs, as ttis.csv.gz in --out"
+    )
+    parser.add_argument(
+        "--metrics",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="the metrics to show in the tables and the comparison figure (default: the main ones)",
+    )
+    parser.add_argument(
+        "--list",
+        nargs="?",
+        const="all",
+        choices=["all", *TOPICS],
+        help="list what can be named, and run nothing",
+    )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     return cli.run_command(parser, _evaluate, argv)
 
 
 def _evaluate(arguments: argparse.Namespace) -> None:
+    if arguments.list:
+        print_listing(arguments.list, cli.scenario_from(arguments))
+        return
     overrides = cli.overrides_from(arguments)
     sweep = cli.parse_assignments("--sweep", arguments.sweep, lists=True)
     if both := sorted(overrides.keys() & sweep.keys()):
@@ -74,6 +97,8 @@ def _evaluate(arguments: argparse.Namespace) -> None:
             jobs=arguments.jobs,
             ray=arguments.ray,
             imports=arguments.imports,
+            record=arguments.record,
+            metrics=arguments.metrics,
         )
     if arguments.json:
         print(results.to_json())

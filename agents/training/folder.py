@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from agents.storage import CHECKPOINT, WEIGHTS, read_versioned
 from agents.training.hyperparameters import Hyperparameters
-from baselines.evaluation.files import try_to_lock, write_atomically
+from baselines.evaluation.files import lock_folder, write_atomically
 from baselines.evaluation.manifest import find_differences
 from baselines.evaluation.versions import describe_changes, installed_versions
 from itntn_env import Scenario
@@ -22,7 +22,7 @@ from itntn_env.scenario.yaml_text import dump_yaml
 logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-MANIFEST, _LOCK = "run.json", ".lock"
+MANIFEST = "run.json"
 _BUDGET = ("timesteps", "minutes")
 # These may differ when a run is resumed, since they leave what was learned so far valid.
 _FREE_TO_CHANGE = {*_BUDGET, "threads", "baselines", "test"}
@@ -63,12 +63,9 @@ class RunFolder:
             if self.path.exists() and not (self.path / MANIFEST).exists():
                 self._refuse_foreign_files()
             self.path.mkdir(parents=True, exist_ok=True)
-            lock = (self.path / _LOCK).open("w")
         except (FileExistsError, NotADirectoryError, PermissionError) as error:
             raise InputError(f"cannot save a run in {self.path}: {error.strerror}") from None
-        with lock:
-            if not try_to_lock(lock):
-                raise InputError(f"another run is training in {self.path} now")
+        with lock_folder(self.path, "training in"):
             self._write_manifest()
             yield
 

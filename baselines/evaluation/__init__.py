@@ -5,13 +5,18 @@ results = run_experiment(experiment, out="results/users")
 results.ratio("ga", "ilp", "spectral_efficiency")
 """
 
-from baselines.evaluation.experiment import Experiment
-from baselines.evaluation.figures import draw_band, draw_curves, save_figure
-from baselines.evaluation.files import write_csv
-from baselines.evaluation.intervals import Interval, mean_interval
-from baselines.evaluation.results import Results
-from baselines.evaluation.runner import run_experiment, run_experiments
-from baselines.evaluation.tables import print_table
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from baselines.evaluation.experiment import Experiment
+    from baselines.evaluation.intervals import Interval, mean_interval
+    from baselines.evaluation.results import Results
+    from baselines.evaluation.runner import run_experiment, run_experiments
+    from baselines.reporting.curves import draw_band, draw_curves
+    from baselines.reporting.files import write_csv
+    from baselines.reporting.page import save_figure
+    from baselines.reporting.terminal import print_table
 
 __all__ = [
     "Experiment",
@@ -26,3 +31,28 @@ __all__ = [
     "save_figure",
     "write_csv",
 ]
+
+# Each name is imported at its first use, so that a worker starts without pandas or SciPy.
+_MODULES = {
+    "Experiment": "evaluation.experiment",
+    "Interval": "evaluation.intervals",
+    "Results": "evaluation.results",
+    "draw_band": "reporting.curves",
+    "draw_curves": "reporting.curves",
+    "mean_interval": "evaluation.intervals",
+    "print_table": "reporting.terminal",
+    "run_experiment": "evaluation.runner",
+    "run_experiments": "evaluation.runner",
+    "save_figure": "reporting.page",
+    "write_csv": "reporting.files",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+        return getattr(importlib.import_module(f"baselines.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from baselines.evaluation.episode import Task
-from baselines.evaluation.shipment import Shipment
+from baselines.evaluation.ray_payload import RayPayload
 from baselines.evaluation.worker import ONE_THREAD, Report
 from itntn_env import Scenario
 from itntn_env.errors import InputError, MissingExtraError
@@ -28,19 +28,18 @@ _PATIENCE_S = 10.0
 
 
 def run_on_ray(
-    tasks: Sequence[Task], scenarios: Mapping[str, Scenario], imports: Sequence[str], address: str
+    tasks: Sequence[Task], scenarios: Mapping[str, Scenario], payload: RayPayload, address: str
 ) -> Generator[Report, None, None]:
-    shipment = Shipment.pack(imports, dict.fromkeys(task.policy for task in tasks))
     with _connected(address):
         # As bytes, so that a node can import the user's modules before it unpickles a scenario.
-        shipped = ray.put(pickle.dumps(shipment))
+        sent = ray.put(pickle.dumps(payload))
         stored = {key: ray.put(pickle.dumps(scenario)) for key, scenario in scenarios.items()}
         remote = _remote_function()
         waiting = iter(tasks)
         running: dict[Any, Task] = {}
         while True:
             for task in itertools.islice(waiting, _MAX_IN_FLIGHT - len(running)):
-                running[remote.remote(shipped, stored[task.fingerprint], tuple(task))] = task
+                running[remote.remote(sent, stored[task.fingerprint], tuple(task))] = task
             if not running:
                 return
             ready, _ = ray.wait(list(running), timeout=_PATIENCE_S)
@@ -52,12 +51,12 @@ def run_on_ray(
 
 def _remote_function() -> Any:
     # Nested, so that Ray sends its code and it runs even on a node that lacks this package.
-    def episode(shipment: bytes, scenario: bytes, task: tuple[Any, ...]) -> Any:
+    def episode(payload: bytes, scenario: bytes, task: tuple[Any, ...]) -> Any:
         try:
-            from baselines.evaluation.shipment import run_shipped
+            from baselines.evaluation.ray_payload import run_on_node
         except ImportError as error:
             return f"install itntn-env on Ray node {socket.gethostname()}: {error}"
-        return run_shipped(shipment, scenario, task)
+        return run_on_node(payload, scenario, task)
 
     return ray.remote(num_cpus=1, max_retries=_RETRIES)(episode)
 

@@ -4,22 +4,23 @@ import contextlib
 import random
 import sys
 import time
-import traceback
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import baselines
-from baselines.evaluation.record import EpisodeRecord, Tally
+from baselines.evaluation.recording import Recorder
+from baselines.evaluation.tally import EpisodeRecord, Tally
+from baselines.evaluation.user_code import describe_exception
 from baselines.policy import Planner, reset_policy
-from itntn_env import ITNTNEnv, Problem, Scenario
-from itntn_env.errors import ActionError, InputError
+from itntn_env import ITNTNEnv, Scenario, preview_episode
+from itntn_env.errors import ActionError, InputError, PolicyError
 
 
 class Task(NamedTuple):
     fingerprint: str  # of the scenario
-    policy: str
+    policy: str  # its spec, or the name of a callable
     seed: int
     keep_fitness_history: bool
 
@@ -27,9 +28,10 @@ class Task(NamedTuple):
 class EpisodeError(InputError):
     """A policy, or a model in the scenario, raised an exception in an episode."""
 
-    def __init__(self, message: str, task: Task) -> None:
-        super().__init__(message, task)
+    def __init__(self, message: str, task: Task, refusal: str | None = None) -> None:
+        super().__init__(message, task, refusal)
         self.task = task
+        self.refusal = refusal  # the message of a `PolicyError`, by which a policy declines
 
     def __str__(self) -> str:
         return self.args[0]
@@ -38,20 +40,29 @@ class EpisodeError(InputError):
 class EpisodeRunner:
     """Runs tasks one after another. No task's numbers depend on those that came before it."""
 
-    def __init__(self, make_policy: Callable[[str], Any] = baselines.make) -> None:
+    def __init__(
+        self, make_policy: Callable[[str], Any] = baselines.make, *, record: bool = False
+    ) -> None:
         self._make_policy = make_policy
+        self._record = record
         self._warm: set[tuple[str, str]] = set()
 
     def run(self, task: Task, scenario: Scenario) -> EpisodeRecord:
-        episode = _Episode(task, scenario)
+        self.warm_up(task, scenario)
+        return self._play(task, scenario, scenario.episode.steps)
+
+    def warm_up(self, task: Task, scenario: Scenario) -> None:
+        """Play one TTI, so that loading and compiling are not timed as decisions."""
+        if (task.fingerprint, task.policy) not in self._warm:
+            self._play(task, scenario, steps=1)
+            self._warm.add((task.fingerprint, task.policy))
+
+    def _play(self, task: Task, scenario: Scenario, steps: int) -> EpisodeRecord:
+        # A new environment and a new policy each time, since users' code may keep state.
+        episode = _Episode(task, scenario, Recorder() if self._record else None)
         try:
-            # A new environment and a new policy each time, since users' code may keep state.
-            if (task.fingerprint, task.policy) not in self._warm:
-                with _repeatable(task.seed):
-                    episode.play(self._make_policy(task.policy), steps=1)
-                self._warm.add((task.fingerprint, task.policy))
-            with _repeatable(task.seed):
-                return episode.play(self._make_policy(task.policy), scenario.episode.steps)
+            with repeatable(task.seed):
+                return episode.play(self._make_policy(task.policy), steps)
         except (Exception, SystemExit) as error:
             raise episode.failure(error) from error
 
@@ -59,25 +70,36 @@ class EpisodeRunner:
 class _Episode:
     """Plays an episode, and keeps track of where it is so that a failure can be placed."""
 
-    def __init__(self, task: Task, scenario: Scenario) -> None:
+    def __init__(self, task: Task, scenario: Scenario, recorder: Recorder | None) -> None:
         self._task = task
         self._scenario = scenario
+        self._recorder = recorder
         self._tti = 0
         self._in_environment = False
 
     def play(self, policy: Any, steps: int) -> EpisodeRecord:
-        tally = Tally(isinstance(policy, Planner), self._task.keep_fitness_history)
-        env = self._start()
-        reset_policy(policy, self._task.seed)
-        if tally.ceiling:
-            actions = _decide(policy, policy.plan, self._foresee(steps), tally)
+        task, scenario, recorder = self._task, self._scenario, self._recorder
+        is_planner = isinstance(policy, Planner)
+        tally = Tally(is_planner, task.keep_fitness_history, scenario.has_own_objective)
+        with self._environment():
+            future = preview_episode(scenario, task.seed)[:steps] if is_planner else []
+            env = ITNTNEnv(config=scenario)
+            env.reset(seed=task.seed)
+        reset_policy(policy, task.seed)
+        if is_planner:
+            actions = _decide(policy, policy.plan, future, tally)
             if len(actions) != steps:
                 raise ActionError(f"the plan has {len(actions)} actions for {steps} TTIs")
         for tti in range(steps):
             self._tti = tti
-            action = actions[tti] if tally.ceiling else _decide(policy, policy, env.problem, tally)
-            tally.add_tti(self._step(env, action))
-        return tally.record()
+            with self._environment():
+                problem = env.problem
+            action = actions[tti] if is_planner else _decide(policy, policy, problem, tally)
+            with self._environment():
+                if recorder:
+                    recorder.add(problem, action)
+                tally.add_tti(env.step(action)[-1])
+        return tally.record(recorder.packed() if recorder else None)
 
     def failure(self, error: BaseException) -> EpisodeError:
         policy = f"policy '{self._task.policy}'"
@@ -87,31 +109,15 @@ class _Episode:
             f"{culprit} failed at seed {self._task.seed}, TTI {self._tti}: "
             f"{describe_exception(error)}",
             self._task,
+            str(error) if isinstance(error, PolicyError) else None,
         )
 
-    def _foresee(self, steps: int) -> list[Problem]:
-        """The episode's problems when nobody is served. Nothing random depends on the action."""
-        env = self._start()
-        problems = [env.problem]
-        for tti in range(steps - 1):
-            self._tti = tti
-            self._step(env, np.zeros(env.problem.users, dtype=np.int64))
-            problems.append(env.problem)
-        self._tti = 0
-        return problems
-
-    def _start(self) -> ITNTNEnv:
+    @contextlib.contextmanager
+    def _environment(self) -> Iterator[None]:
+        """After an exception the flag stays set, for `failure` to read."""
         self._in_environment = True
-        env = ITNTNEnv(config=self._scenario)
-        env.reset(seed=self._task.seed)
+        yield
         self._in_environment = False
-        return env
-
-    def _step(self, env: ITNTNEnv, action: Any) -> dict[str, Any]:
-        self._in_environment = True
-        *_, info = env.step(action)
-        self._in_environment = False
-        return info
 
 
 def _decide(policy: Any, decide: Callable[[Any], Any], question: Any, tally: Tally) -> Any:
@@ -122,7 +128,7 @@ def _decide(policy: Any, decide: Callable[[Any], Any], question: Any, tally: Tal
 
 
 @contextlib.contextmanager
-def _repeatable(seed: int) -> Iterator[None]:
+def repeatable(seed: int) -> Iterator[None]:
     """Seed the global generators that a user's code may draw from, and restore them afterwards."""
     with contextlib.ExitStack() as restore:
         restore.callback(random.setstate, random.getstate())
@@ -135,18 +141,3 @@ def _repeatable(seed: int) -> Iterator[None]:
             torch.default_generator.manual_seed(seed)
             torch.set_num_threads(1)  # sums round differently on more
         yield
-
-
-def describe_exception(error: BaseException) -> str:
-    """An exception in a line, with the place that raised it unless it explains itself."""
-    if isinstance(error, InputError):
-        return str(error)
-    text = f"{type(error).__name__}: {error}"
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)[1:]
-        if not frame.filename.startswith("<")
-    ]
-    # The last line of the user's own code says more than one deep in a library.
-    own = [frame for frame in frames if "-packages" not in frame.filename] or frames
-    return f"{text} ({own[-1].filename}, line {own[-1].lineno})" if own else text

@@ -9,7 +9,9 @@ from numbers import Integral
 from os import PathLike
 from typing import Any
 
+from baselines.evaluation.methods import Policies, read_methods
 from baselines.registry import DEFAULT_POLICIES
+from baselines.reporting.words import describe_point
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError
 
@@ -30,7 +32,9 @@ class Experiment:
         sweep: Dotted keys and the values to try. Several keys make a grid.
         points: Explicit points, each a mapping of overrides, for keys that move together or one
             at a time. Each is crossed with `sweep`.
-        policies: Specs as `baselines.make` takes them. The spec is the policy's name in results.
+        policies: A list of specs as `baselines.make` takes them, each of which names its row, or
+            of `LABEL=SPEC`. Or a mapping from a label to a spec, a callable, or a list of those.
+            Several under one label are training runs of one method, and make one row.
         episodes: Episodes for each policy at each point.
         steps: TTIs in an episode, in place of the scenario's.
         seed: Episode i uses `seed + i`, for the environment and for the policy.
@@ -41,7 +45,7 @@ class Experiment:
     overrides: Mapping[str, Any] = field(default_factory=dict)
     sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     points: Sequence[Mapping[str, Any]] = ()
-    policies: Sequence[str] = DEFAULT_POLICIES
+    policies: Policies = DEFAULT_POLICIES
     episodes: int = 10
     steps: int | None = None
     seed: int = 0
@@ -50,7 +54,6 @@ class Experiment:
     def __post_init__(self) -> None:
         check_whole_number("episodes", self.episodes, 1, MAX_EPISODES)
         check_whole_number("seed", self.seed, 0, MAX_SEED)
-        self._check_policies()
         self._check_points()
 
     @property
@@ -70,23 +73,15 @@ class Experiment:
         steps = {} if self.steps is None else {"episode.steps": self.steps}
         return load_scenario(self.config, {**self.overrides, **point, **steps})
 
-    def _check_policies(self) -> None:
-        specs = self.policies
-        if isinstance(specs, str) or not specs or not all(isinstance(s, str) for s in specs):
-            raise InputError(
-                f"policies must be a list of specs such as 'ga' or 'module:callable', not {specs!r}"
-            )
-        if (spec := _first_repeat(specs)) is not None:
-            raise InputError(f"policy '{spec}' is given twice")
-
     def _check_points(self) -> None:
+        runs = sum(map(len, read_methods(self.policies).values()))
         for key, values in self.sweep.items():
             if isinstance(values, str) or not hasattr(values, "__len__") or len(values) == 0:
                 raise InputError(f"the sweep of {key} needs a list of values, not {values!r}")
         count = max(len(self.points), 1) * math.prod(map(len, self.sweep.values()))
         if count > MAX_POINTS:
             raise InputError(f"the sweep has {count:,} points; the limit is {MAX_POINTS:,}")
-        if (total := count * len(self.policies) * self.episodes) > MAX_EPISODES:
+        if (total := count * runs * self.episodes) > MAX_EPISODES:
             raise InputError(f"the run has {total:,} episodes; the limit is {MAX_EPISODES:,}")
         points = self.all_points()
         if (repeated := _first_repeat(map(describe_point, points))) is not None:
@@ -100,21 +95,6 @@ def check_whole_number(name: str, value: object, lowest: int, highest: int) -> N
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if not lowest <= int(value) <= highest:
         raise InputError(f"{name} must be from {lowest} to {highest:,}, not {value}")
-
-
-def describe_point(point: Point) -> str:
-    return ", ".join(f"{key}={describe_value(value)}" for key, value in point.items())
-
-
-def describe_value(value: Any) -> str:
-    """A swept value, much as it would be typed."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {describe_value(v)}" for key, v in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(describe_value, value)) + "]"
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return value if isinstance(value, str) else json.dumps(value)
 
 
 def _plain(value: Any) -> Any:

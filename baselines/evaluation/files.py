@@ -1,51 +1,28 @@
-"""Writing files so that no crash, full disk or second run leaves half of one."""
+"""Guarding a run's folder against a second run, and its files against a crash."""
 
-import os
-import sys
-from os import PathLike
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
 
-import pandas as pd
+import filelock
 
-_FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+from baselines.reporting.files import write_atomically
+from itntn_env.errors import InputError
+
+__all__ = ["lock_folder", "write_atomically"]
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
-    partial = path.with_name(f".{path.name}.partial")
+@contextlib.contextmanager
+def lock_folder(folder: Path, doing: str = "writing to") -> Iterator[None]:
+    """Keep other runs out of a folder. The lock ends with this process, however that ends."""
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
     try:
-        with partial.open("wb") as file:
-            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"another run is {doing} {folder} now") from None
+    except (NotImplementedError, OSError):
+        pass  # some network file systems have no locks
+    try:
+        yield
     finally:
-        partial.unlink(missing_ok=True)
-
-
-def try_to_lock(file: IO[Any]) -> bool:
-    """Claim an open file until it is closed. False if another process has claimed it."""
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return False
-        except OSError:
-            pass  # some network file systems have no locks
-    return True
-
-
-def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
-    """Save a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = table.rename(columns=_as_text)
-    for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(_as_text)
-    write_atomically(Path(path), safe.to_csv(index=False, lineterminator="\n"))
-
-
-def _as_text(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_MARKS) else cell
+        lock.release()

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from itntn_env.arrays import Floats
+
 
 class Interval(NamedTuple):
     """An estimate and the half-width of its 95% interval, which is NaN for a single sample."""
@@ -17,6 +19,15 @@ class Interval(NamedTuple):
     def __format__(self, number_format: str) -> str:
         mean, ci95 = (format(number, number_format or ".4g") for number in self)
         return mean if math.isnan(self.ci95) else f"{mean} ± {ci95}"
+
+    @property
+    def passes_0_or_1(self) -> bool:
+        return self.mean - self.ci95 < 0 or self.mean + self.ci95 > 1
+
+    def ends(self, *, probability: bool = False) -> tuple[float, float]:
+        """The interval's lower and upper end. A probability's are cut off at 0 and 1."""
+        low, high = self.mean - self.ci95, self.mean + self.ci95
+        return (max(low, 0.0), min(high, 1.0)) if probability else (low, high)  # NaN stays NaN
 
 
 def mean_interval(samples: ArrayLike) -> Interval:
@@ -30,13 +41,48 @@ def mean_interval(samples: ArrayLike) -> Interval:
     return Interval(float(values.mean()), float(stdtrit(count - 1, 0.975) * standard_error))
 
 
-def ratio_interval(numerators: ArrayLike, denominators: ArrayLike) -> Interval:
-    """The ratio of the means of paired samples, with its interval by the delta method.
+def runs_interval(*methods: ArrayLike) -> Interval:
+    """The sum of the means of some methods, each given as training runs × seeds.
 
-    Unlike a mean of ratios, it stands when some denominators are 0, as handoffs often are.
+    Every run meets the same seeds, so the episodes are not independent samples. The mean varies
+    with the seeds that were drawn, and with each method's runs. Each source gets a Student-t
+    half-width with its own degrees of freedom, and these add in squares. The noise of single
+    episodes shows in both sources, so it is taken out of the second. With one run for each method,
+    this is `mean_interval`. A seed for which some method has no value is left out.
     """
-    above, below = np.asarray(numerators, np.float64), np.asarray(denominators, np.float64)
+    tables = _on_common_seeds(methods)
+    mean, ci95 = mean_interval(sum(table.mean(axis=0) for table in tables))
+    if math.isnan(ci95):
+        return Interval(mean, ci95)
+    return Interval(mean, math.sqrt(ci95**2 + sum(map(_squared_spread_of_runs, tables))))
+
+
+def ratio_interval(numerators: ArrayLike, denominators: ArrayLike) -> Interval:
+    """The ratio of the means of samples paired by seed, with its interval by the delta method.
+
+    Each side is a value for each seed, or training runs × seeds. Unlike a mean of ratios, this
+    stands when some denominators are 0, as handoffs often are.
+    """
+    above, below = _on_common_seeds((numerators, denominators))
     if below.sum() == 0:
         return Interval(math.nan, math.nan)
     ratio = float(above.mean() / below.mean())
-    return Interval(ratio, mean_interval((above - ratio * below) / below.mean()).ci95)
+    return Interval(ratio, runs_interval(above, -ratio * below).ci95 / abs(float(below.mean())))
+
+
+def _on_common_seeds(methods: tuple[ArrayLike, ...]) -> list[Floats]:
+    """Where only some runs lack a value, the mean of the other runs stands in for it."""
+    tables = [np.atleast_2d(np.asarray(method, np.float64)) for method in methods]
+    common = np.all([~np.isnan(table).all(axis=0) for table in tables], axis=0)
+    kept = [table[:, common] for table in tables]
+    return [np.where(np.isnan(table), np.nanmean(table, axis=0), table) for table in kept]
+
+
+def _squared_spread_of_runs(table: Floats) -> float:
+    runs, seeds = table.shape
+    if runs < 2:
+        return 0.0
+    residuals = table - table.mean(axis=0) - table.mean(axis=1, keepdims=True) + table.mean()
+    freedom = (runs - 1) * (seeds - 1)
+    noise = stdtrit(freedom, 0.975) ** 2 * (residuals**2).sum() / freedom / table.size
+    return max(mean_interval(table.mean(axis=1)).ci95 ** 2 - float(noise), 0.0)

@@ -3,16 +3,20 @@
 import logging
 import shlex
 import sys
+import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, PrivateAttr, ValidationError
 
-from baselines.evaluation.experiment import describe_point, describe_value
+from baselines.evaluation import corrections
+from baselines.evaluation.code_checks import UNCHECKED, combine, compare_code
+from baselines.evaluation.episode import Task
 from baselines.evaluation.plan import Plan
 from baselines.evaluation.user_code import digest, module_files, policy_files
 from baselines.evaluation.versions import describe_changes, installed_versions
+from baselines.reporting.words import describe_point, describe_value
 from itntn_env.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -50,11 +54,22 @@ class Manifest(_Versioned):
     requested: Coverage
     finished: Coverage | None = None  # what the folder's tables and figure show
     points: list[_Point]
+    # The digests of the loaded code of each policy and own model. Release 0.1 wrote none.
+    policy_code: dict[str, str] | None = None
+    model_code: dict[str, str] = {}
+    # The policies whose episodes from that release were kept, each with its digest at that time,
+    # and the fingerprints of the scenarios whose episodes were not.
+    kept_policies: dict[str, str] = {}
+    corrected_scenarios: list[str] = []
+    _digests: dict[str, str] = PrivateAttr(default_factory=dict)
 
     @classmethod
     def of(cls, plan: Plan, imports: Sequence[str]) -> Self:
         experiment = plan.experiment
-        policies = {spec: digest(policy_files(spec)) for spec in experiment.policies}
+        policies = {
+            name: digest({} if name in plan.callables else policy_files(name))
+            for name in plan.policies
+        }
         points = zip(plan.points, plan.fingerprints, plan.scenarios, strict=True)
         return cls(
             version=FORMAT_VERSION,
@@ -68,7 +83,27 @@ class Manifest(_Versioned):
                 _Point(values=values, fingerprint=fingerprint, scenario=scenario.to_dict())
                 for values, fingerprint, scenario in points
             ],
+            policy_code={name: subject.digest() for name, subject in plan.policy_code.items()},
+            model_code={subject.description: subject.digest() for subject in plan.model_code},
         )
+
+    def digest_of(self, policy: str) -> str:
+        """Stands for all the code behind a policy's episodes. Unchecked code never matches."""
+        if policy not in self._digests:
+            codes = [(self.policy_code or {})[policy], *self.model_code.values()]
+            is_checked = not any(code.startswith(UNCHECKED) for code in codes)
+            loaded = combine(*codes) if is_checked else uuid.uuid4().hex
+            self._digests[policy] = f"{self.requested.policies[policy]}-{loaded}"
+        return self._digests[policy]
+
+    def accepts(self, task: Task, saved_digest: str) -> bool:
+        """Whether a saved episode is the one that this run would play."""
+        if task.policy not in self.requested.policies:
+            return False
+        if saved_digest == self.requested.policies[task.policy]:  # a line of release 0.1
+            is_kept = self.kept_policies.get(task.policy) == self.digest_of(task.policy)
+            return is_kept and task.fingerprint not in self.corrected_scenarios
+        return saved_digest == self.digest_of(task.policy)
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -83,22 +118,28 @@ class Manifest(_Versioned):
         except ValidationError:
             raise InputError(f"{path} is damaged, or not ours: choose another folder") from None
 
-    def continue_from(self, earlier: Self, folder: Path, policies_may_change: bool) -> None:
+    def continue_from(
+        self, earlier: Self, plan: Plan, folder: Path, policies_may_change: bool
+    ) -> None:
         """Take over an earlier run's folder, unless that would mix two runs or lose results."""
         if conflict := next(self._conflicts(earlier, policies_may_change), None):
             raise InputError(
                 f"{folder} holds another run: {conflict}. Choose another folder, or delete that one"
             )
-        for spec, files in self.requested.policies.items():
-            if earlier.requested.policies.get(spec, files) != files:
-                logger.warning("policy '%s' has changed, so its episodes are run again", spec)
+        if earlier.policy_code is None:
+            self._sort_out_old_episodes(earlier, plan)
+        else:
+            self._announce_changed_code(earlier)
+            self.kept_policies = earlier.kept_policies
+            self.corrected_scenarios = earlier.corrected_scenarios
         for spec in earlier.requested.policies:
             if spec not in self.requested.policies:
                 logger.warning("policy '%s' is left out; its episodes stay in the journal", spec)
-        if changes := describe_changes(earlier.versions, self.versions):
+        history = [earlier.versions, *(each.versions for each in earlier.resumed_from)]
+        if changes := max((describe_changes(old, self.versions) for old in history), key=len):
             logger.warning(  # with no folder's name, so that a run of many says it once
-                "the saved episodes were run with %s. They are kept: choose another folder "
-                "if the change could move their numbers",
+                "the code has changed: saved episodes were run with %s. Those that no other notice "
+                "names are kept; choose another folder if the change could move their numbers",
                 changes,
             )
         if earlier.finished not in (None, self.requested):
@@ -110,6 +151,45 @@ class Manifest(_Versioned):
                 _Invocation(command=earlier.command, versions=earlier.versions)
             )
 
+    def _announce_changed_code(self, earlier: Self) -> None:
+        def code(manifest: Manifest) -> dict[str, str]:
+            policies = (manifest.policy_code or {}).items()
+            both = earlier.requested.policies.keys() & self.requested.policies.keys()
+            return {f"policy '{name}'": each for name, each in policies if name in both}
+
+        now = code(self) | self.model_code
+        changed, unchecked = compare_code(code(earlier) | earlier.model_code, now)
+        for name, files in self.requested.policies.items():
+            if earlier.requested.policies.get(name, files) != files:
+                changed.append(f"policy '{name}'")
+        for what in dict.fromkeys(changed):
+            logger.warning("%s has changed, so its episodes are run again", what)
+        for what in unchecked:
+            why = f" ({now[what].partition(': ')[2]})" if now[what].startswith(UNCHECKED) else ""
+            logger.warning(
+                "%s cannot be checked for changes%s, so its episodes are run again", what, why
+            )
+
+    def _sort_out_old_episodes(self, earlier: Self, plan: Plan) -> None:
+        for name, files in self.requested.policies.items():
+            if name not in earlier.requested.policies:
+                continue
+            doubt = corrections.policy_doubt(name, plan, list(self.imports))
+            if earlier.requested.policies[name] != files:
+                doubt = "its files have changed"
+            if doubt:
+                logger.warning("the episodes of policy '%s' are run again, since %s", name, doubt)
+            else:
+                self.kept_policies[name] = self.digest_of(name)
+        for old, new, scenario in zip(earlier.points, self.points, plan.scenarios, strict=True):
+            doubt = corrections.scenario_doubt(scenario)
+            if old.fingerprint != new.fingerprint:
+                doubt = "a data file is read differently than when they were saved, or has changed"
+            if doubt:
+                self.corrected_scenarios.append(new.fingerprint)
+                where = f" at {describe_point(new.values)}" if new.values else ""
+                logger.warning("the episodes%s are run again, since %s", where, doubt)
+
     def _conflicts(self, earlier: Self, policies_may_change: bool) -> Iterator[str]:
         if earlier.seed != self.seed:
             yield f"its seed is {earlier.seed}, not {self.seed}"
@@ -117,8 +197,9 @@ class Manifest(_Versioned):
             yield f"it sweeps {_describe_sweep(earlier.points)}, not {_describe_sweep(self.points)}"
         for old, new in zip(earlier.points, self.points, strict=False):
             if old.fingerprint != new.fingerprint:
-                changed = "a data file of its scenario has changed"
-                yield next(find_differences(old.scenario, new.scenario), changed)
+                yield from find_differences(old.scenario, new.scenario)
+                if earlier.policy_code is not None:  # release 0.1 read some files differently
+                    yield "a data file of its scenario has changed"
         if earlier.imports.keys() != self.imports.keys():
             yield f"it imports {', '.join(earlier.imports) or 'nothing'}"
         for name, files in earlier.imports.items():

@@ -7,19 +7,29 @@ workers are driven directly. They are spawned, never forked, so no solver's stat
 import contextlib
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cache, lru_cache, partial
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 from baselines.evaluation.episode import EpisodeRunner, Task
-from baselines.evaluation.user_code import import_modules
+from baselines.evaluation.methods import make_policy
+from baselines.evaluation.payload import Payload, PayloadRunner
+from baselines.evaluation.user_code import is_our_command
 from baselines.evaluation.worker import ONE_THREAD, Report, report_on
 from itntn_env import Scenario
 
 _LIFE_CHECK_S = 1.0
+_GRACE_S = 5.0  # for a worker to end by itself, which hands back a solver's licence token
+_MAX_WAITED_PIPES = 60  # before Python 3.13, one wait on Windows takes at most 63 handles
 
 
 def available_cores() -> int:
@@ -28,29 +38,45 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def script_runs_again() -> bool:
+    """Whether each worker runs the user's script, as Python's workers usually do.
+
+    A notebook has no file, and a script without a `__name__` guard would start the run again. Their
+    workers get only the pickled policies and models.
+    """
+    try:
+        source = Path(sys.modules["__main__"].__file__ or "").read_bytes()
+    except (AttributeError, OSError):
+        return False
+    return b"__name__" in source and b"__main__" in source and not is_our_command()
+
+
 def run_here(
-    tasks: Sequence[Task], scenarios: Mapping[str, Scenario]
+    tasks: Sequence[Task],
+    scenarios: Mapping[str, Scenario],
+    callables: Mapping[str, Any],
+    *,
+    record: bool,
 ) -> Generator[Report, None, None]:
     """In this process, where a debugger works."""
-    runner = EpisodeRunner()
+    runner = EpisodeRunner(partial(make_policy, given=callables), record=record)
     for task in tasks:
         yield Report(task, runner.run(task, scenarios[task.fingerprint]))
 
 
 def run_in_processes(
-    tasks: Sequence[Task], scenarios: Mapping[str, Scenario], imports: Sequence[str], jobs: int
+    tasks: Sequence[Task], scenarios: Mapping[str, Scenario], payload: Payload, jobs: int
 ) -> Generator[Report, None, None]:
-    waiting = deque(tasks)
-    with contextlib.ExitStack() as workers:
+    waiting, workers = deque(tasks), []
+    try:
         with _inherited_by_workers():
-            busy = [
-                workers.enter_context(contextlib.closing(_Worker(imports)))
-                for _ in range(min(jobs, len(tasks)))
-            ]
+            for _ in range(min(jobs, len(tasks))):
+                workers.append(_Worker(payload))
+        busy = list(workers)
         for worker in busy:
             worker.give(waiting.popleft(), scenarios)
         while busy:
-            wait([worker.pipe for worker in busy], timeout=_LIFE_CHECK_S)
+            _wait_for_any(busy)
             for worker in list(busy):
                 if (report := worker.poll()) is None:
                     continue
@@ -59,30 +85,41 @@ def run_in_processes(
                     worker.give(waiting.popleft(), scenarios)
                 else:
                     busy.remove(worker)
+                    worker.stop()
+    finally:
+        for worker in workers:
+            worker.stop()
+        deadline_s = time.monotonic() + _GRACE_S
+        for worker in workers:
+            worker.join(deadline_s)
 
 
 class _Worker:
     """The parent's handle on one process, which has one task at a time."""
 
-    def __init__(self, imports: Sequence[str]) -> None:
+    def __init__(self, payload: Payload) -> None:
         context = multiprocessing.get_context("spawn")
         self.pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(far_end, list(imports)))
+        self._process = context.Process(target=_serve, args=(far_end, payload))
         self._process.start()
         far_end.close()
         self._task: Task | None = None
+        self._is_busy = False
 
     def give(self, task: Task, scenarios: Mapping[str, Scenario]) -> None:
-        # A scenario with a trace is large, so it is sent only when it changes.
+        # A scenario with a trace or with orbits is large, so it is sent only when it changes.
         has_scenario = self._task is not None and self._task.fingerprint == task.fingerprint
-        self._task = task
+        self._task, self._is_busy = task, True
         with contextlib.suppress(ConnectionError):  # `poll` reports the death
-            self.pipe.send((task, None if has_scenario else scenarios[task.fingerprint]))
+            self.pipe.send(
+                (task, None if has_scenario else pickle.dumps(scenarios[task.fingerprint]))
+            )
 
     def poll(self) -> Report | None:
         with contextlib.suppress(EOFError, ConnectionError):
             if self.pipe.poll():
-                return self.pipe.recv()
+                report, self._is_busy = self.pipe.recv(), False
+                return report
             if self._process.is_alive():
                 return None
         self._process.join(_LIFE_CHECK_S)
@@ -92,16 +129,29 @@ class _Worker:
             f"'{self._task.policy}' at seed {self._task.seed}"
         )
 
-    def close(self) -> None:
+    def stop(self) -> None:
+        """An idle worker ends when its pipe closes, and a busy one is interrupted."""
+        self.pipe.close()
+        if self._is_busy:
+            self._is_busy = False
+            self._process.terminate()
+
+    def join(self, deadline_s: float) -> None:
+        self._process.join(max(deadline_s - time.monotonic(), 0))
         self._process.kill()
         self._process.join()
-        self.pipe.close()
+
+
+def _wait_for_any(workers: Sequence[_Worker]) -> None:
+    """With too many pipes for one wait, it is kept short, so that the others are polled soon."""
+    pipes = [worker.pipe for worker in workers[:_MAX_WAITED_PIPES]]
+    wait(pipes, timeout=_LIFE_CHECK_S if len(pipes) == len(workers) else 0.005)
 
 
 def _describe_exit(code: int | None) -> str:
     if code is None or code >= 0:
         return f"exit status {code}"
-    hint = ", perhaps for lack of memory: try fewer jobs" if code == -signal.SIGKILL else ""
+    hint = ", perhaps for lack of memory: try fewer jobs" if code == -9 else ""
     return f"{signal.strsignal(-code)}{hint}"
 
 
@@ -118,27 +168,40 @@ def _inherited_by_workers() -> Iterator[None]:
             else:
                 restore.callback(os.environ.pop, name)
         os.environ.update(ONE_THREAD)
+        if not script_runs_again():
+            # `multiprocessing` finds the script through this module.
+            restore.callback(sys.modules.update, __main__=sys.modules["__main__"])
+            sys.modules["__main__"] = ModuleType("__main__")
         if threading.current_thread() is threading.main_thread():
             handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
             restore.callback(signal.signal, signal.SIGINT, handler)
         yield
 
 
-def _serve(pipe: Connection, imports: list[str]) -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    runner = EpisodeRunner()
-    import_modules(imports)  # before a scenario is unpickled, since it may hold a user's model
-    scenario: Scenario
-    with contextlib.suppress(EOFError, ConnectionError):
+def _serve(pipe: Connection, payload: Payload) -> None:
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    # Both are made inside a task, so that a failure is reported. The runner comes first, since a
+    # scenario may name a user's model.
+    runner = cache(partial(PayloadRunner, payload))
+    unpickled = lru_cache(maxsize=1)(pickle.loads)
+
+    def run(task: Task, scenario: bytes) -> Report:
+        return runner().run(task, unpickled(scenario))
+
+    with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        scenario = b""
         while True:
             task, sent = pipe.recv()
-            if sent is not None:
-                scenario = sent
-            pipe.send(report_on(task, partial(runner.run, task, scenario)))
+            scenario = sent or scenario
+            pipe.send(report_on(task, partial(run, task, scenario)))
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the exit handlers are left to finish
 
 
-def _exit_with_parent() -> None:
+def _end_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
     parent.join()
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(_GRACE_S)
     os._exit(1)

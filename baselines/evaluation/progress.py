@@ -12,16 +12,16 @@ _LOG_INTERVAL_S = 10.0
 
 
 @contextlib.contextmanager
-def episode_progress(done: int, total: int, *, show: bool) -> Iterator[Callable[[], None]]:
-    """Gives a function to call after each episode."""
+def counting(done: int, total: int, noun: str, *, show: bool) -> Iterator[Callable[[], None]]:
+    """Gives a function to call after each one is done."""
     console = Console(stderr=True)
     if not (show and console.is_interactive):
-        yield _log_lines(done, total) if show else lambda: None
+        yield _log_lines(done, total, noun) if show else lambda: None
         return
     columns = (
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
-        "episodes",
+        noun,
         progress.TimeElapsedColumn(),
         "elapsed",
         progress.TimeRemainingColumn(),
@@ -32,9 +32,9 @@ def episode_progress(done: int, total: int, *, show: bool) -> Iterator[Callable[
         yield lambda: bar.advance(task)
 
 
-def _log_lines(done: int, total: int) -> Callable[[], None]:
+def _log_lines(done: int, total: int, noun: str) -> Callable[[], None]:
     def show() -> float:
-        print(f"{done}/{total} episodes", file=sys.stderr, flush=True)
+        print(f"{done}/{total} {noun}", file=sys.stderr, flush=True)
         return time.monotonic()
 
     shown_s = show()

@@ -2,20 +2,24 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from baselines.evaluation.episode import Task
-from baselines.evaluation.experiment import Point, describe_value
-from baselines.evaluation.intervals import Interval, mean_interval, ratio_interval
+from baselines.evaluation.experiment import Point
+from baselines.evaluation.intervals import Interval, ratio_interval, runs_interval
+from baselines.evaluation.metrics import check_chosen, main_metrics, metric_names
 from baselines.evaluation.plan import Plan
-from baselines.evaluation.record import EpisodeRecord, stack_histories
-from baselines.style import METRIC_STYLES, policy_label
+from baselines.evaluation.tally import EpisodeRecord, stack_histories
+from baselines.reporting.metrics import describe
+from baselines.reporting.notes import reader_notes
+from baselines.reporting.style import policy_label
+from baselines.reporting.words import describe_value
+from itntn_env.arrays import Floats
 from itntn_env.errors import InputError, suggest
 
 SUMMARY_VERSION = 1
@@ -24,86 +28,120 @@ Where = int | Mapping[str, Any] | None
 
 
 class Results:
-    """What `run_experiment` returns.
+    """What `run_experiment` returns. Policies go by their labels, which default to their specs.
 
     A method's `point` is an index into `points`, or a mapping such as `{"users.count": 40}` that
     picks every point with those values; None picks all. Several points are averaged within each
-    seed first, because they share their seeds and so are not independent samples.
+    seed first, because they share their seeds and so are not independent samples. Where a label
+    has several training runs, every interval takes in the spread between them.
 
     Attributes:
         experiment: The declaration that was run.
-        policies: The policies' specs, in order.
+        policies: The policies' labels, in order.
+        runs: For each label, the specs of its training runs. Most labels have one.
         points: The overrides of each point; `[{}]` when nothing is swept.
         scenarios: The resolved scenario of each point.
+        rate_scales_bps: The rate that counts as 1 in each point's reward.
         keys: The scenario keys that the points set.
-        ceilings: The policies that are planners: they see the future and are not usable.
-        episodes: A row per point, policy and seed, with columns `point` (an index), each swept
-            key, `policy`, `seed`, each metric (NaN where absent), `solver`, `optimal`, `ceiling`.
+        planners: The policies that see the future, and so are not usable.
+        ceilings: The planners, unless an own objective makes them no ceiling.
+        episodes: A row per point, policy, run and seed. Its columns are `point` (an index), each
+            swept key, `policy`, `seed`, each metric (NaN where absent), `solver`, `optimal` and
+            `ceiling`. With labels it also has `run`, from 1, and `spec`.
         metrics: The metrics that at least one episode has.
+        shown_metrics: Those that tables and the comparison figure show.
     """
 
-    def __init__(self, plan: Plan, records: Mapping[Task, EpisodeRecord]) -> None:
+    def __init__(
+        self, plan: Plan, records: Mapping[Task, EpisodeRecord], shown: Sequence[str] | None = None
+    ) -> None:
         self.experiment = plan.experiment
-        self.policies = list(plan.experiment.policies)
+        self.policies = list(plan.methods)
+        self.runs = {label: [run.name for run in runs] for label, runs in plan.methods.items()}
         self.points = plan.points
         self.scenarios = plan.scenarios
+        self.rate_scales_bps = plan.rate_scales_bps
         self.keys = list(dict.fromkeys(key for point in self.points for key in point))
-        self._records: dict[tuple[int, str], list[EpisodeRecord]] = {}
+        self._known = metric_names(self.scenarios)
+        self._ilp = [run.name for runs in plan.methods.values() for run in runs if run.is_ilp]
+        self._records: dict[tuple[int, str], list[EpisodeRecord]] = {}  # by point and spec
         for index, task in plan.tasks():
             self._records.setdefault((index, task.policy), []).append(records[task])
-        self.ceilings = [name for name in self.policies if self._records[0, name][0].ceiling]
+        self.planners = [name for name in self.policies if self._records_of(name, 0)[0].ceiling]
+        has_own_objective = any(scenario.has_own_objective for scenario in self.scenarios)
+        self.ceilings = [] if has_own_objective else self.planners
 
+        indices = range(len(self.points))
         episodes = pd.DataFrame(
-            [row for index, policy in self._records for row in self._episode_rows(index, policy)]
+            [row for index in indices for name in self.policies for row in self._rows(index, name)]
         )
-        self.metrics = [metric for metric in METRIC_STYLES if metric in episodes]
-        about = [column for column in episodes if column not in self.metrics]
+        self.metrics = [metric for metric in self._known if metric in episodes]
+        self.shown_metrics = self.choose(main_metrics(self.scenarios) if shown is None else shown)
         last = ["solver", "optimal", "ceiling"]
-        self.episodes = episodes[[*about[: -len(last)], *self.metrics, *last]]
+        if any(specs != [label] for label, specs in self.runs.items()):
+            last += ["run", "spec"]
+        first = [*self._point_columns(0), "policy", "seed"]
+        self.episodes = episodes[[*first, *self.metrics, *last]]
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row per point, policy and metric, with `mean`, `ci95` and the `episodes` behind it."""
+        """A row per point, policy and metric: `mean`, `ci95`, `episodes`, `low` and `high`."""
+        has_runs = any(len(specs) > 1 for specs in self.runs.values())
         rows = [
-            {
-                **self._point_columns(index),
-                "policy": policy,
-                "metric": metric,
-                **mean_interval(episodes[metric])._asdict(),
-                "episodes": count,
-                "ceiling": policy in self.ceilings,
-            }
-            for (index, policy), episodes in self.episodes.groupby(["point", "policy"], sort=False)
+            {**self._point_columns(index), "policy": policy, "metric": metric}
+            | (interval := runs_interval(table))._asdict()
+            | {"episodes": count, "ceiling": policy in self.ceilings}
+            | dict(zip(("low", "high"), _ends(metric, interval), strict=True))
+            | ({"runs": len(table)} if has_runs else {})
+            for index in range(len(self.points))
+            for policy in self.policies
             for metric in self.metrics
-            if (count := episodes[metric].count())
+            if (count := _seeds_with_values(table := self._tables[metric, policy][index]))
         ]
         return pd.DataFrame(rows)
 
+    @cached_property
+    def notes(self) -> list[str]:
+        """What a reader must know before quoting a row."""
+        return reader_notes(self)
+
+    @property
+    def rewards_are_comparable(self) -> bool:
+        """Whether every point counts its reward in one unit. `auto` gives each its own."""
+        return math.isclose(min(self.rate_scales_bps), max(self.rate_scales_bps), rel_tol=1e-9)
+
     def label(self, policy: str) -> str:
-        """A policy's name for a table or legend, marked if it is a ceiling."""
+        """A policy's name for a table or legend, marked if it sees the future."""
+        if policy in self.planners and policy not in self.ceilings:
+            return f"{policy} (planner)"
         return policy_label(policy, ceiling=policy in self.ceilings)
 
+    def choose(self, metrics: Sequence[str]) -> list[str]:
+        """Those of the named metrics that some episode has."""
+        check_chosen(metrics, self._known)
+        return [metric for metric in dict.fromkeys(metrics) if metric in self.metrics]
+
     def samples(self, policy: str, metric: str = "reward", point: Where = None) -> pd.Series:
-        """A metric by seed, NaN where it is absent."""
+        """A metric by seed, averaged over any training runs, and NaN where it is absent."""
+        by_seed = _mean_of_rows(self.run_samples(policy, metric, point))
+        return pd.Series(by_seed, pd.Index(self.experiment.seeds, name="seed"), name=metric)
+
+    def run_samples(self, policy: str, metric: str = "reward", point: Where = None) -> Floats:
+        """A metric as training runs × seeds, NaN where it is absent."""
         self._check_policy(policy)
-        if metric not in METRIC_STYLES:
-            raise InputError(f"unknown metric '{metric}': {suggest(metric, METRIC_STYLES)}")
-        seeds = pd.Index(self.experiment.seeds, name="seed")
-        if metric not in self.metrics:
-            return pd.Series(math.nan, index=seeds, name=metric)
-        grid = self.episodes[metric].to_numpy().reshape(len(self.points), -1, len(seeds))
-        chosen = grid[self._at(point), self.policies.index(policy)]
-        return pd.DataFrame(chosen, columns=seeds).mean().rename(metric)
+        if not self.choose([metric]):
+            return np.full((len(self.runs[policy]), self.experiment.episodes), math.nan)
+        return _mean_of_rows(self._tables[metric, policy][self._at(point)])
 
     def mean(self, policy: str, metric: str = "reward", point: Where = None) -> Interval:
-        return mean_interval(self.samples(policy, metric, point))
+        return runs_interval(self.run_samples(policy, metric, point))
 
     def difference(
         self, policy: str, other: str, metric: str = "reward", point: Where = None
     ) -> Interval:
         """`policy` minus `other`, paired by seed."""
         first, second = self._paired(policy, other, metric, point)
-        return mean_interval(first - second)
+        return runs_interval(first, -second)
 
     def ratio(
         self, policy: str, other: str, metric: str = "reward", point: Where = None
@@ -111,10 +149,9 @@ class Results:
         """The mean of `policy` over the mean of `other`, paired by seed."""
         return ratio_interval(*self._paired(policy, other, metric, point))
 
-    def fitness_history(self, policy: str, point: int = 0) -> NDArray[np.float64]:
+    def fitness_history(self, policy: str, point: int = 0) -> Floats:
         """Episodes × generations: the best fitness so far, averaged over each episode's TTIs."""
-        self._check_policy(policy)
-        records = self._records[self._at(point)[0], policy]
+        records = self._records_of(policy, self._at(point)[0])
         histories = [record.fitness_history for record in records if record.fitness_history]
         if not histories:
             raise InputError(
@@ -123,59 +160,81 @@ class Results:
             )
         return stack_histories(histories)
 
-    def to_json(self) -> str:
-        """The summary as the document that `--json` prints."""
-        rows = []
-        for (index, policy), summary in self.summary.groupby(["point", "policy"], sort=False):
-            records = self._records[index, policy]
-            row = {"policy": policy, "point": self.points[index], "episodes": len(records)}
-            if policy in self.ceilings:
-                row["ceiling"] = True
-            if solvers := self.solvers(policy, index):
-                row["solver"] = "+".join(solvers)
-            if any(record.optimal is not None for record in records):
-                row["optimal"] = all(record.optimal for record in records)
-            row["metrics"] = {
-                line.metric: {"mean": line.mean, "ci95": None if line.episodes < 2 else line.ci95}
-                | ({"episodes": line.episodes} if line.episodes < len(records) else {})
-                for line in summary.itertuples()
-            }
-            rows.append(row)
-        return json.dumps({"version": SUMMARY_VERSION, "rows": rows}, indent=2, allow_nan=False)
-
     def solvers(self, policy: str, point: Where = None) -> list[str]:
         """The solvers that a policy ran on."""
-        self._check_policy(policy)
-        used = {record.solver for i in self._at(point) for record in self._records[i, policy]}
+        used = {record.solver for i in self._at(point) for record in self._records_of(policy, i)}
         return sorted({name for solver in used if solver for name in solver.split("+")})
 
-    def _episode_rows(self, index: int, policy: str) -> list[dict[str, Any]]:
-        point = self._point_columns(index)
-        references = [
-            self._records[index, spec] for spec in self.policies if spec.split(":")[0] == "ilp"
+    def to_json(self) -> str:
+        """The summary as the document that `--json` prints."""
+        rows = [self.json_row(p, index) for index in range(len(self.points)) for p in self.policies]
+        document = {"version": SUMMARY_VERSION, "rows": rows, "notes": self.notes}
+        return json.dumps(document, indent=2, allow_nan=False)
+
+    def json_row(self, policy: str, index: int) -> dict[str, Any]:
+        records, episodes = self._records_of(policy, index), self.experiment.episodes
+        row = {"policy": policy, "point": self.points[index], "episodes": episodes}
+        if len(self.runs[policy]) > 1:
+            row["runs"] = len(self.runs[policy])
+        if self.runs[policy] != [policy]:
+            row["specs"] = self.runs[policy]
+        if policy in self.ceilings:
+            row["ceiling"] = True
+        if solvers := self.solvers(policy, index):
+            row["solver"] = "+".join(solvers)
+        if any(record.optimal is not None for record in records):
+            row["optimal"] = all(record.optimal for record in records)
+        if not self.rewards_are_comparable:
+            row["rate_scale_bps"] = self.rate_scales_bps[index]
+        row["metrics"] = {
+            metric: json_interval(metric, runs_interval(table))
+            | ({"episodes": count} if count < episodes else {})
+            for metric in self.metrics
+            if (count := _seeds_with_values(table := self._tables[metric, policy][index]))
+        }
+        return row
+
+    @cached_property
+    def _tables(self) -> dict[tuple[str, str], Floats]:
+        """Points × runs × seeds, for each metric and policy."""
+        shape = len(self.points), -1, self.experiment.episodes
+        return {
+            (metric, policy): rows[metric].to_numpy(np.float64).reshape(shape)
+            for policy, rows in self.episodes.groupby("policy", sort=False)
+            for metric in self.metrics
+        }
+
+    def _records_of(self, policy: str, index: int) -> list[EpisodeRecord]:
+        self._check_policy(policy)
+        return [record for spec in self.runs[policy] for record in self._records[index, spec]]
+
+    def _rows(self, index: int, policy: str) -> list[dict[str, Any]]:
+        about = self._point_columns(index) | {"policy": policy, "ceiling": policy in self.ceilings}
+        return [
+            about
+            | {"run": run, "spec": spec, "seed": self.experiment.seeds[episode]}
+            | {"solver": record.solver, "optimal": record.optimal}
+            | _beside_ilp(record, [self._records[index, ilp][episode] for ilp in self._ilp])
+            for run, spec in enumerate(self.runs[policy], start=1)
+            for episode, record in enumerate(self._records[index, spec])
         ]
-        rows = []
-        for episode, record in enumerate(self._records[index, policy]):
-            metrics = _beside_ilp(record, [records[episode] for records in references])
-            rows.append(
-                {**point, "policy": policy, "seed": self.experiment.seeds[episode], **metrics}
-                | {"solver": record.solver, "optimal": record.optimal, "ceiling": record.ceiling}
-            )
-        return rows
 
     def _point_columns(self, index: int) -> dict[str, Any]:
         # Sweeping the whole `reward` section must not displace the metric of that name.
         return {"point": index} | {
-            f"scenario.{key}" if key in METRIC_STYLES else key: _cell(self.points[index], key)
+            f"scenario.{key}" if key in self._known else key: _cell(self.points[index], key)
             for key in self.keys
         }
 
-    def _paired(self, policy: str, other: str, metric: str, point: Where) -> tuple[Any, Any]:
-        first, second = (self.samples(name, metric, point) for name in (policy, other))
-        both = first.notna() & second.notna()
-        return first[both], second[both]
+    def _paired(self, policy: str, other: str, metric: str, point: Where) -> tuple[Floats, Floats]:
+        first, second = (self.run_samples(name, metric, point) for name in (policy, other))
+        if self.runs[policy] == self.runs[other]:  # the same runs, whose spread cancels
+            return _mean_of_rows(first), _mean_of_rows(second)
+        return first, second
 
     def _at(self, point: Where) -> list[int]:
+        if isinstance(point, int) and 0 <= point < len(self.points):
+            return [point]
         indices = [
             index
             for index, values in enumerate(self.points)
@@ -187,8 +246,31 @@ class Results:
         return indices
 
     def _check_policy(self, policy: str) -> None:
-        if policy not in self.policies:
+        if policy not in self.runs:
             raise InputError(f"policy '{policy}' was not run: {suggest(policy, self.policies)}")
+
+
+def json_interval(metric: str, interval: Interval) -> dict[str, Any]:
+    """A probability's interval that would pass 0 or 1 also gets its ends, cut off there."""
+    mean, ci95 = interval
+    entry = {"mean": mean, "ci95": None if math.isnan(ci95) else ci95}
+    if describe(metric).probability and interval.passes_0_or_1:
+        entry["low"], entry["high"] = interval.ends(probability=True)
+    return entry
+
+
+def _ends(metric: str, interval: Interval) -> tuple[float, float]:
+    return interval.ends(probability=describe(metric).probability)
+
+
+def _seeds_with_values(table: Floats) -> int:
+    return int((~np.isnan(table)).any(axis=0).sum())
+
+
+def _mean_of_rows(values: Floats) -> Floats:
+    """The mean along the first axis, leaving out NaN."""
+    counts = (~np.isnan(values)).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
 
 
 def _beside_ilp(record: EpisodeRecord, ilp_records: list[EpisodeRecord]) -> dict[str, float]:

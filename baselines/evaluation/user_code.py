@@ -9,14 +9,16 @@ import importlib
 import site
 import sys
 import sysconfig
+import traceback
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from pathlib import Path
 
-from baselines.evaluation.episode import describe_exception
 from baselines.registry import AGENT_FILES, parse_spec
 from itntn_env.errors import InputError
 
 OUR_PACKAGES = ("itntn_env", "baselines", "agents")
+_COMMANDS = ("baselines.evaluate", "baselines.reproduce", "baselines.suite")
 
 Files = dict[str, Path]  # by relative path
 
@@ -32,6 +34,21 @@ def import_modules(names: Iterable[str]) -> None:
             elif isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
                 reason = "there is no such module in this folder or on PYTHONPATH"
             raise InputError(f"cannot import '{name}': {reason}") from error
+
+
+def describe_exception(error: BaseException) -> str:
+    """An exception in a line, with the place that raised it unless it explains itself."""
+    if isinstance(error, InputError):
+        return str(error)
+    text = f"{type(error).__name__}: {error}"
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)[1:]
+        if not frame.filename.startswith("<")
+    ]
+    # The last line of the user's own code says more than one deep in a library.
+    own = [frame for frame in frames if not is_installed(frame.filename)] or frames
+    return f"{text} ({own[-1].filename}, line {own[-1].lineno})" if own else text
 
 
 def module_files(name: str) -> Files:
@@ -76,11 +93,27 @@ def digest(files: Mapping[str, Path]) -> str:
     return total.hexdigest()[:16]
 
 
+def is_our_command() -> bool:
+    """Whether this process was started as `python -m` with one of our modules."""
+    spec = getattr(sys.modules["__main__"], "__spec__", None)
+    return spec is not None and spec.name in _COMMANDS
+
+
+@cache
+def is_installed(file: str) -> bool:
+    """Whether a file belongs to Python or to an installed package, and so is not the user's."""
+    return any(map(Path(file).resolve().is_relative_to, _library_folders()))
+
+
+def _library_folders() -> list[Path]:
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    # On Windows the list includes Python's own folder, beside which a user may keep a project.
+    return [Path(folder).resolve() for folder in folders if folder != sys.prefix]
+
+
 def _user_roots() -> list[Path]:
-    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    installed = [Path(folder).resolve() for folder in libraries]
-    folders = [Path(entry).resolve() for entry in sys.path]
-    return [folder for folder in folders if folder not in installed]
+    installed = _library_folders()
+    return [folder for entry in sys.path if (folder := Path(entry).resolve()) not in installed]
 
 
 def _source_of(parts: list[str], roots: list[Path]) -> Iterator[tuple[str, Path]]:

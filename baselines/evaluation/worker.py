@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from baselines.evaluation.episode import EpisodeError, Task
-from baselines.evaluation.record import EpisodeRecord
+from baselines.evaluation.tally import EpisodeRecord
 from itntn_env.errors import InputError
 
 # Workers fill the cores between them, so more threads would only fight and skew the timings.
@@ -33,6 +33,7 @@ class Report(NamedTuple):
     task: Task
     outcome: EpisodeRecord | InputError
     notices: tuple[Notice, ...] = ()
+    resumable: bool = True  # false if the worker ran other code than the parent holds
 
 
 class _NoticeCollector(logging.Handler):
@@ -44,22 +45,21 @@ class _NoticeCollector(logging.Handler):
         self.notices[Notice(record.name, record.levelno, record.getMessage())] = None
 
 
-def report_on(task: Task, run: Callable[[], EpisodeRecord]) -> Report:
+def report_on(task: Task, run: Callable[[], Report]) -> Report:
     """Run a task, and hand its notices and any mistake to the parent, which tells the user."""
     root = logging.getLogger()
     collector = _NoticeCollector()
     handlers, root.handlers = root.handlers, [collector]
-    outcome: EpisodeRecord | InputError
     try:
-        outcome = run()
+        report = run()
     except InputError as error:
         if isinstance(error, EpisodeError):
             # The cause and its traceback do not survive pickling, but a note does.
             error.add_note(
                 "In the worker:\n" + "".join(traceback.format_exception(error.__cause__))
             )
-        outcome = error
+        report = Report(task, error)
     finally:
         root.handlers = handlers
         sys.stdout.flush()
-    return Report(task, outcome, tuple(collector.notices))
+    return report._replace(notices=tuple(collector.notices))

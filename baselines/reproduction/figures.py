@@ -13,10 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from baselines.evaluation import Results, save_figure, write_csv
+from baselines.reporting.style import policy_styles
+from baselines.reporting.words import axis_label
 from baselines.reproduction import plots
 from baselines.reproduction.experiments import PAPER_POLICIES
 from baselines.reproduction.sensitivity import HEADLINE_METRICS, THERMAL, UNCHANGED
-from baselines.style import axis_label, policy_styles
 
 _SIZE_IN = (4.8, 3.5)
 _LEGEND_ROW_IN = 0.19

@@ -5,9 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from baselines.evaluation import Results, draw_band, draw_curves, mean_interval
+from baselines.reporting.style import PolicyStyle, policy_styles
+from baselines.reporting.words import axis_label, literal
 from baselines.reproduction.experiments import GA_SETTINGS
 from baselines.reproduction.measures import fitness_histories, swept_values
-from baselines.style import PolicyStyle, axis_label, literal, policy_styles
 from itntn_env import SERVICES, TIERS, ITNTNEnv
 from itntn_env.rendering.looks import SERVICE_LOOKS
 from itntn_env.rendering.network_map import NetworkMap

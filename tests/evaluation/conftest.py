@@ -16,10 +16,10 @@ class Ended(NamedTuple):
 
 @pytest.fixture
 def evaluate(capfd, monkeypatch):
-    """The command, in this process. Its figure is slow to draw, and is tested apart."""
-    monkeypatch.setattr("baselines.evaluation.folder.comparison_figure", lambda results: None)
-    monkeypatch.setattr("baselines.evaluation.folder.save_figure", lambda figure, stem: None)
-    monkeypatch.setenv("COLUMNS", "80")
+    """The command, in this process. Its figures are slow to draw, and are tested apart."""
+    monkeypatch.setattr("baselines.evaluation.folder.save_comparisons", lambda *_: None)
+    monkeypatch.setattr("baselines.evaluation.folder.save_user_figures", lambda *_: None)
+    monkeypatch.delenv("COLUMNS", raising=False)
 
     def run(*arguments):
         capfd.readouterr()

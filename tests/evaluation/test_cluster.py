@@ -12,7 +12,8 @@ import pytest
 
 from agents.loading import SHIPPED_FOLDER
 from baselines.evaluate import main
-from baselines.evaluation import shipment
+from baselines.evaluation import Experiment, ray_payload
+from baselines.evaluation.plan import make_plan
 from baselines.evaluation.versions import installed_versions
 from itntn_env import load_scenario
 from itntn_env.errors import InputError
@@ -86,6 +87,7 @@ def cluster(tmp_path):
             )
 
 
+@pytest.mark.slow
 def test_cluster_gives_the_local_numbers_with_no_shared_disk_and_a_lost_node(
     cluster, evaluate, start, write_module, tmp_path
 ):
@@ -122,36 +124,41 @@ def test_cluster_gives_the_local_numbers_with_no_shared_disk_and_a_lost_node(
         assert Path(source).exists() == (node == cluster.nodes[1])  # only a lost node leaves files
 
 
+def pack(*policies):
+    return ray_payload.RayPayload.pack([make_plan(Experiment(policies=policies))], [])
+
+
 @pytest.mark.parametrize("file", ["", "agent.npz"])
 def test_saved_policy_is_loaded_from_its_shipped_copy(tmp_path, monkeypatch, file):
     folder = shutil.copytree(SHIPPED_FOLDER / "agent", tmp_path / "run")
     spec = str(folder / file)
-    packed = pickle.dumps(shipment.Shipment.pack([], [spec]))
+    packed = pickle.dumps(pack(spec, "agent"))
     shutil.rmtree(folder)
 
     monkeypatch.setattr(sys, "path", sys.path.copy())
     scenario = pickle.dumps(load_scenario("small"))
     sent, built_in = (
-        shipment.run_shipped(packed, scenario, ("", each, 0, False)).outcome.metrics["reward"]
+        ray_payload.run_on_node(packed, scenario, ("", each, 0, False)).outcome.metrics["reward"]
         for each in (spec, "agent")
     )
     assert sent == built_in
 
 
-def test_shipment_over_the_limit_is_refused(tmp_path):
-    (tmp_path / "huge.zip").touch()
-    os.truncate(tmp_path / "huge.zip", shipment.MAX_SHIPMENT_BYTES + 1)
-    with pytest.raises(InputError, match=r"exceed 256 MiB.*huge\.zip"):
-        shipment.Shipment.pack([], [str(tmp_path / "huge.zip")])
+def test_payload_over_the_limit_is_refused(tmp_path):
+    folder = shutil.copytree(SHIPPED_FOLDER / "agent", tmp_path / "run")
+    plan = make_plan(Experiment(policies=[folder]))
+    os.truncate(folder / "agent.npz", ray_payload.MAX_PAYLOAD_BYTES + 1)
+    with pytest.raises(InputError, match=r"exceed 256 MiB.*agent\.npz"):
+        ray_payload.RayPayload.pack([plan], [])
 
 
 def test_node_with_other_versions_is_refused_or_noticed(caplog):
-    shipment.check_versions(installed_versions())
+    ray_payload.check_versions(installed_versions())
     assert not caplog.text
-    shipment.check_versions(installed_versions() | {"numpy": "1.0"})
+    ray_payload.check_versions(installed_versions() | {"numpy": "1.0"})
     assert "not 1.0 as the driver has" in caplog.text
     with pytest.raises(InputError, match="install the same itntn-env"):
-        shipment.check_versions(installed_versions() | {"itntn-env": "0.0.1"})
+        ray_payload.check_versions(installed_versions() | {"itntn-env": "0.0.1"})
 
 
 def test_wrong_address_fails_at_once(capfd):

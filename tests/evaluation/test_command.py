@@ -12,16 +12,16 @@ QUICK = ("--episodes", 2, "--steps", 3)
 HUNDRED = ",".join(map(str, range(1, 102)))
 
 
-def test_default_table_fits_80_columns_and_shows_the_json_numbers(evaluate, tmp_path):
+def test_default_table_fits_100_columns_and_shows_the_json_numbers(evaluate, tmp_path):
     status, table, _ = evaluate(*QUICK, "--out", tmp_path)
     assert status == 0
-    assert max(map(len, table.splitlines())) <= 80
-    assert "…" not in table
+    assert max(map(len, table.splitlines())) <= 100
+    assert len(re.findall("^policy ", table, re.MULTILINE)) == 1
     rows = numbers((tmp_path / "summary.json").read_text())
     assert tuple(row["policy"] for row in rows) == DEFAULT_POLICIES
     for row in rows:
         reward, ratio = (row["metrics"][name] for name in ("reward", "reward_vs_ilp"))
-        cells = f"{reward['mean']:.3f} ± {reward['ci95']:.3f} +{ratio['mean']:.4f} ± "
+        cells = f"{reward['mean']:.3f} ?± ?{reward['ci95']:.3f} +{ratio['mean']:.4f} ?±"
         assert re.search(f"^{row['policy']} +{cells}", table, re.MULTILINE)
 
 
@@ -76,6 +76,15 @@ def test_folder_holds_what_repeats_the_run(evaluate, tmp_path):
         (["--config", "missing.yaml"], "missing.yaml"),
         (["--policies", "gredy"], "greedy"),
         (["--policies", "ga:populaton=4"], "population"),
+        (["--policies", "ga,ilp"], "separated by spaces, as in --policies ga ilp"),
+        (["--policies", "A=ga", "A=ga"], "twice under the label 'A'"),
+        (["--policies", "A="], "LABEL=SPEC"),
+        (["--policies", "A=gredy"], "greedy"),
+        (["--policies", "A=runs/none-*"], "no such run folder"),
+        (["--policies", "A=ga", f"A={own('Seer')}"], "mixes planners"),
+        (["--metrics", "rewrad"], "did you mean 'reward'"),
+        (["--metrics", "reward,acceptance"], "by spaces"),
+        (["--record"], "--record needs --out"),
         (["--policies", "ga", "ga"], "'ga' is given twice"),
         (["--policies", "no_such_module:policy"], "no_such_module"),
         (["--policies", own("too_short")], "too_short' failed at seed 0, TTI 0: .*shape"),

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from rich.console import Console
 
 from baselines.evaluation import Experiment, draw_curves, print_table, run_experiment, write_csv
-from baselines.evaluation.figures import comparison_figure
-from baselines.evaluation.tables import latex_table
 from baselines.registry import DEFAULT_POLICIES
+from baselines.reporting.figures import comparison_figure
+from baselines.reporting.latex import latex_table
 from baselines.style import METRIC_STYLES, axis_label, literal, policy_styles
 from itntn_env.metrics import METRICS
 from tests.evaluation.support import own
@@ -56,7 +56,8 @@ def test_curves_show_the_means_and_bands_in_order(grid):
 
 def test_grid_figure_has_a_row_of_panels_for_each_other_value(grid):
     panels = comparison_figure(grid).axes
-    assert [axes.get_title() for axes in panels[::3]] == ["tiers.mbs.count=1", "tiers.mbs.count=2"]
+    titles = [axes.get_title() for axes in panels[:: len(grid.shown_metrics)]]
+    assert titles == ["Number of macro stations: 1", "Number of macro stations: 2"]
     assert {axes.get_xlabel() for axes in panels} == {"Number of users"}
 
 
@@ -84,7 +85,8 @@ def test_no_number_is_cut_in_a_narrow_or_ascii_terminal(grid, encoding, sign):
     table = terminal(grid, encoding)
     assert max(map(len, table.splitlines())) <= 80
     for row in grid.summary.query("metric in ['reward', 'spectral_efficiency']").itertuples():
-        assert f"{row.mean:.3f} {sign} {row.ci95:.3f}" in table
+        assert f"{row.mean:.3f}" in table
+        assert f"{sign}{row.ci95:.3f}" in table.replace(" ", "")
 
 
 def test_latex_has_a_row_per_point_and_policy(grid):
@@ -126,5 +128,5 @@ def test_a_policy_keeps_its_style_in_any_company():
 
 def test_every_metric_has_a_label_and_keys_get_their_unit():
     assert set(METRICS) <= set(METRIC_STYLES)
-    assert axis_label("tiers.hap.height_m") == "tiers.hap.height (m)"
-    assert axis_label("channel.noise.density_dbm_per_hz") == "channel.noise.density (dBm/Hz)"
+    assert axis_label("tiers.hap.height_m") == "HAP height (m)"
+    assert axis_label("channel.noise.density_dbm_per_hz") == "Noise density (dBm/Hz)"

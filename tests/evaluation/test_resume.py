@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from baselines.evaluation.journal import Journal
+from baselines.evaluation.files import lock_folder
 from baselines.evaluation.user_code import digest, module_files, policy_files
 from tests.evaluation.support import numbers, own, saved_episodes
 
@@ -193,9 +193,8 @@ def test_files_from_elsewhere_are_left_alone(evaluate, tmp_path, name, content, 
 
 
 def test_folder_in_use_is_refused(evaluate, tmp_path):
-    holder = Journal(tmp_path / "journal.jsonl", {})
-    assert "another run is writing" in evaluate(*BOTH, "--out", tmp_path).err
-    holder.close()
+    with lock_folder(tmp_path):
+        assert "another run is writing" in evaluate(*BOTH, "--out", tmp_path).err
     assert evaluate(*BOTH, "--out", tmp_path).status == 0
 
 

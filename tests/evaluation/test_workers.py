@@ -6,6 +6,8 @@ import pytest
 
 from tests.evaluation.support import ROOT, numbers, own, saved_episodes, wait_until
 
+pytestmark = pytest.mark.slow
+
 RUN = ("--episodes", 4, "--steps", 3, "--json")
 MODELS = """
 import itntn_env

@@ -1,0 +1,279 @@
+"""A digest of the code and data behind an object, as they stand in memory.
+
+Files cannot tell what will run: a notebook has none, and a module may have been edited or patched
+since it was imported. So this follows an object to its class, its functions, their closures and the
+global names that they read. It stops at installed libraries and at the simulator.
+"""
+
+import contextlib
+import copyreg
+import dis
+import enum
+import hashlib
+import importlib
+import importlib.util
+import io
+import logging
+import os
+import random
+import sys
+import threading
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.evaluation.user_code import OUR_PACKAGES, is_installed, module_files
+from itntn_env import Scenario
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
+# Their state says nothing about what a policy computes, and differs from process to process.
+_INERT = (
+    io.IOBase,
+    logging.Logger,
+    random.Random,
+    np.random.RandomState,
+    type(os.environ),
+    type(threading.Lock()),
+    type(threading.RLock()),
+)
+_OUR_DATA = [Path(__file__).resolve().parents[2] / name for name in (*OUR_PACKAGES, "configs")]
+_DYNAMIC_LOOKUPS = {"eval", "exec", "globals"}
+_LARGEST_TYPED_SEED = 2**64  # a generator that was given no seed draws one of 128 bits
+
+
+class LoadedCode(NamedTuple):
+    parts: dict[str, str]  # a digest for the object (""), and for each "module:name" behind it
+    modules: set[str]  # the user's modules that it reaches
+    files: set[Path]  # the data files that it names
+    unchecked: list[str]  # why the digests may miss a change
+
+
+def loaded_code(target: Any, package: str = "") -> LoadedCode:
+    """Follow an object. The named top-level package is followed even if it is installed."""
+    return _Walk(package).run(target)
+
+
+class _Walk:
+    def __init__(self, package: str) -> None:
+        self._package = package
+        self._found = LoadedCode({}, set(), set(), [])
+        self._waiting: list[tuple[str, Any]] = []
+        self._listed: set[tuple[str, int]] = set()
+        # Each entry keeps its object alive, so that no id is used twice.
+        self._digests: dict[int, tuple[Any, str]] = {}
+
+    def run(self, target: Any) -> LoadedCode:
+        self._add_part("", target)
+        while self._waiting:
+            name, value = self._waiting.pop()
+            self._digests.clear()  # a part's digest must not depend on the order of the parts
+            parts = self._found.parts
+            parts[name] = _hash(parts.get(name, ""), self._digest(value))
+        return self._found
+
+    def _add_part(self, name: str, value: Any, owner: Any = None) -> None:
+        if (name, id(owner)) not in self._listed:
+            self._listed.add((name, id(owner)))
+            self._waiting.append((name, value))
+
+    def _add_file(self, name: str, folder: str = "") -> None:
+        """A text that names a file may be opened later, for a network's weights say."""
+        path = os.path.join(folder, name)  # noqa: PTH118
+        if "." in name and os.path.isfile(path) and os.access(path, os.R_OK):  # noqa: PTH113
+            self._found.files.add(Path(path).resolve())
+
+    def _digest(self, value: Any) -> str:
+        if type(value) is str:
+            self._add_file(value)
+        if type(value) in _PLAIN:
+            return repr(value)
+        if id(value) not in self._digests:
+            self._digests[id(value)] = value, "cycle"
+            try:
+                digest = _hash(type(value).__name__, *map(self._digest, self._contents(value)))
+            except Exception:  # an object may refuse to be looked into in any way
+                self._found.unchecked.append(f"it holds a {type(value).__name__}")
+                digest = "unchecked"
+            self._digests[id(value)] = value, digest
+        return self._digests[id(value)][1]
+
+    def _contents(self, value: Any) -> Any:
+        """The values that make this one what it is."""
+        if type(value) in (tuple, list):
+            return value
+        if type(value) in (dict, MappingProxyType):
+            return list(value.items())
+        if isinstance(value, set | frozenset):
+            return sorted(map(self._digest, value))
+        if isinstance(value, _INERT) or type(value) is object:
+            return ()
+        if isinstance(value, np.random.Generator):
+            seed = getattr(value.bit_generator.seed_seq, "entropy", None)
+            return [seed] if isinstance(seed, int) and seed < _LARGEST_TYPED_SEED else ()
+        if isinstance(value, np.ndarray):
+            content = value.tolist() if value.dtype.hasobject else _hash_bytes(value.tobytes())
+            return str(value.dtype), value.shape, content
+        if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
+            tensor = value.detach().cpu()
+            return [(tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy()]
+        if isinstance(value, Path):  # ours, such as the rules' tuned parameters, count by content
+            is_ours = value.is_dir() and any(map(value.resolve().is_relative_to, _OUR_DATA))
+            for path in value.glob("*.yaml") if is_ours else [value]:
+                self._add_file(str(path))
+            return () if is_ours else [str(value)]
+        if isinstance(value, Scenario):
+            return [value.fingerprint()]
+        return self._code_contents(value)
+
+    def _code_contents(self, value: Any) -> Any:
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if isinstance(value, CodeType):
+            arguments = value.co_argcount, value.co_kwonlyargcount, value.co_varnames
+            return (
+                value.co_code,
+                value.co_exceptiontable,
+                value.co_consts,
+                value.co_names,
+                arguments,
+            )
+        if isinstance(value, type):
+            return self._class(value)
+        if isinstance(value, ModuleType):
+            self._follows(vars(value))
+            return [value.__name__]
+        if isinstance(value, MethodType):
+            return value.__func__, value.__self__
+        if isinstance(value, property):
+            return value.fget, value.fset
+        if isinstance(value, enum.Enum):
+            return type(value), value.name, value.value
+        if isinstance(value, staticmethod | classmethod):
+            return [value.__func__]
+        if hasattr(type(value), "cache_info"):  # functools.cache
+            return [value.__wrapped__]
+        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
+            return [value.py_func]
+        return _pickled_state(value)
+
+    def _function(self, function: FunctionType) -> Any:
+        closure = []
+        for cell in function.__closure__ or ():
+            with contextlib.suppress(ValueError):  # an empty cell
+                closure.append(cell.cell_contents)
+        namespace = function.__globals__
+        if not self._follows(namespace):
+            # A library's decorator keeps the user's function in its closure.
+            wrapped = [each for each in closure if isinstance(each, FunctionType | MethodType)]
+            is_ours = namespace.get("__name__", "").partition(".")[0] in OUR_PACKAGES
+            return _library_name(function), wrapped if is_ours else closure
+        instructions = list(_instructions(function.__code__))
+        names = {each.argval for each in instructions if each.opcode in dis.hasname}
+        read = {each.argval for each in instructions if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+        if dynamic := sorted(read & _DYNAMIC_LOOKUPS - namespace.keys()):
+            self._found.unchecked.append(f"{function.__name__} calls {dynamic[0]}()")
+        for name in sorted(read & namespace.keys()):
+            self._global(namespace, name, names)
+        for module in [*closure, *_imported_inside(instructions, namespace)]:
+            self._attributes(module, names)
+        for constant in (each.argval for each in instructions if each.opname == "LOAD_CONST"):
+            if isinstance(constant, str):
+                self._add_file(constant, str(Path(function.__code__.co_filename).parent))
+        defaults = function.__defaults__, function.__kwdefaults__
+        return function.__code__, defaults, closure, vars(function)
+
+    def _global(self, namespace: Mapping[str, Any], name: str, names: set[str]) -> None:
+        if not _is_special(name):
+            self._add_part(f"{namespace.get('__name__')}:{name}", namespace[name], namespace)
+            self._attributes(namespace[name], names - {name})
+
+    def _attributes(self, module: Any, names: set[str]) -> None:
+        """Follow `module.name` for every name that a function mentions."""
+        if isinstance(module, ModuleType) and self._follows(vars(module)):
+            for name in sorted(names & vars(module).keys()):
+                self._global(vars(module), name, names)
+
+    def _class(self, cls: type) -> Any:
+        module = sys.modules.get(cls.__module__)
+        if module is not None and not self._follows(vars(module)):
+            return [_library_name(cls)]
+        members = sorted(
+            (name, member)
+            for name, member in vars(cls).items()
+            if isinstance(member, FunctionType | staticmethod | classmethod)
+            or not _is_special(name)
+        )
+        self._add_part(f"{cls.__module__}:{cls.__qualname__}.*", (cls.__bases__, members), cls)
+        return [cls.__qualname__]
+
+    def _follows(self, namespace: Mapping[str, Any]) -> bool:
+        name, file = namespace.get("__name__") or "__main__", namespace.get("__file__")
+        package = name.partition(".")[0]
+        if name in ("__main__", "__mp_main__"):
+            return True
+        if package in OUR_PACKAGES:
+            return package != "itntn_env"
+        if package != self._package and (
+            is_installed(file)
+            if file
+            else package in sys.stdlib_module_names or _is_library(package)
+        ):
+            return False
+        self._found.modules.add(name)
+        return True
+
+
+def _is_library(package: str) -> bool:
+    file = getattr(sys.modules.get(package), "__file__", None)
+    return file is not None and is_installed(file)
+
+
+def _is_special(name: str) -> bool:
+    """Python's own bookkeeping, such as `__module__`, `_member_map_` and `_abc_impl`."""
+    return name == "_abc_impl" or (len(name) > 2 and name[0] == name[-1] == "_")
+
+
+def _library_name(value: Any) -> str:
+    return f"{value.__module__}:{value.__qualname__}"
+
+
+def _pickled_state(value: Any) -> Any:
+    reducer = copyreg.dispatch_table.get(type(value))
+    state = reducer(value) if reducer else value.__reduce_ex__(4)
+    if isinstance(state, str):
+        return [state]
+    return [list(part) if isinstance(part, Iterator) else part for part in state]
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from (each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
+
+
+def _imported_inside(
+    instructions: list[dis.Instruction], namespace: Mapping[str, Any]
+) -> Iterator[ModuleType]:
+    """The user's modules that a function imports only when it is called."""
+    for number, instruction in enumerate(instructions):
+        if instruction.opname != "IMPORT_NAME":
+            continue
+        level, members = (each.argval for each in instructions[number - 2 : number])
+        with contextlib.suppress(Exception):  # the function fails too, if it ever gets there
+            name = "." * level + instruction.argval
+            name = importlib.util.resolve_name(name, namespace.get("__package__"))
+            if name == "__main__" or module_files(name):
+                __import__(name, fromlist=members or ())
+                yield sys.modules[name]
+
+
+def _hash(*texts: str) -> str:
+    return _hash_bytes("\0".join(texts).encode(errors="backslashreplace"))
+
+
+def _hash_bytes(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

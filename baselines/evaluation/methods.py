@@ -1,0 +1,120 @@
+"""The rows of a comparison. Each has a label, and one policy or several training runs of one."""
+
+import contextlib
+import copy
+import glob
+import inspect
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import baselines
+from baselines.policy import Planner
+from itntn_env.errors import InputError
+
+Source = str | os.PathLike[str] | Callable[..., Any] | Planner
+Policies = Sequence[Source] | Mapping[str, Source | Sequence[Source]]
+
+MAX_LABEL_CHARACTERS = 200
+
+
+class Entry(NamedTuple):
+    """One policy to play."""
+
+    name: str  # its episodes are saved under this: the spec, or a callable's label in <>
+    given: Any = None  # the callable, if there is no spec
+
+    @property
+    def is_ilp(self) -> bool:
+        given = type(self.given)
+        return self.name.partition(":")[0] == "ilp" or given.__module__ == "baselines.ilp"
+
+
+def read_methods(policies: Policies, experiment: str = "") -> dict[str, list[Entry]]:
+    """Each label's policies. The experiment's name keeps its callables apart from another's."""
+    methods: dict[str, list[Entry]] = {}
+    unlabelled = set()
+    for label, source in _labelled(policies):
+        if label is None:
+            label = source if isinstance(source, str) else _name_of(source)
+            unlabelled.add(label)
+        if label in unlabelled and label in methods:
+            raise InputError(f"policy '{label}' is given twice; give each a label of its own")
+        runs = methods.setdefault(label, [])
+        if isinstance(source, str):
+            entry = Entry(source)
+        else:
+            run = f", run {len(runs) + 1}" if runs else ""
+            entry = Entry(f"<{label}{run}{f' in {experiment}' if experiment else ''}>", source)
+        if any(entry.name == each.name or source is each.given for each in runs):
+            raise InputError(f"policy '{entry.name}' is given twice under the label '{label}'")
+        runs.append(entry)
+    return methods
+
+
+def make_policy(name: str, given: Mapping[str, Any]) -> Any:
+    """A policy for one episode. A class is called and an object is copied, so both start afresh."""
+    if name not in given:
+        return baselines.make(name)
+    if inspect.isclass(given[name]):
+        return given[name]()
+    with contextlib.suppress(Exception):  # one that holds a lock or a tensor's graph has no copy
+        return copy.deepcopy(given[name])
+    return given[name]
+
+
+def _labelled(policies: Policies) -> Iterator[tuple[str | None, Any]]:
+    if isinstance(policies, str) or not hasattr(policies, "__len__") or not len(policies):
+        raise InputError(
+            "policies must be a list of specs such as 'ga' or 'module:callable', or a mapping "
+            f"from labels to specs or callables, not {policies!r}"
+        )
+    pairs = policies.items() if isinstance(policies, Mapping) else map(_split_label, policies)
+    for label, sources in pairs:
+        if label is not None or isinstance(policies, Mapping):
+            _check_label(label)
+        is_list = label is not None and isinstance(sources, list | tuple)
+        if is_list and not sources:
+            raise InputError(f"the label '{label}' has no policies")
+        for source in sources if is_list else [sources]:
+            for each in _expanded(source):
+                yield label, each
+
+
+def _split_label(source: Any) -> tuple[str | None, Any]:
+    """Read `LABEL=SPEC`. A label has no colon, and a path that exists is never split."""
+    if not isinstance(source, str) or os.path.exists(source):  # noqa: PTH110 (long names raise)
+        return None, source
+    label, equals, spec = source.partition("=")
+    if not equals or ":" in label:
+        return None, source
+    if not (label.strip() and spec.strip()):
+        raise InputError(f"a labelled policy is written LABEL=SPEC, not '{source}'")
+    return label.strip(), spec.strip()
+
+
+def _check_label(label: Any) -> None:
+    if not (isinstance(label, str) and label.strip() and label.isprintable()):
+        raise InputError(f"a policy's label must be one line of text, not {label!r}")
+    if len(label) > MAX_LABEL_CHARACTERS:
+        raise InputError(f"the label '{label:.30}…' is over {MAX_LABEL_CHARACTERS} characters long")
+
+
+def _expanded(source: Any) -> list[Any]:
+    """A shell does not expand the * of `LABEL=runs/*`, so it is expanded here."""
+    if isinstance(source, str | os.PathLike):
+        spec = os.fspath(source)
+        if os.path.exists(spec):  # noqa: PTH110
+            return [spec]
+        spec = os.path.expanduser(spec)  # noqa: PTH111
+        return ("*" in spec and sorted(glob.glob(spec))) or [spec]  # noqa: PTH207
+    if not callable(source) and not isinstance(source, Planner):
+        raise InputError(
+            "a policy is a spec such as 'ga', or a callable from a Problem to an action, "
+            f"not {source!r:.60}"
+        )
+    return [source]
+
+
+def _name_of(source: Any) -> str:
+    return getattr(source, "__name__", type(source).__name__).strip("<>")

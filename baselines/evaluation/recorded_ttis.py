@@ -1,0 +1,102 @@
+"""The recordings in a results folder: a file for each episode, and `ttis.csv.gz` made of them."""
+
+import gzip
+import math
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from baselines.evaluation.code_checks import combine
+from baselines.evaluation.episode import Task
+from baselines.evaluation.intervals import runs_interval
+from baselines.evaluation.plan import Plan
+from baselines.evaluation.progress import counting
+from baselines.evaluation.recording import Recording
+from baselines.reporting.files import csv_text, open_atomically, write_atomically
+from baselines.reporting.user_figures import SHARES, UserSummary
+from itntn_env import Refusal, Scenario
+from itntn_env.arrays import Floats
+
+_REFUSALS = np.array([refusal.name.lower() for refusal in sorted(Refusal)])
+_MAX_TIMES = 200  # at which the load is drawn
+_DECIMALS = {"x_m": 6, "y_m": 6, "sinr_db": 6, "rate_bps": 3}
+
+
+class RecordedTTIs:
+    def __init__(self, folder: Path, plan: Plan, digest_of: Callable[[str], str]) -> None:
+        self._folder, self._plan, self._digest_of = folder, plan, digest_of
+
+    def has(self, task: Task) -> bool:
+        try:
+            with zipfile.ZipFile(self._path(task)) as archive:
+                return archive.testzip() is None
+        except Exception:  # a damaged archive can fail in many ways
+            return False
+
+    def save(self, task: Task, content: bytes) -> None:
+        self._folder.mkdir(exist_ok=True)
+        write_atomically(self._path(task), content)
+
+    def episodes(self, point: int, label: str) -> Iterator[tuple[int, int, Recording]]:
+        """Each run's number, the seed and the recording, one episode at a time."""
+        plan, experiment = self._plan, self._plan.experiment
+        for run, entry in enumerate(plan.methods[label], start=1):
+            for seed in experiment.seeds:
+                fingerprint = plan.fingerprints[point]
+                task = Task(fingerprint, entry.name, seed, experiment.keep_fitness_history)
+                with np.load(self._path(task)) as arrays:
+                    yield run, seed, dict(arrays)
+
+    def write_csv(self, path: Path, *, progress: bool) -> None:
+        plan = self._plan
+        runs = [len(entries) for entries in plan.methods.values()]
+        total = len(plan.points) * sum(runs) * plan.experiment.episodes
+        with (
+            open_atomically(path) as file,
+            gzip.GzipFile("ttis.csv", "wb", compresslevel=3, fileobj=file, mtime=0) as packed,
+            counting(0, total, f"episodes written to {path.name}", show=progress) as advance,
+        ):
+            for point, scenario in enumerate(plan.scenarios):
+                for label in plan.methods:
+                    for run, seed, recording in self.episodes(point, label):
+                        first = {"point": point, "policy": label, "seed": seed}
+                        last = {"run": run} if max(runs) > 1 else {}
+                        table = pd.DataFrame(first | _columns(recording, scenario) | last)
+                        text = csv_text(table.round(_DECIMALS), header=packed.tell() == 0)
+                        packed.write(text.encode(errors="replace"))
+                        advance()
+
+    def summary(self, point: int, label: str) -> UserSummary:
+        """What the figures show of one policy at one point."""
+        sinrs, rates, loads = [], [], []
+        times = np.arange(ttis := self._plan.scenarios[point].episode.steps)
+        times = times[:: math.ceil(ttis / _MAX_TIMES)]
+        for _, _, recording in self.episodes(point, label):
+            sinrs.append(recording["sinr_db"][recording["node"] > 0].astype(np.float32))
+            rates.append(recording["rate_bps"][recording["asking"]].astype(np.float32))
+            loads.append(recording["load"][times])
+        runs = len(self._plan.methods[label])
+        tables = np.moveaxis(np.array(loads), 0, -1).reshape(*loads[0].shape, runs, -1)
+        load = np.array([[runs_interval(tier) for tier in tiers] for tiers in tables])
+        return UserSummary(_quantiles(sinrs), _quantiles(rates) / 1e6, times.astype(float), load)
+
+    def _path(self, task: Task) -> Path:
+        return self._folder / f"{combine(task, self._digest_of(task.policy))}.npz"
+
+
+def _quantiles(parts: list[Floats]) -> Floats:
+    values = np.concatenate(parts)
+    return np.quantile(values, SHARES, method="inverted_cdf") if len(values) else values
+
+
+def _columns(recording: Recording, scenario: Scenario) -> Recording:
+    tti, user = np.indices(recording["node"].shape)
+    columns = {"tti": tti, "user": user} | recording
+    del columns["load"], columns["asking"]
+    columns["service"] = np.array(scenario.service_names)[columns["service"]]
+    columns["tier"] = np.array([*scenario.tier_names, ""])[columns["tier"]]
+    columns["refusal"] = _REFUSALS[columns["refusal"]]
+    return {name: values.ravel() for name, values in columns.items()}

@@ -1,0 +1,68 @@
+"""What every user got in every TTI of an episode, for `--record`."""
+
+import io
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from itntn_env import Problem, Scenario
+from itntn_env.errors import InputError
+
+MAX_ROWS = 20_000_000
+MAX_EPISODE_ROWS = 2_000_000  # an episode is held in memory until it ends
+
+# Arrays of TTIs × users, and `load`: TTIs × tiers, the share of each tier's BBUs in use.
+Recording = dict[str, NDArray[Any]]
+
+
+class Recorder:
+    def __init__(self) -> None:
+        self._rows: defaultdict[str, list[ArrayLike]] = defaultdict(list)
+
+    def add(self, problem: Problem, action: ArrayLike) -> None:
+        outcome = problem.score(action)
+        served, column = outcome.served_by > 0, outcome.served_by - 1
+        tier = np.where(served, problem.tier[column], -1)
+        tiers = len(problem.tier_names)
+        used = np.bincount(tier[served], outcome.bbus[served], tiers)
+        is_held = ~np.isnan(problem.node_positions_m[:, 0])  # an empty slot has no BBUs
+        capacity = np.bincount(problem.tier, problem.capacity * is_held, tiers)
+        values = {
+            "service": problem.service,
+            "x_m": problem.user_positions_m[:, 0],
+            "y_m": problem.user_positions_m[:, 1],
+            "node": outcome.served_by,
+            "tier": tier,
+            "sinr_db": np.where(served, problem.sinr_db[np.arange(problem.users), column], np.nan),
+            "bbus": outcome.bbus,
+            "rate_bps": outcome.rate_bps,
+            "handoff": outcome.handoff.astype(np.int8),
+            "refusal": outcome.refusal,
+            "asking": problem.asking,
+            "load": used / np.where(capacity > 0, capacity, np.nan),
+        }
+        for name, row in values.items():
+            self._rows[name].append(row)
+
+    def packed(self) -> bytes:
+        content = io.BytesIO()
+        arrays: dict[str, Any] = {name: np.array(rows) for name, rows in self._rows.items()}
+        np.savez_compressed(content, **arrays)
+        return content.getvalue()
+
+
+def check_size(scenarios: Iterable[Scenario], episodes_per_point: int) -> None:
+    sizes = [scenario.episode.steps * scenario.users.count for scenario in scenarios]
+    if max(sizes) > MAX_EPISODE_ROWS:
+        raise InputError(
+            f"--record: an episode has {max(sizes):,} rows (TTIs × users); the limit is "
+            f"{MAX_EPISODE_ROWS:,}. Lower --steps"
+        )
+    if (rows := sum(sizes) * episodes_per_point) > MAX_ROWS:
+        raise InputError(
+            f"--record: the run has {rows:,} rows (points × policies × episodes × TTIs × users); "
+            f"the limit is {MAX_ROWS:,}. Record fewer episodes, steps or policies"
+        )

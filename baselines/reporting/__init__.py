@@ -1,0 +1,1 @@
+"""Tables and figures. They are handed `Results`, and import nothing that runs an experiment."""

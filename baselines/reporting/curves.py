@@ -1,0 +1,129 @@
+"""Means with their 95% intervals on one pair of axes: curves for a sweep, and dots for a point."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.reporting.metrics import SCALED, describe
+from baselines.reporting.page import wrapped
+from baselines.reporting.style import PolicyStyle, policy_styles
+from baselines.reporting.words import axis_label, describe_value, key_label, literal
+from itntn_env.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from baselines.evaluation.results import Results
+
+_MAX_MARKERS = 12
+
+
+def draw_band(
+    axes: Axes,
+    x: ArrayLike,
+    mean: ArrayLike,
+    ci95: ArrayLike,
+    *,
+    label: str,
+    style: PolicyStyle,
+    probability: bool = False,
+) -> None:
+    """Draw one curve inside its 95% band. A probability's band stays within 0 and 1."""
+    across, middle, half_width = (np.asarray(values, np.float64) for values in (x, mean, ci95))
+    ends = np.array([middle - half_width, middle + half_width])
+    low, high = ends.clip(0, 1) if probability else ends
+    every = math.ceil(len(across) / _MAX_MARKERS) if len(across) > 2 * _MAX_MARKERS else 1
+    axes.plot(across, middle, label=literal(label), markevery=every, **style.line())
+    axes.fill_between(across, low, high, color=style.color, alpha=0.15, linewidth=0)
+    axes.grid(visible=True, alpha=0.3)
+
+
+def draw_curves(
+    axes: Axes,
+    results: Results,
+    metric: str,
+    *,
+    x: str | None = None,
+    policies: Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+) -> None:
+    """Draw a metric against a swept key, a curve for each policy, and label the axes.
+
+    Args:
+        x: The swept key; by default the first.
+        policies: The policies to draw; by default all.
+        where: Values of the other swept keys. Keys that it leaves out are averaged over.
+    """
+    key = x or next(iter(results.keys), "")
+    if key not in results.keys:
+        raise InputError(f"'{key}' is not a swept key: {suggest(key, results.keys)}")
+    where = dict(where or {})
+    values = distinct([p[key] for p in results.points if key in p and where.items() <= p.items()])
+    if all(type(value) in (int, float) for value in values):
+        values = positions = sorted(values)
+        _scale_numeric_axis(axes, values)
+    else:
+        positions = list(range(len(values)))
+        axes.set_xticks(positions, [wrapped(describe_value(value), 14) for value in values])
+    styles, probability = policy_styles(results.policies), describe(metric).probability
+    for policy in policies or results.policies:
+        mean, ci95 = np.array([results.mean(policy, metric, where | {key: v}) for v in values]).T
+        if not np.isnan(mean).all():
+            label, style = results.label(policy), styles[policy]
+            draw_band(
+                axes, positions, mean, ci95, label=label, style=style, probability=probability
+            )
+    y_label = axis_label(metric)
+    if metric in SCALED and not results.rewards_are_comparable:
+        y_label += "\n(not comparable across points)"
+    axes.set(xlabel=literal(key_label(key)), ylabel=y_label)
+    if metric == "decision_ms":
+        axes.set_yscale("log")
+    elif probability:
+        axes.set_ylim(_near_0_to_1(*axes.get_ylim()))
+
+
+def draw_dots(axes: Axes, results: Results, metric: str, labels: Sequence[str]) -> None:
+    """Draw each policy's mean and interval on a row of its own."""
+    styles, probability = policy_styles(results.policies), describe(metric).probability
+    for row, policy in enumerate(results.policies):
+        interval = results.mean(policy, metric)
+        low, high = interval.ends(probability=probability)
+        arms = None if math.isnan(low) else np.abs([[interval.mean - low], [high - interval.mean]])
+        line: dict[str, Any] = styles[policy].line() | {"linestyle": "none"}
+        axes.errorbar(interval.mean, row, xerr=arms, capsize=3, **line)
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(xlabel=wrapped(describe(metric).label, 32), ylim=(len(labels) - 0.5, -0.5))
+    axes.grid(alpha=0.3)
+    if metric == "decision_ms":
+        axes.set_xscale("log")
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
+        low, high = np.log10(axes.get_xlim())
+        axes.set_xlim(10 ** math.floor(low), 10 ** math.ceil(high))
+    else:
+        axes.locator_params(axis="x", nbins=4)
+    if probability:
+        axes.set_xlim(_near_0_to_1(*axes.get_xlim()))
+
+
+def _near_0_to_1(low: float, high: float) -> tuple[float, float]:
+    """An axis' limits with no tick outside 0 and 1, and a margin for the markers there."""
+    margin = 0.05 * (min(high, 1) - max(low, 0))
+    return max(low, -margin), min(high, 1 + margin)
+
+
+def _scale_numeric_axis(axes: Axes, values: list[Any]) -> None:
+    if len(values) > 2 and values[0] > 0 and values[-1] >= 100 * values[0]:
+        axes.set_xscale("log")
+    elif all(isinstance(value, int) for value in values):
+        axes.locator_params(axis="x", integer=True)
+
+
+def distinct(values: list[Any]) -> list[Any]:
+    """Without repeats, in order. Swept values may be lists or mappings, which have no hash."""
+    return list({repr(value): value for value in values}.values())

@@ -1,0 +1,90 @@
+"""A figure's page: its size, caption, legend and files.
+
+Matplotlib loads only when a figure is made. Figures are made without pyplot, so they need no screen
+and leave the caller's backend alone.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from baselines.reporting.files import write_atomically
+from baselines.reporting.words import literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLUMN_IN = 3.5  # one column of an IEEE paper
+_PRINT_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.formatter.useoffset": False,
+}
+_CHARACTERS_PER_IN, _LINE_IN = 17, 0.135  # of that type
+
+
+@contextlib.contextmanager
+def print_style() -> Iterator[None]:
+    """Type of a paper's size, for figures that are printed at the size at which they are drawn."""
+    import matplotlib
+
+    with matplotlib.rc_context(_PRINT_STYLE):
+        yield
+
+
+def new_page(
+    panels: int, columns: int, panel_in: tuple[float, float], heading: Sequence[str]
+) -> tuple[Figure, list[Axes]]:
+    """A grid of panels of the given width and height, under some sentences."""
+    from matplotlib.figure import Figure
+
+    columns = min(columns, panels)
+    rows, width_in = math.ceil(panels / columns), panel_in[0] * columns
+    title = "\n".join(wrapped(text, int(_CHARACTERS_PER_IN * width_in)) for text in heading)
+    height_in = panel_in[1] * rows + _LINE_IN * (title.count("\n") + 1)
+    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    figure.suptitle(title, fontsize=7)
+    return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(panels)]
+
+
+def add_legend(figure: Figure) -> None:
+    """One legend for all panels, below them, where it can hide no curve. The page grows for it."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if not entries:
+        return
+    room = int(0.9 * _CHARACTERS_PER_IN * figure.get_figwidth())
+    labels = [textwrap.fill(label, room - 8) for label in entries]
+    across = max(1, min(len(labels), room // (max(map(len, labels)) + 8)))
+    lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / across)
+    figure.set_figheight(figure.get_figheight() + 1.25 * _LINE_IN * lines)
+    style: dict[str, Any] = {"frameon": False, "handlelength": 3, "columnspacing": 1}
+    figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=across, **style)
+
+
+def wrapped(text: str, width: int) -> str:
+    return literal(textwrap.fill(text, width, break_on_hyphens=False))
+
+
+def save_figure(
+    figure: Figure, stem: str | PathLike[str], *, formats: Sequence[str] = ("png", "pdf")
+) -> None:
+    """Save `stem.png` and `stem.pdf`. The PDF embeds TrueType fonts, as publishers ask."""
+    import matplotlib
+
+    for suffix in formats:
+        content, metadata = io.BytesIO(), {"CreationDate": None} if suffix == "pdf" else None
+        with matplotlib.rc_context({"pdf.fonttype": 42}):
+            figure.savefig(content, format=suffix, dpi=150, metadata=metadata)
+        write_atomically(Path(f"{stem}.{suffix}"), content.getvalue())

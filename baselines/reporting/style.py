@@ -1,0 +1,86 @@
+"""How policies look in every figure.
+
+Policies differ in marker and line as well as in colour, so a figure survives greyscale.
+"""
+
+import zlib
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+Dashes = str | tuple[float, tuple[float, ...]]
+
+
+class PolicyStyle(NamedTuple):
+    color: str
+    marker: str
+    linestyle: Dashes
+
+    def line(self) -> dict[str, Any]:
+        """Keywords for `Axes.plot`. Markers are hollow, so curves that coincide stay visible."""
+        return {**self._asdict(), "markerfacecolor": "none", "markersize": 6, "linewidth": 1.4}
+
+
+# The first seven colours are Okabe and Ito's, which colour-blind readers can tell apart.
+_POLICY_STYLES = {
+    "ga": PolicyStyle("#0072B2", "o", "-"),
+    "ga-soop": PolicyStyle("#56B4E9", "D", (0, (5, 1.5, 1, 1.5))),
+    "ilp": PolicyStyle("#000000", "s", (0, (5, 2.5))),
+    "price": PolicyStyle("#009E73", "x", (0, (1, 1.5))),
+    "greedy": PolicyStyle("#D55E00", "^", (0, (3, 1.2))),
+    "rua": PolicyStyle("#E69F00", "v", (0, (4, 1.5, 1, 1.5, 1, 1.5))),
+    "agent": PolicyStyle("#CC79A7", "*", (0, (9, 1.5))),
+    "agent-vehicles": PolicyStyle("#882255", "P", (0, (9, 1.5, 2, 1.5))),
+    "hysteresis": PolicyStyle("#44AA99", "H", (0, (6, 1, 2, 1))),
+    "lookahead": PolicyStyle("#332288", ">", (0, (2, 2))),
+    "clairvoyant": PolicyStyle("#777777", "+", (0, (1, 3))),
+    "max-elevation": PolicyStyle("#6699CC", "1", (0, (8, 3))),
+    "max-dwell": PolicyStyle("#997700", "2", (0, (2, 1))),
+    "least-loaded": PolicyStyle("#EE8866", "3", (0, (4, 4))),
+    "a3": PolicyStyle("#66A61E", "4", (0, (6, 1, 1, 1, 1, 1))),
+    "guard": PolicyStyle("#225555", "|", (0, (3, 2, 1, 2))),
+    "bid-price": PolicyStyle("#CC3311", "8", (0, (10, 1, 1, 1))),
+    "agent-constellation": PolicyStyle("#AA4499", "$\\star$", (0, (14, 1.5, 2, 1.5))),
+    "agent-integrated": PolicyStyle("#661100", "$\\ast$", (0, (11, 3))),
+}
+_SPARE_COLORS = ("#AA3377", "#117733", "#8C510A", "#6A3D9A", "#999933", "#E7298A", "#008B9B")
+_SPARE_MARKERS = ("p", "<", "X", "h", "d")
+_SPARE_DASHES: tuple[Dashes, ...] = (
+    (0, (12, 2)),
+    (0, (7, 1.5, 3, 1.5)),
+    (0, (1, 1, 1, 4)),
+    (0, (6, 5)),
+    (0, (3, 1, 3, 4)),
+)
+
+
+def policy_styles(policies: Iterable[str]) -> dict[str, PolicyStyle]:
+    """A style for each policy of one figure.
+
+    Our policies have fixed styles, which `ga:population=100` borrows when it is the figure's only
+    `ga`. Any other style follows from the name, and moves only to avoid another in the figure.
+    """
+    names = list(dict.fromkeys(policies))
+    families = [name.partition(":")[0] for name in names]
+    styles = {}
+    for name, family in zip(names, families, strict=True):
+        if family in _POLICY_STYLES and (name == family or families.count(family) == 1):
+            styles[name] = _POLICY_STYLES[family]
+    for name in sorted(set(names) - set(styles)):
+        styles[name] = _spare_style(name, list(styles.values()))
+    return {name: styles[name] for name in names}
+
+
+def _spare_style(name: str, taken: list[PolicyStyle]) -> PolicyStyle:
+    start = zlib.crc32(name.encode(errors="replace"))
+
+    def least_used(choices: tuple[Any, ...]) -> Any:
+        first = start % len(choices)
+        in_turn = choices[first:] + choices[:first]
+        return min(in_turn, key=lambda choice: sum(choice in style for style in taken))
+
+    return PolicyStyle(*map(least_used, (_SPARE_COLORS, _SPARE_MARKERS, _SPARE_DASHES)))
+
+
+def policy_label(policy: str, *, ceiling: bool) -> str:
+    """A policy's name in a table or legend. A planner is marked, since nobody could deploy it."""
+    return f"{policy} (ceiling)" if ceiling else policy

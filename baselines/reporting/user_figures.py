@@ -1,0 +1,124 @@
+"""The figures of `--record`: the distributions of SINR and rate, and each tier's load over time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from baselines.reporting.curves import draw_band
+from baselines.reporting.figures import FOLDER
+from baselines.reporting.page import (
+    COLUMN_IN,
+    add_legend,
+    new_page,
+    print_style,
+    save_figure,
+    wrapped,
+)
+from baselines.reporting.style import policy_styles
+from baselines.reporting.words import (
+    caption,
+    describe_episodes,
+    describe_scenario,
+    literal,
+    point_in_words,
+    tier_label,
+)
+from itntn_env.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from baselines.evaluation.results import Results
+
+SHARES = np.linspace(0, 1, 401)  # at which a distribution's quantiles are taken
+
+
+class UserSummary(NamedTuple):
+    """What the figures need of one policy's recordings at one point."""
+
+    sinr_db: Floats  # quantiles over the users who were served; empty if none was
+    rate_mbps: Floats  # quantiles over the users who asked for service
+    times_tti: Floats
+    load: Floats  # times × tiers × (mean, ci95)
+
+
+def save_user_figures(
+    results: Results, point: int, users: Mapping[str, UserSummary], folder: Path
+) -> None:
+    (folder / FOLDER).mkdir(exist_ok=True)
+    suffix = f"-point-{point}" if len(results.points) > 1 else ""
+    with print_style():
+        figures = {
+            "sinr-distribution": distribution_figure(results, point, users, "sinr_db"),
+            "rate-distribution": distribution_figure(results, point, users, "rate_mbps"),
+            "tier-load": load_figure(results, point, users),
+        }
+        for name, figure in figures.items():
+            save_figure(figure, folder / FOLDER / f"{name}{suffix}")
+
+
+def distribution_figure(
+    results: Results, point: int, users: Mapping[str, UserSummary], quantity: str
+) -> Figure:
+    heading = f"{describe_scenario(results)}: all TTIs of {describe_episodes(results)}"
+    figure, (axes,) = new_page(1, 1, (COLUMN_IN, 2.3), _heading(heading, results, point))
+    for number, (policy, style) in enumerate(policy_styles(results.policies).items()):
+        if len(values := getattr(users[policy], quantity)):
+            marked = (20 + 13 * number % 80, 80)  # staggered, since curves may coincide
+            axes.plot(
+                values,
+                SHARES,
+                label=literal(results.label(policy)),
+                markevery=marked,
+                **style.line(),
+            )
+    if quantity == "sinr_db":
+        axes.set(xlabel="SINR of the serving link (dB)", ylabel="Share of served users (CDF)")
+    else:
+        axes.set(xlabel="Rate (Mbit/s); 0 if unserved", ylabel="Share of asking users (CDF)")
+        served = np.concatenate([each.rate_mbps[each.rate_mbps > 0] for each in users.values()])
+        if len(served) and served.max() > 30 * served.min():
+            axes.set_xscale(
+                "symlog", linthresh=10 ** np.floor(np.log10(served.min())), linscale=0.4
+            )
+    axes.grid(alpha=0.3)
+    add_legend(figure)
+    return figure
+
+
+def load_figure(results: Results, point: int, users: Mapping[str, UserSummary]) -> Figure:
+    scenario = results.scenarios[point]
+    tiers = [
+        (i, name) for i, name in enumerate(scenario.tier_names) if scenario.ground_positions_m(name)
+    ]
+    heading = _heading(caption(results), results, point)
+    figure, panels = new_page(
+        len(tiers), 1 + (len(tiers) - 1) // 6, (COLUMN_IN, 1.2 + 0.8 / len(tiers)), heading
+    )
+    for axes, (tier, name) in zip(panels, tiers, strict=True):
+        for policy, style in policy_styles(results.policies).items():
+            times_s = users[policy].times_tti * scenario.episode.tti_s
+            mean, ci95 = users[policy].load[:, tier].T
+            draw_band(
+                axes,
+                times_s,
+                mean,
+                ci95,
+                label=results.label(policy),
+                style=style,
+                probability=True,
+            )
+            axes.lines[-1].set(markersize=4, linewidth=1)
+        axes.set_title(wrapped(tier_label(name), 40), loc="left")
+        axes.set(ylim=(-0.05, 1.05), ylabel="Share of\nBBUs in use")
+    panels[-1].set_xlabel("Time (s)")
+    add_legend(figure)
+    return figure
+
+
+def _heading(text: str, results: Results, point: int) -> list[str]:
+    return [text, point_in_words(results.points[point])] if results.points[point] else [text]

@@ -1,0 +1,141 @@
+"""Scenario keys, swept values and whole experiments in words."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from baselines.reporting.metrics import describe
+from itntn_env import Scenario, load_scenario, preset_names
+from itntn_env.metrics import SERVICE_LABELS
+
+if TYPE_CHECKING:
+    from baselines.evaluation.results import Results
+
+_TIER_LABELS = {"mbs": "macro station", "lap": "LAP", "hap": "HAP", "leo": "satellite"}
+_UNITS = {
+    "_dbm_per_hz": "dBm/Hz",
+    "_bps": "bit/s",
+    "_db": "dB",
+    "_dbi": "dBi",
+    "_dbm": "dBm",
+    "_deg": "degrees",
+    "_hz": "Hz",
+    "_m": "m",
+    "_mps": "m/s",
+    "_s": "s",
+    "_w": "W",
+}
+# For the last part of a key, where its own words would not do.
+_PHRASES = {
+    "bbu_hz": "BBU bandwidth",
+    "bbus": "BBUs per node",
+    "carrier_hz": "carrier frequency",
+    "los_db": "line-of-sight loss",
+    "mean_call_s": "mean call length",
+    "mean_idle_s": "mean idle time",
+    "nlos_db": "non-line-of-sight loss",
+    "per_plane": "satellites per plane",
+    "power_w": "transmit power",
+    "radius_m": "cell radius",
+    "reuse": "frequency reuse factor",
+    "share": "share of users",
+    "steps": "TTIs per episode",
+    "tti_s": "TTI length",
+    "lat": "latitude (degrees)",
+    "lon": "longitude (degrees)",
+}
+_WORDS = {"min": "minimum", "max": "maximum"}
+_SILENT_SECTIONS = ("area", "channel", "episode", "reward", "traffic", "orbits")
+
+
+def describe_point(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={describe_value(value)}" for key, value in point.items())
+
+
+def describe_value(value: Any) -> str:
+    """A swept value, much as it would be typed."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {describe_value(v)}" for key, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(describe_value, value)) + "]"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value, default=str)
+
+
+def point_in_words(point: Mapping[str, Any]) -> str:
+    return "; ".join(f"{key_label(key)}: {describe_value(value)}" for key, value in point.items())
+
+
+def tier_label(name: str) -> str:
+    label = _TIER_LABELS.get(name)
+    return label[0].upper() + label[1:] if label else name
+
+
+def key_label(key: str) -> str:
+    """A scenario key in words, with its unit: `tiers.hap.height_m` is "HAP height (m)"."""
+    parts, owner, is_users_name = key.split("."), "", False
+    if parts[0] in ("tiers", "services") and len(parts) > 1:
+        labels = _TIER_LABELS if parts[0] == "tiers" else SERVICE_LABELS
+        owner, is_users_name = labels.get(parts[1], parts[1]), parts[1] not in _TIER_LABELS
+        parts = parts[2:]
+    if parts == ["users", "count"]:
+        return "Number of users"
+    if parts == ["count"]:
+        return f"Number of {owner} nodes" if is_users_name else f"Number of {owner}s"
+    *sections, last = parts or [""]
+    suffix = next((suffix for suffix in _UNITS if last.endswith(suffix)), "")
+    words = [word for part in sections if part not in _SILENT_SECTIONS for word in part.split("_")]
+    words += [_PHRASES[last]] if last in _PHRASES else last.removesuffix(suffix).split("_")
+    text = " ".join([owner, *(_WORDS.get(word, word) for word in words)]).strip()
+    text = text if is_users_name else text[:1].upper() + text[1:]
+    return f"{text} ({_UNITS[suffix]})" if suffix else text
+
+
+def axis_label(name: str) -> str:
+    """The label, with its unit, of an axis that shows a metric or a scenario key."""
+    return literal(key_label(name) if "." in name else describe(name).label)
+
+
+def literal(text: str) -> str:
+    """Text that Matplotlib draws as typed. It reads $…$ as maths, and hides a legend's _entry."""
+    text = text.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def describe_scenario(results: Results) -> str:
+    """As in "Scenario paper with users.count=40"."""
+    config, changes = results.experiment.config, results.experiment.overrides
+    if isinstance(config, Scenario):
+        config = next((name for name in preset_names() if load_scenario(name) == config), {})
+    if not isinstance(config, Mapping):
+        name = f"Scenario {Path(os.fspath(config)).name}"
+    elif "extends" in config:
+        name = f"Own scenario based on {Path(str(config['extends'])).name}"
+    else:
+        name = "Own scenario"
+    if len(listed := describe_point(changes)) > 70:
+        listed = f"{len(changes)} changed key{'s' * (len(changes) > 1)}"
+    return f"{name} with {listed}" if changes else name
+
+
+def describe_episodes(results: Results) -> str:
+    """As in "10 episodes of 100 TTIs (seeds 0 to 9)"."""
+    seeds = results.experiment.seeds
+    lengths = {scenario.episode.steps for scenario in results.scenarios}
+    steps = f" of {min(lengths):,} TTI{'s' * (min(lengths) > 1)}" if len(lengths) == 1 else ""
+    if len(seeds) == 1:
+        return f"one episode{steps} (seed {seeds[0]})"
+    return f"{len(seeds):,} episodes{steps} (seeds {seeds[0]} to {seeds[-1]})"
+
+
+def caption(results: Results) -> str:
+    """The scenario, the episodes and the interval, for the head of a table or a figure."""
+    scenario, episodes = describe_scenario(results), describe_episodes(results)
+    if results.experiment.episodes == 1:
+        return f"{scenario}: {episodes}, so no intervals"
+    return f"{scenario}: mean ± 95% interval over {episodes}"

@@ -1,0 +1,83 @@
+"""The reference results as the Markdown tables of the docs."""
+
+from collections.abc import Iterable, Sequence
+
+from baselines.evaluation.intervals import runs_interval
+from baselines.reporting.table import ABSENT as NO_VALUE
+from baselines.reporting.table import format_column
+from baselines.scoring.reference import Reference
+from baselines.scoring.scores import ABSENT, Score, caption, stored_scores
+
+_TASK_COLUMNS = {
+    "reward": "Reward per TTI",
+    "reward_vs_best_rule": "× best rule",
+    "reward_vs_bound": "× bound",
+    "acceptance": "Acceptance",
+    "blocking_probability": "Blocking",
+    "drop_probability": "Drops",
+    "handoffs": "Handoffs per TTI",
+    "decision_ms": "Decision (ms)",
+}
+
+
+def leaderboard(references: Sequence[Reference]) -> str:
+    """Each usable policy's return over the best rule's, with a column for each task."""
+    by_task = [{s.policy: s for s in stored_scores(each) if not s.ceiling} for each in references]
+    ratios: dict[str, list[float]] = {}
+    for scores in by_task:
+        for name, score in scores.items():
+            ratios.setdefault(name, []).append(score.metrics["reward_vs_best_rule"].mean)
+    names = sorted(ratios, key=lambda name: -sum(ratios[name]) / len(ratios[name]))
+    columns = []
+    for reference, scores in zip(references, by_task, strict=True):
+        best = scores[reference.best_rule]
+        found = [scores[n].metrics["reward_vs_best_rule"] if n in scores else ABSENT for n in names]
+        cells = list(map(str, format_column("reward_vs_best_rule", found)))
+        cells[names.index(best.policy)] = "1"
+        leader = names.index(next(iter(scores)))
+        cells[leader] = f"**{cells[leader]}**"
+        rewards = format_column("reward", [best.metrics["reward"], runs_interval(reference.bound)])
+        share = format_column("reward_vs_bound", [best.metrics["reward_vs_bound"]])
+        columns.append([*cells, _name(best), *map(str, [*rewards, *share])])
+    first = [
+        *(f"`{name}`" for name in names),
+        *("The best rule", "Its reward per TTI", "The bound", "The best rule over the bound"),
+    ]
+    heading = ["Return over the best rule's", *(f"`{each.task}`" for each in references)]
+    return f"{caption()}.\n\n{_markdown(heading, zip(first, *columns, strict=True))}"
+
+
+def task_table(reference: Reference) -> str:
+    """Every stored policy on one task, with what its users would notice."""
+    scores = stored_scores(reference)
+    has_calls = "blocking_probability" in scores[0].metrics
+    metrics = [
+        metric
+        for metric in _TASK_COLUMNS
+        if metric in scores[0].metrics and not (has_calls and metric == "acceptance")
+    ]
+    columns = [
+        list(map(str, format_column(metric, [s.metrics.get(metric, ABSENT) for s in scores])))
+        for metric in metrics
+    ]
+    bound = str(format_column("reward", [runs_interval(reference.bound)])[0])
+    rows = [
+        ("The bound", bound, *[NO_VALUE] * (len(metrics) - 1)),
+        *zip(map(_name, scores), *columns, strict=True),
+    ]
+    return _markdown(["Policy", *(_TASK_COLUMNS[metric] for metric in metrics)], rows)
+
+
+def _name(score: Score) -> str:
+    marks = [
+        "sees the future" * score.ceiling,
+        score.solver,
+        f"{score.runs} runs" * (score.runs > 1),
+    ]
+    told = ", ".join(filter(None, marks))
+    return f"`{score.policy}`" + (f" ({told})" if told else "")
+
+
+def _markdown(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [heading, ["---"] * len(heading), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

@@ -1,0 +1,196 @@
+"""Each task's stored results, seed by seed: the rules, the shipped agents and the bound."""
+
+import json
+import logging
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from baselines.evaluation.episode import EpisodeRunner, Task
+from baselines.evaluation.methods import Policies, read_methods
+from baselines.evaluation.results import Results
+from baselines.evaluation.versions import installed_versions
+from baselines.registry import BASELINES, SHIPPED_AGENTS
+from baselines.reporting.files import write_atomically
+from baselines.scoring.tasks import SEEDS, SUITE_VERSION, TASKS, Run, play
+from itntn_env import load_scenario
+from itntn_env.arrays import Floats
+from itntn_env.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+FOLDER = Path(__file__).parent / "reference"
+FORMAT_VERSION = 1
+_KEPT_METRICS = (
+    "reward",
+    "reward_bound",
+    "spectral_efficiency",
+    "acceptance",
+    "blocking_probability",
+    "drop_probability",
+    "handoff_probability",
+    "handoffs",
+    "decision_ms",
+)
+# With no solver it runs a fixed number of rounds, so its bound does not depend on the machine.
+_PLANNER_SPEC = "clairvoyant:solver=none"
+_WITNESS = "greedy"  # quick, and free of solvers and tuning
+
+
+class Entry(BaseModel):
+    """One policy's episodes."""
+
+    kind: Literal["rule", "agent", "planner"]  # a rule is any baseline that could be deployed
+    specs: list[str]
+    solver: str | None
+    versions: dict[str, str]
+    metrics: dict[str, list[list[float | None]]]  # training runs × seeds
+
+    @classmethod
+    def of(cls, results: Results, label: str) -> Self:
+        specs = results.runs[label]
+        kind = "rule" if specs[0].partition(":")[0] in BASELINES else "agent"
+        tables = {metric: results.run_samples(label, metric) for metric in _KEPT_METRICS}
+        return cls(
+            kind="planner" if label in results.planners else kind,
+            specs=specs,
+            solver="+".join(results.solvers(label)) or None,
+            versions={k: v for k, v in installed_versions().items() if k != "itntn-env source"},
+            metrics={
+                metric: [[_rounded(value, metric) for value in run] for run in table]
+                for metric, table in tables.items()
+                if not np.isnan(table).all()
+            },
+        )
+
+    def samples(self, metric: str = "reward") -> Floats:
+        return np.array(self.metrics.get(metric, [[None] * len(SEEDS)]), dtype=np.float64)
+
+
+class Reference(BaseModel):
+    version: int = FORMAT_VERSION
+    suite_version: int = SUITE_VERSION
+    task: str
+    fingerprint: str
+    seeds: list[int]
+    policies: dict[str, Entry] = {}
+
+    @property
+    def best_rule(self) -> str:
+        """The rule with the highest mean return. Among equals, the quickest."""
+        rules = {name: entry for name, entry in self.policies.items() if entry.kind == "rule"}
+        return max(
+            rules,
+            key=lambda name: (
+                round(float(rules[name].samples().mean()), 7),
+                -rules[name].samples("decision_ms").mean(),
+            ),
+        )
+
+    @property
+    def bound(self) -> Floats:
+        """For each seed, a reward per TTI that no policy can exceed."""
+        return self.policies[TASKS[self.task]].samples("reward_bound")
+
+
+def load_reference(task: str) -> Reference:
+    """A task's reference, refused unless it was made for the scenario as it stands now."""
+    reference = _read(task)
+    if reference is None or reference.suite_version != SUITE_VERSION:
+        raise InputError(
+            f"{_path(task)} is missing or of another suite version: reinstall itntn-env, or run "
+            "python -m baselines.suite --make-reference"
+        )
+    _check_task(reference)
+    has_rule = any(entry.kind == "rule" for entry in reference.policies.values())
+    if not has_rule or TASKS[task] not in reference.policies or np.isnan(reference.bound).any():
+        raise InputError(
+            f"{_path(task)} lacks a rule or the bound: run "
+            "python -m baselines.suite --make-reference"
+        )
+    return reference
+
+
+def check_simulator(reference: Reference) -> None:
+    """Play one stored episode again, since a fingerprint covers the scenario but not the code."""
+    if (entry := reference.policies.get(_WITNESS)) is None:
+        return
+    task = Task(reference.fingerprint, entry.specs[0], reference.seeds[0], False)
+    now = EpisodeRunner().run(task, load_scenario(reference.task)).metrics["reward"]
+    if not math.isclose(now, then := entry.samples()[0, 0], rel_tol=1e-6):
+        logger.warning(
+            "on %s, %s now earns %.6g at seed %d, where the reference has %.6g. The simulator or "
+            "that rule has changed, so these scores cannot be compared with published ones",
+            *(reference.task, _WITNESS, now, task.seed, then),
+        )
+
+
+def make_reference(task: str, policies: Policies | None, run: Run) -> None:
+    """Play the named policies, or else those that the task's file lacks, and save them in it."""
+    reference = _read(task)
+    if reference is None or reference.suite_version != SUITE_VERSION:
+        fingerprint = load_scenario(task).fingerprint()
+        reference = Reference(task=task, fingerprint=fingerprint, seeds=list(SEEDS))
+    _check_task(reference)
+    if policies is None:
+        wanted = {name: [name] for name in _usual(task) if name not in reference.policies}
+    else:
+        wanted = {name: [e.name for e in runs] for name, runs in read_methods(policies).items()}
+    if wanted.get("clairvoyant") == ["clairvoyant"]:
+        wanted["clairvoyant"] = [_PLANNER_SPEC]
+    if not wanted:
+        logger.warning("%s has every policy; name those to play again in --policies", task)
+        return
+    results, refusals = play(task, wanted, run)
+    for label, reason in refusals.items():
+        reference.policies.pop(label, None)
+        logger.warning("%s refuses %s: %s", label, task, reason)
+    for label in results.policies if results else ():
+        assert results is not None
+        reference.policies[label] = Entry.of(results, label)
+    # A line for each list of numbers keeps the file short, and its changes readable.
+    text = json.dumps(reference.model_dump(), indent=1)
+    text = re.sub(r"\[[^\[\]{}\"]*\]", lambda found: "".join(found[0].split()), text)
+    FOLDER.mkdir(exist_ok=True)
+    write_atomically(_path(task), text + "\n")
+
+
+def _usual(task: str) -> Iterable[str]:
+    names = (*BASELINES, *SHIPPED_AGENTS)
+    return (name for name in names if name != "clairvoyant" or TASKS[task] == name)
+
+
+def _path(task: str) -> Path:
+    return FOLDER / f"{task}.json"
+
+
+def _read(task: str) -> Reference | None:
+    if not _path(task).exists():
+        return None
+    try:
+        reference = Reference.model_validate_json(_path(task).read_bytes())
+    except ValidationError:
+        raise InputError(f"{_path(task)} is damaged: reinstall itntn-env") from None
+    if reference.version > FORMAT_VERSION:
+        raise InputError(f"{_path(task)} has format version {reference.version}: upgrade itntn-env")
+    return reference
+
+
+def _check_task(reference: Reference) -> None:
+    task = reference.task
+    if reference.fingerprint != load_scenario(task).fingerprint() or reference.seeds != list(SEEDS):
+        raise InputError(
+            f"the preset '{task}' or its seeds have changed since version {SUITE_VERSION} of the "
+            "suite was made, so its reference results do not apply. Restore the preset, and use "
+            "python -m baselines.evaluate for scenarios of your own"
+        )
+
+
+def _rounded(value: float, metric: str) -> float | None:
+    digits = 12 if metric.startswith("reward") else 6
+    return None if math.isnan(value) else float(f"{value:.{digits}g}")
