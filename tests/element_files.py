@@ -84,24 +84,16 @@ def as_kvn(rows):
 
 def under_orbits(orbits, overrides=None):
     """Only satellites, over Cape Town, and twelve users who always ask for service."""
-    return load_scenario(
-        "3gpp",
-        {
-            "episode": {"steps": 60, "tti_s": 10},
-            "area.origin": {"lat": -33.92, "lon": 18.42},
-            "users.count": 12,
-            "services.eurllc.barred_tiers": [],
-            **{f"tiers.{name}.count": 0 for name in ("mbs", "lap", "hap")},
-            "tiers.leo": {
-                "orbits": orbits,
-                "height_m": 550e3,
-                "min_elevation_deg": 25,
-                "count": 4,
-                "reuse": 200,
-            },
-        }
-        | (overrides or {}),
-    )
+    leo = {"orbits": orbits, "height_m": 550e3, "min_elevation_deg": 25, "count": 4, "reuse": 200}
+    keys = {
+        "extends": "3gpp",
+        "episode": {"steps": 60, "tti_s": 10},
+        "area": {"origin": {"lat": -33.92, "lon": 18.42}},
+        "users": {"count": 12},
+        "services": {"eurllc": {"barred_tiers": []}},
+        "tiers": {name: {"count": 0} for name in ("mbs", "lap", "hap")} | {"leo": leo},
+    }
+    return load_scenario(keys, overrides)
 
 
 def from_file(folder, rows, write=as_csv, **keys):

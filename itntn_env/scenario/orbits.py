@@ -1,11 +1,9 @@
 """A tier's ``orbits``: a Walker shell, or a file of orbital elements."""
 
-import logging
 import re
 from collections import Counter
 from datetime import date
 from fnmatch import translate
-from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,7 +13,7 @@ from pydantic import BeforeValidator, Field, Tag, model_validator
 from itntn_env.arrays import Table
 from itntn_env.data.elements import MAX_ELEMENT_SETS, ElementFile, ElementSets, read_element_file
 from itntn_env.data.elements.utc import DAY_S, format_utc, parse_utc
-from itntn_env.errors import DataFileError
+from itntn_env.data.source import Source
 from itntn_env.scenario.models import _by_model
 from itntn_env.scenario.section import BadKeyError, Count, NonNegative, Section
 
@@ -76,7 +74,7 @@ OrbitsModel = Annotated[
 
 def load_elements(section: Elements, held: ElementSets | None = None) -> ElementSets:
     """Each named satellite's set nearest to the start. A file that is `held` is not read again."""
-    same_file = held is not None and held.path == Path(section.file)
+    same_file = held is not None and held.file.source.path == Path(section.file)
     file = held.file if held and same_file else read_element_file(section.file)
     sets = _named(file, section.names)
     if section.start == "random":
@@ -85,7 +83,7 @@ def load_elements(section: Elements, held: ElementSets | None = None) -> Element
     else:
         start_utc_s = parse_utc(section.start)
         sets = _nearest(sets, start_utc_s)
-    return ElementSets(file, _fresh(file.path, sets, start_utc_s), start_utc_s)
+    return ElementSets(file, _fresh(file.source, sets, start_utc_s), start_utc_s)
 
 
 def _named(file: ElementFile, glob: str | None) -> Table:
@@ -103,15 +101,15 @@ def _named(file: ElementFile, glob: str | None) -> Table:
             for name, match in zip(names, matches, strict=True)
         )
         if debris:
-            _notice(
-                f"{file.path}: objects that match `names` but are named as debris (DEB) or rocket "
-                f"bodies (R/B): {debris:,}; they serve users unless a narrower glob leaves them out"
+            file.source.notice(
+                "objects that match `names` but are named as debris (DEB) or rocket bodies (R/B): "
+                f"{debris:,}; they serve users unless a narrower glob leaves them out"
             )
         return file.sets[matches]
     families = Counter(re.split(r"[- ]", name)[0] for name in file.names if name)
     globs = ", ".join(f"'{family}*'" for family, _ in families.most_common(3))
     advice = f"its commonest names match {globs}" if globs else "the file has no names"
-    raise DataFileError(f"{file.path}: no satellite matches `names: {glob!r}`; {advice}")
+    raise file.source.error(f"no satellite matches `names: {glob!r}`; {advice}")
 
 
 def _nearest(sets: Table, utc_s: float) -> Table:
@@ -121,7 +119,7 @@ def _nearest(sets: Table, utc_s: float) -> Table:
     return sets[np.unique(sets["satellite_id"], return_index=True)[1]]
 
 
-def _fresh(path: Path, sets: Table, start_utc_s: float) -> Table:
+def _fresh(source: Source, sets: Table, start_utc_s: float) -> Table:
     """The sets that are near enough to the start to be propagated to it."""
     ages_days = np.abs(sets["epoch_utc_s"] - start_utc_s) / DAY_S
     age_days = np.median(ages_days)
@@ -129,19 +127,13 @@ def _fresh(path: Path, sets: Table, start_utc_s: float) -> Table:
     distance = f"`start`, {format_utc(round(start_utc_s))}, is {age_days:,.1f} days from the epochs"
     advice = f"set `start` near {middle}, or use elements from that time"
     if age_days > MAX_AGE_DAYS:
-        raise DataFileError(f"{path}: {distance}, and the limit is {MAX_AGE_DAYS} days; {advice}")
+        raise source.error(f"{distance}, and the limit is {MAX_AGE_DAYS} days; {advice}")
     if age_days > NOTICE_AGE_DAYS:
-        _notice(f"{path}: {distance}, so the satellites are not where they really were; {advice}")
+        source.notice(f"{distance}, so the satellites are not where they really were; {advice}")
     stale = ages_days > MAX_AGE_DAYS
     if stale.any():
-        _notice(
-            f"{path}: satellites left out because their epochs are over {MAX_AGE_DAYS} days from "
+        source.notice(
+            f"satellites left out because their epochs are over {MAX_AGE_DAYS} days from "
             f"the start: {stale.sum():,} of {len(sets):,}"
         )
     return sets[~stale]
-
-
-@cache
-def _notice(message: str) -> None:
-    """Say something once, however many scenarios it is true of."""
-    logging.getLogger(__name__).warning(message)

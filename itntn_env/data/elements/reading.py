@@ -49,7 +49,7 @@ def read_element_file(file: str) -> ElementFile:
     sets = np.array(list(rows), ELEMENT_SET)
     _check_ranges(source, sets, lines)
     _check_numbers_are_distinct(source, sets, lines)
-    return ElementFile(source.path, names, sets)
+    return ElementFile(source, names, sets)
 
 
 def _entries(source: Source, head: str) -> Iterator[Entry]:

@@ -3,12 +3,12 @@
 import hashlib
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from itntn_env.arrays import Table
+from itntn_env.data.source import Source
 
 MAX_ELEMENT_SETS = 200_000
 SGP4_XP = "these are SGP4-XP elements (ephemeris type 4), which SGP4 cannot propagate"
@@ -40,7 +40,7 @@ Entry = tuple[int, str, ElementSet]
 class ElementFile:
     """All that a file holds, in its order."""
 
-    path: Path
+    source: Source
     names: tuple[str, ...] = field(repr=False)
     sets: Table = field(repr=False)  # ELEMENT_SET
 
@@ -57,10 +57,6 @@ class ElementSets:
     def __post_init__(self) -> None:
         content = self.sets.tobytes() + f"{self.start_utc_s:.6f}".encode()
         object.__setattr__(self, "digest", hashlib.sha256(content).hexdigest())
-
-    @property
-    def path(self) -> Path:
-        return self.file.path
 
 
 def catalogue_number(text: str) -> int:

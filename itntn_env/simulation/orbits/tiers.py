@@ -5,7 +5,7 @@ import math
 import sys
 import time
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from itntn_env.simulation.orbits.constellations import Constellation, Sgp4Satell
 from itntn_env.simulation.orbits.earth import Site
 from itntn_env.simulation.orbits.search import LOOK_S, Found, PassSearch
 from itntn_env.simulation.orbits.tables import index_passes
+
+logger = logging.getLogger(__name__)
 
 MAX_EPISODE_S = 30 * DAY_S
 MAX_SAMPLE_BYTES = 500_000_000  # of one tier's passes
@@ -73,15 +75,16 @@ def tier_passes(
 
     if elements is not None and len(failed_ids):
         examples = ", ".join(map(str, failed_ids[:3]))
-        _notice(
-            f"{elements.path}: satellites left out because they have decayed or cannot be "
-            f"propagated: {len(failed_ids):,} of {len(elements.sets):,} (such as {examples})"
+        elements.file.source.notice(
+            "satellites left out because they have decayed or cannot be propagated: "
+            f"{len(failed_ids):,} of {len(elements.sets):,} (such as {examples})"
         )
     if not (passes.passes["rise_s"] <= spread_s + episode_s).any():
-        _notice(
-            f"tiers.{name}.orbits: no satellite ever comes into view, {min_elevation_deg:g}° or "
-            f"more above the horizon at {{lat: {lat:g}, lon: {lon:g}}}, so the tier serves nobody; "
-            "check `area.origin`, `min_elevation_deg`, `start` and the orbits' inclination"
+        logger.warning(
+            "tiers.%s.orbits: no satellite ever comes into view, %g° or more above the horizon at "
+            "{lat: %g, lon: %g}, so the tier serves nobody; check `area.origin`, "
+            "`min_elevation_deg`, `start` and the orbits' inclination",
+            *(name, min_elevation_deg, lat, lon),
         )
     return passes
 
@@ -129,9 +132,3 @@ def _with_progress(batches: int, task: str) -> Iterator[int]:
         yield batch
     if shown:
         print(f"{task}: done", file=sys.stderr, flush=True)
-
-
-@cache
-def _notice(message: str) -> None:
-    """Say something once, however many scenarios it is true of."""
-    logging.getLogger(__name__).warning(message)
