@@ -39,10 +39,21 @@ def power_mw(tier, ground_m):
     return 1000 * tier.power_w / tier.bbus * 10 ** (gain_db / 10)
 
 
+def calm(scenario):
+    """The scenario with no shadowing or fading on any tier."""
+    flat = {f"tiers.{name}.path_loss.shadowing_db": 0 for name in scenario.tier_names}
+    return itntn_env.load_scenario(scenario, flat | {"channel.fading": "none"})
+
+
 def calm_links(scenario, problem):
     """A problem's link arrays with no shadowing or fading, from its positions and services."""
-    names = [itntn_env.TIERS[index] for index in problem.tier]
-    tiers = [getattr(scenario.tiers, name) for name in names]
+    names, tiers, channels = [], [], []
+    for name, tier in scenario.tiers:
+        for index in range(len(scenario.ground_positions_m(name))):
+            names.append(name)
+            tiers.append(tier)
+            channels.append((tier.spectrum or name, index % tier.reuse))
+    services = [service for _, service in scenario.services]
     offsets_m = problem.user_positions_m[:, None] - problem.node_positions_m[:, :2]
     ground_m = np.linalg.norm(offsets_m, axis=-1)
     scale = scenario.reward.rate_scale_bps
@@ -50,23 +61,27 @@ def calm_links(scenario, problem):
         scale = max(t.bbu_hz * np.log2(1 + power_mw(t, 0) / noise_mw(scenario, t)) for t in tiers)
     links = []
     for user, node in np.ndindex(ground_m.shape):
-        tier = tiers[node]
-        service = getattr(scenario.services, itntn_env.SERVICES[problem.service[user]])
-        others = [n for n in range(len(tiers)) if n != node and names[n] == names[node]]
-        interference = sum(power_mw(tier, ground_m[user, n]) for n in others)
+        tier, service = tiers[node], services[problem.service[user]]
+        others = [n for n in range(len(tiers)) if n != node and channels[n] == channels[node]]
+        interference = sum(power_mw(tiers[n], ground_m[user, n]) for n in others)
         sinr = power_mw(tier, ground_m[user, node]) / (noise_mw(scenario, tier) + interference)
         rate = tier.bbu_hz * np.log1p(sinr) / np.log(2)
         bbus = min(np.ceil(service.min_rate_bps / rate), tier.bbus + 1)
         eligible = (
-            ground_m[user, node] <= tier.radius_m
+            problem.asking[user]
+            and ground_m[user, node] <= tier.radius_m
             and names[node] not in service.barred_tiers
             and bbus <= tier.bbus
         )
         radius_term = tier.radius_m / max(t.radius_m for t in tiers)
         radius_term *= bbus if scenario.reward.radius_term == "per_bbu" else 1
         value = service.alpha * bbus * rate / scale + (1 - service.alpha) * radius_term
-        handoff = service.mobile and problem.last_node[user] not in (0, node + 1)
+        if scenario.reward.link_value.model == "demand":
+            value = service.min_rate_bps / scale
+        can_hand_off = service.mobile or scenario.has_calls
+        handoff = can_hand_off and problem.last_node[user] not in (0, node + 1)
         value = service.priority * value - scenario.reward.handoff_penalty * handoff
+        value += service.drop_penalty * problem.ongoing[user]
         links.append((10 * np.log10(sinr), rate, bbus, eligible, value * eligible))
     columns = np.array(links).T.reshape(5, *ground_m.shape)
     fields = ("sinr_db", "rate_per_bbu_bps", "bbus_needed", "eligible", "value")
@@ -93,7 +108,7 @@ def best_reward(problem):
     actions = np.array(list(itertools.product(*options)))
     taken = actions[..., None] == np.arange(1, problem.nodes + 1)
     feasible = ((taken * problem.bbus_needed).sum(axis=1) <= problem.capacity).all(axis=1)
-    return (taken * problem.value).sum(axis=(1, 2))[feasible].max()
+    return (taken * problem.value).sum(axis=(1, 2))[feasible].max() + problem.reward_offset
 
 
 def problems(config="paper", overrides=None, *, seeds=(0,), steps=1):

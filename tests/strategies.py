@@ -43,3 +43,47 @@ def scenarios(draw, most_users=12, penalties=(0, 0.3, 2)):
             "antenna_gain_dbi": pick(0, 30),
         }
     return overrides
+
+
+@st.composite
+def open_scenarios(draw, most_users=10, calls=(False, True)):
+    """Those scenarios with new tiers and services, shared spectrum, reuse, and perhaps calls."""
+
+    def pick(*choices):
+        return draw(st.sampled_from(choices))
+
+    overrides = draw(scenarios(most_users))
+    overrides["reward.link_value"] = {"model": pick("paper", "demand")}
+    tiers, services = ["mbs", "lap", "hap", "leo"], ["eurllc", "ldhmc", "fembb"]
+    for name in ("sbs", "geo 2", "a_b")[: draw(st.integers(0, 3))]:
+        overrides[f"tiers.{name}"] = {
+            "like": pick(*tiers),
+            "count": draw(st.integers(0, 4)),
+            "ring_radius_m": pick(700, 2400),
+            "power_w": pick(0.5, 10),
+            "bbus": draw(st.integers(1, 8)),
+        }
+        tiers.append(name)
+    for name in tiers:
+        tier, band = overrides[f"tiers.{name}"], pick(None, 1, 1, 2)
+        tier["reuse"] = pick(1, 1, 2, 3)
+        if band:
+            tier |= {"spectrum": f"band {band}", "carrier_hz": band * 2e9, "bbu_hz": band * 180e3}
+    for name in ("mmtc", "xr")[: draw(st.integers(0, 2))]:
+        overrides[f"services.{name}"] = {
+            "like": pick(*services),
+            "share": 0.3,
+            "min_rate_bps": pick(1e5, 2e6),
+            "priority": pick(0.8, 3),
+            "barred_tiers": draw(st.lists(st.sampled_from(tiers), max_size=2, unique=True)),
+        }
+        services.append(name)
+    total, with_calls = sum(overrides[f"services.{s}"]["share"] for s in services), pick(*calls)
+    for name in services:
+        service, tti_s = overrides[f"services.{name}"], overrides["episode.tti_s"]
+        service["share"] /= total
+        service |= {"traffic": {"model": "always"}, "drop_penalty": 0}
+        if with_calls and (name == "eurllc" or draw(st.booleans())):
+            means = {"mean_call_s": tti_s * pick(1, 3, 8), "mean_idle_s": tti_s * pick(1, 2, 5)}
+            service |= {"traffic": {"model": "calls"} | means, "drop_penalty": pick(0, 4)}
+    return overrides

@@ -91,6 +91,16 @@ def test_the_nearest_table_row_is_used(elevation_deg, clutter_db):
     assert clear_db - blocked_db == pytest.approx(clutter_db)
 
 
+def test_the_clutter_tables_can_be_set_apart_from_the_scintillation():
+    """At 12 GHz ns-3 still takes the S-band clutter, 29.0 dB, but tropospheric scintillation."""
+    link = {"carrier_hz": 12e9, "elevation_deg": 30}
+    ns3, urban = {"clutter_band": "S"}, {"line_of_sight": "never"}
+    clear_db = satellite_snr_db(**link)
+    assert satellite_snr_db(**link, model=ns3) == clear_db
+    assert clear_db - satellite_snr_db(**link, model=urban) == pytest.approx(37.5)
+    assert clear_db - satellite_snr_db(**link, model=urban | ns3) == pytest.approx(29.0)
+
+
 def test_elevation_changes_the_rate_scale_but_not_the_coverage():
     low = next(problems("3gpp", ONLY_LEO | {"tiers.leo.radius_m": 2000}))
     np.testing.assert_array_equal(low.in_range[:, 0], np.hypot(*low.user_positions_m.T) <= 2000)

@@ -40,6 +40,7 @@ def result_and_cache_hits(folder, user_cache="user-cache"):
     return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=folder, env=env).split()
 
 
+@pytest.mark.slow
 def test_a_caller_is_cached_until_its_callee_changes(install):
     assert result_and_cache_hits(install) == [b"3", b"0"]
     assert result_and_cache_hits(install) == [b"3", b"1"]
@@ -48,6 +49,7 @@ def test_a_caller_is_cached_until_its_callee_changes(install):
     assert result_and_cache_hits(install) == [b"2", b"0"]
 
 
+@pytest.mark.slow
 def test_a_read_only_install_works(install):
     # A file where the folder should be stops root from writing too, which permissions do not.
     for folder in (install, install / "itntn_env/simulation/kernels"):
@@ -55,3 +57,11 @@ def test_a_read_only_install_works(install):
     assert result_and_cache_hits(install) == [b"3", b"0"]
     assert result_and_cache_hits(install) == [b"3", b"1"]
     assert result_and_cache_hits(install, user_cache="outside.py") == [b"3", b"0"]
+
+
+@pytest.mark.slow
+def test_turning_the_compiler_off_is_explained():
+    code = "import itntn_env; itntn_env.ITNTNEnv().reset()"
+    env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    assert "InputError: NUMBA_DISABLE_JIT is set" in done.stderr

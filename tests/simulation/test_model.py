@@ -11,7 +11,9 @@ import itntn_env
 from itntn_env import Refusal
 from tests import reference
 from tests.reference import CALM, lone_user, problems
-from tests.strategies import quick, scenarios
+from tests.strategies import open_scenarios, quick
+
+itntn_env.register_link_value("unchanged")(lambda problem: problem.value)
 
 
 def test_worked_example_sinr():
@@ -44,14 +46,57 @@ def test_worked_example_values(service, position_m, values):
     assert problem.eligible[0].tolist() == [value > 0 for value in values]
 
 
+@pytest.mark.slow
 @quick
-@given(scenarios(), st.integers(0, 1000))
+@given(open_scenarios(), st.integers(0, 1000))
 def test_links_match_plain_numpy(overrides, seed):
-    scenario = itntn_env.load_scenario("paper", overrides | CALM)
-    for problem in problems(scenario, seeds=[seed], steps=3):
+    scenario = reference.calm(itntn_env.load_scenario("paper", overrides))
+    for problem in problems(scenario, seeds=[seed], steps=4):
         for name, expected in reference.calm_links(scenario, problem).items():
             np.testing.assert_allclose(getattr(problem, name), expected, rtol=1e-9, atol=1e-9)
         np.testing.assert_array_equal(problem.mean_rate_per_bbu_bps, problem.rate_per_bbu_bps)
+
+
+@pytest.mark.slow
+@quick
+@given(open_scenarios(), st.integers(0, 1000))
+def test_links_kept_from_earlier_ttis_equal_those_worked_out_afresh(overrides, seed):
+    """With shadowing and fading too. A link value of one's own makes every link be valued anew."""
+    overrides["reward.link_value"] = {"model": "paper"}
+    afresh = overrides | {"reward.link_value": {"model": "unchanged"}}
+    played = [problems("paper", each, seeds=[seed], steps=4) for each in (overrides, afresh)]
+    for kept, fresh in zip(*played, strict=True):
+        for name in ("sinr_db", "eligible", "bbus_needed", "value", "reward_offset"):
+            np.testing.assert_array_equal(getattr(kept, name), getattr(fresh, name))
+
+
+def test_a_shadowed_tier_changes_the_sinr_of_a_steady_one_on_its_spectrum():
+    band = {"spectrum": "mbs", "carrier_hz": 4e9}
+    for overrides, changes in (({}, False), ({"tiers.lap": band}, True)):
+        first, second = problems("paper", overrides, steps=2)
+        static = ~first.mobile
+        assert (first.sinr_db[static, 2] != second.sinr_db[static, 2]).all() == changes
+
+
+def test_worked_example_of_reuse():
+    """Midway between four equal stations, a user hears as many jammers as share its channel."""
+    for reuse, jammers in ((1, [3, 3, 3, 3]), (2, [1, 1, 1, 1]), (3, [1, 0, 0, 1])):
+        problem = lone_user([0, 0], overrides=CALM | {"tiers.mbs": {"count": 4, "reuse": reuse}})
+        alone = lone_user([0, 0], overrides=CALM | {"tiers.mbs.count": 1})
+        snr = 10 ** (alone.sinr_db[0, 0] / 10)
+        expected_db = 10 * np.log10(snr / (1 + snr * np.array(jammers)))
+        np.testing.assert_allclose(problem.sinr_db[0, :4], expected_db, atol=1e-9)
+        assert problem.capacity[:4].tolist() == [10] * 4
+
+
+@pytest.mark.parametrize("config", ["paper", "3gpp"])
+@pytest.mark.parametrize(("away_km", "in_range"), [(2500, True), (2800, False), (4000, False)])
+def test_a_satellite_below_the_horizon_is_out_of_range(config, away_km, in_range):
+    """From 600 km up the horizon is 6371 acos(6371 / 6971) = 2,663 km away along the ground."""
+    far = {"positions_m": [[away_km * 1e3, 0]], "radius_m": 5e6, "elevation_deg": None}
+    problem = next(problems(config, {"tiers.leo": far}))
+    assert (problem.in_range[:, -1] == in_range).all()
+    assert in_range or not problem.eligible[:, -1].any()
 
 
 def test_mean_rate_leaves_out_shadowing_and_fading():
@@ -62,8 +107,9 @@ def test_mean_rate_leaves_out_shadowing_and_fading():
         assert not np.allclose(problem.rate_per_bbu_bps, calm_bps)
 
 
+@pytest.mark.slow
 @quick
-@given(scenarios(), st.integers(0, 1000))
+@given(open_scenarios(), st.integers(0, 1000))
 def test_constraints_c1_to_c8_hold_for_any_action(overrides, seed):
     env = itntn_env.ITNTNEnv("paper", overrides)
     env.reset(seed=seed)
@@ -77,9 +123,9 @@ def test_constraints_c1_to_c8_hold_for_any_action(overrides, seed):
         holders = {}
         for user in np.flatnonzero(outcome.served_by):  # C2, C4: there is one node a user
             node = outcome.served_by[user] - 1
-            tier_name = itntn_env.TIERS[problem.tier[node]]
+            tier_name = problem.tier_names[problem.tier[node]]
             tier = getattr(env.scenario.tiers, tier_name)
-            service = getattr(env.scenario.services, itntn_env.SERVICES[problem.service[user]])
+            service = getattr(env.scenario.services, problem.service_names[problem.service[user]])
             offset_m = problem.user_positions_m[user] - env.node_positions_m[node, :2]
             assert np.hypot(*offset_m) <= tier.radius_m  # C1
             assert tier_name not in service.barred_tiers  # C3
