@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: evaluate reproduce train benchmark test lint format
+.PHONY: evaluate reproduce train benchmark test quick lint format
 .PRECIOUS: $(VENV)/installed-%
 
 evaluate: $(VENV)/installed
@@ -20,6 +20,9 @@ benchmark: $(VENV)/installed-benchmarks
 
 test: lint
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+
+quick: $(VENV)/installed-dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check

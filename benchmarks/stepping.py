@@ -28,9 +28,9 @@ def stepping(env: gym.Env[Any, Any]) -> Callable[[], None]:
     return step
 
 
-def _vector_episode(threads: int) -> Callable[[], None]:
+def vector_episode(threads: int = 1, overrides: dict[str, Any] | None = None) -> Callable[[], None]:
     """The 100 steps of an episode, and the one that resets."""
-    envs = gym.make_vec("itntn_env:ITNTN-v0", num_envs=COPIES, threads=threads)
+    envs = gym.make_vec("itntn_env:ITNTN-v0", num_envs=COPIES, threads=threads, overrides=overrides)
     envs.reset(seed=0)
     actions = np.random.default_rng(0).integers(6, size=(COPIES, 80))
 
@@ -55,10 +55,10 @@ def measure() -> Iterator[Finding]:
         for _ in range(100):
             np.log2(np.exp(rng.standard_normal(out=draws), out=draws), out=draws)
 
-    ours_s, floor_s = (s / 100 / COPIES for s in seconds_per_call(_vector_episode(1), floor))
+    ours_s, floor_s = (s / 100 / COPIES for s in seconds_per_call(vector_episode(1), floor))
     what, detail = "vector step against the floor", against(ours_s, floor_s)
     yield Finding(what, ours_s / floor_s, "× the time", detail, at_most=2.5)
 
-    times_s = seconds_per_call(_vector_episode(2), _vector_episode(1), clock=time.perf_counter)
+    times_s = seconds_per_call(vector_episode(2), vector_episode(1), clock=time.perf_counter)
     two_s, one_s = (s / 100 / COPIES for s in times_s)
     yield Finding("two threads against one", one_s / two_s, "× faster", against(two_s, one_s))

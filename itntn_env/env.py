@@ -18,9 +18,10 @@ from itntn_env.rendering.display import RENDER_FPS, RENDER_MODES, Display
 from itntn_env.scenario.loading import Config, load_scenario
 from itntn_env.simulation.simulator import Simulator
 from itntn_env.simulation.snapshot import Snapshot
+from itntn_env.spec import JsonSpec
 
 
-class ITNTNEnv(gymnasium.Env[Observations, ArrayLike]):
+class ITNTNEnv(JsonSpec, gymnasium.Env[Observations, ArrayLike]):
     """User association in an integrated terrestrial and non-terrestrial network, a TTI a step.
 
     The model is that of Birabwa, Ramotsoela and Ventura (DOI 10.1109/ACCESS.2022.3210327).

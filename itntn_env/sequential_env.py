@@ -13,10 +13,11 @@ from itntn_env.env import ITNTNEnv
 from itntn_env.errors import ActionError
 from itntn_env.problem import Problem
 from itntn_env.scenario.loading import Config
+from itntn_env.spec import JsonSpec
 from itntn_env.turns import Turns, turn_space
 
 
-class SequentialEnv(gymnasium.Env[Observations, Any]):
+class SequentialEnv(JsonSpec, gymnasium.Env[Observations, Any]):
     """`ITNTNEnv` for algorithms that need a ``Discrete`` action. A TTI takes one step a user.
 
     ## Action space

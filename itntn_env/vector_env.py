@@ -21,9 +21,10 @@ from itntn_env.problem import Problem
 from itntn_env.rendering.display import RENDER_FPS, Display
 from itntn_env.scenario.loading import Config, load_scenario
 from itntn_env.simulation.simulator import Simulator
+from itntn_env.spec import JsonSpec
 
 
-class ITNTNVectorEnv(VectorEnv[Observations, ArrayLike, Any]):
+class ITNTNVectorEnv(JsonSpec, VectorEnv[Observations, ArrayLike, Any]):
     """Copies of `ITNTNEnv`. Seeded with s, copy i repeats the single environment seeded s + i.
 
     ## Arguments

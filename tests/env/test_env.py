@@ -189,3 +189,16 @@ def test_the_environment_loads_no_heavy_library():
         "print([name for name in heavy.split() if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+@pytest.mark.parametrize(
+    ("make", "name"),
+    [(gym.make, "ITNTN-v0"), (gym.make_vec, "ITNTN-v0"), (gym.make, "ITNTN-Sequential-v0")],
+)
+def test_a_spec_with_a_scenario_or_a_path_goes_through_json(make, name, tmp_path):
+    (path := tmp_path / "mine.yaml").write_text("extends: small\ntiers: {geo: {like: leo}}")
+    for config in (path, itntn_env.load_scenario(path)):
+        env = make(name, config=config, overrides={"users.count": np.int64(4)})
+        assert env.spec.kwargs["config"] == config
+        twin = make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+        np.testing.assert_array_equal(twin.reset(seed=1)[0], env.reset(seed=1)[0])

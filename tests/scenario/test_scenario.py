@@ -198,3 +198,18 @@ def test_users_are_drawn_from_a_file_of_positions(write):
     assert drawn[0] == drawn[1] != drawn[2]
     with pytest.raises(ScenarioError, match="only 10 positions"):
         load_scenario("paper", overrides | {"users.count": 11})
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"users.count": 4}, "^users.count: unknown key; a dotted key goes in `overrides`"),
+        ({"tiers": {"mbs": {"power_dbm": 40}}}, r"did you mean 'power_w'\? Its unit is watts"),
+        ({"tiers": {"mbs": {"carrier_ghz": 2}}}, r"'carrier_hz'\? Its unit is hertz"),
+        ({"": 1}, "^'': unknown key"),
+        ({"services": {"fembb": {"share": 0}}}, "^services: the shares"),
+    ],
+)
+def test_a_message_points_the_right_way(config, message):
+    with pytest.raises(ScenarioError, match=message):
+        load_scenario(config)
