@@ -19,6 +19,8 @@ class Snapshot:
     bbus_used: Integers  # (nodes,)
     mean_metrics: dict[str, float]  # over the episode so far
     handoff: Flags  # (users,) also when the old satellite has set, and `handoff_from` is 0
+    # (users, 3) Where the node that the user left is, or where it set; NaN without a handoff.
+    handoff_from_m: Floats
     call_state: Integers  # (users,) ALWAYS_ON, NEW, ONGOING, IDLE or SILENT, of `kernels.types`
     node_positions_m: Floats  # (nodes, 3); NaN for an empty slot
     satellite_ids: Integers  # (nodes,) 0 for a fixed node or an empty slot

@@ -116,6 +116,11 @@ class State:
         had_node = (scored["last_node"] > 0) | scored["satellite_lost"]
         handoff = recorded & had_node & (served_by > 0) & (served_by != scored["last_node"])
         nodes = (episodes.scored_nodes if ttis and self._has_orbits else episodes.nodes)[episode]
+        nodes_m = node_positions_m(nodes)
+        left_m = np.where(handoff[:, None], nodes_m[scored["last_node"] - 1], np.nan)
+        lost = handoff & scored["satellite_lost"]
+        for index in np.unique(scored["last_pass"][lost]).tolist():
+            left_m[lost & (scored["last_pass"] == index)] = pass_track_m(passes, index)[-1]
         totals, counts = episodes.metric_totals[episode].T
         means = totals / np.where(counts > 0, counts, np.nan)
         return Snapshot(
@@ -130,8 +135,9 @@ class State:
             bbus_used=episodes.bbus_used[episode] * (ttis > 0),
             mean_metrics=metrics.named(means, constants.metric_columns),
             handoff=handoff,
+            handoff_from_m=left_m,
             call_state=np.where(recorded, scored["call"], users.call[episode]).astype(np.int64),
-            node_positions_m=node_positions_m(nodes),
+            node_positions_m=nodes_m,
             satellite_ids=nodes["satellite_id"].copy(),
             satellite_tracks_m={
                 node: pass_track_m(passes, index)

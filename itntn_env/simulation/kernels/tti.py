@@ -197,6 +197,9 @@ def _close_tti(
         scored.x_m, scored.y_m, scored.call = motion.x_m, motion.y_m, users.call[episode, user]
         scored.last_node, scored.satellite_lost = last_node[user], lost[user]
         lost[user] &= served_by[user] == 0
+        scored.last_pass = scored.served_pass
+        if settings.orbits and served_by[user]:
+            scored.served_pass = state.nodes[episode, served_by[user] - 1].pass_index
     for user in range(len(served_by)):
         last_node[user] = served_by[user] if served_by[user] else last_node[user]
     state.tti[episode] += 1

@@ -137,6 +137,8 @@ SCORED_USER = _record(
     x_m=float,
     y_m=float,
     last_node=np.int32,
+    last_pass=np.int32,  # of the satellite that last served the user before this TTI
+    served_pass=np.int32,  # the same, counting this TTI
     satellite_lost=bool,
     call=np.uint8,
 )
