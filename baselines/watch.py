@@ -3,10 +3,12 @@
 examples:
   python -m baselines.watch
   python -m baselines.watch --policies ilp my_module:my_policy --steps 30 --out mine.gif
+  python -m baselines.watch --config constellation --policies Optimum=ilp A3=a3 --steps 40
 """
 
 import argparse
 import copy
+import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -20,15 +22,18 @@ from baselines import cli
 from baselines.evaluation import Experiment
 from baselines.evaluation.episode import EpisodeRunner, Task
 from baselines.evaluation.files import write_atomically
-from baselines.evaluation.plan import make_plan
-from baselines.style import policy_label
+from baselines.evaluation.plan import Plan, make_plan
 from itntn_env import ITNTNEnv, Problem, Scenario
 from itntn_env.errors import InputError
-from itntn_env.rendering.dashboard import TALL, WIDE, Dashboard, Layout
+from itntn_env.rendering.dashboard import Dashboard
 from itntn_env.rendering.display import RENDER_FPS, Frame
 from itntn_env.rendering.gif import encode_gif, tiled
+from itntn_env.rendering.layout import TALL, WIDE
+from itntn_env.simulation.network import build_network
 
-MAX_PANELS = 3000  # TTIs × policies: Pillow holds every frame until it writes the file
+# Pillow holds every frame until it writes the file, at a byte a pixel.
+MAX_PANELS = 3000  # TTIs × policies
+MAX_PIXELS = MAX_PANELS * 880 * 608  # so that larger frames are allowed fewer
 MAX_FPS = 50  # viewers slow down a GIF that is faster
 
 
@@ -40,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         nargs="+",
         action="extend",
         metavar="SPEC",
-        help="as for baselines.evaluate (default: ga greedy)",
+        help="as for baselines.evaluate, so LABEL=SPEC gives a title (default: ga greedy)",
     )
     parser.add_argument("--steps", type=int, metavar="N", help="TTIs (default: the scenario's)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the episode (default: 0)")
@@ -68,12 +73,15 @@ def _watch(arguments: argparse.Namespace) -> None:
         seed=arguments.seed,
     )
     plan = make_plan(experiment)
-    scenario, policies = plan.scenarios[0], len(experiment.policies)
-    steps = scenario.episode.steps
-    if steps * policies > MAX_PANELS:
+    scenario, titled = plan.scenarios[0], _titled_policies(plan)
+    network, steps = build_network(scenario)[1], scenario.episode.steps
+    layout = WIDE if len(titled) == 1 or scenario.has_orbits else TALL
+    dashboards = [Dashboard(scenario, network, title, layout) for title, _ in titled]
+    limit = min(MAX_PANELS, MAX_PIXELS // math.prod(dashboards[0].size_px))
+    if steps * len(titled) > limit:
         raise InputError(
-            f"{steps:,} TTIs × {policies} policies are over the limit for a GIF, "
-            f"{MAX_PANELS:,}: lower --steps"
+            f"{steps:,} TTIs × {len(titled)} policies are over the limit for a GIF of this "
+            f"scenario, {limit:,}: lower --steps"
         )
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
@@ -82,13 +90,30 @@ def _watch(arguments: argparse.Namespace) -> None:
 
     with cli.stdout_to_stderr():
         tasks = [task for _, task in plan.tasks()]
-        layout = WIDE if policies == 1 else TALL
-        films = [_film(_play(t, scenario), t, scenario, layout) for t in _shown(tasks, "Playing")]
+        actions = {task.policy: _play(task, scenario) for task in _shown(tasks, "Playing")}
+        films = [
+            _film(dashboard, scenario, experiment.seed, actions[policy])
+            for dashboard, (_, policy) in zip(dashboards, titled, strict=True)
+        ]
         frames = (tiled([next(film) for film in films]) for _ in _shown(range(steps), "Drawing"))
-        gif = encode_gif(frames, arguments.fps)
+        gif = encode_gif(frames, arguments.fps, network)
     verb = "Replaced" if out.exists() else "Saved"
     write_atomically(out, gif)
     print(f"{verb} {out}", file=sys.stderr)
+
+
+def _titled_policies(plan: Plan) -> list[tuple[str, str]]:
+    """Each policy after its title. The training runs of one method are shown one by one."""
+    # A planner maximises link values, so it is no ceiling under an own objective.
+    planner = "planner" if plan.scenarios[0].has_own_objective else "ceiling"
+    titled = []
+    for label, runs in plan.methods.items():
+        for number, run in enumerate(runs, 1):
+            title = f"{label}, run {number}" if len(runs) > 1 else label
+            if isinstance(plan.policies[run.name], baselines.Planner):
+                title += f" ({planner})"
+            titled.append((title, run.name))
+    return titled
 
 
 class _Recorder:
@@ -112,8 +137,8 @@ class _PlanRecorder(_Recorder):
         return self.actions
 
 
-def _play(task: Task, scenario: Scenario) -> _Recorder:
-    """The evaluator plays the episode, so the GIF shows the one that it would score."""
+def _play(task: Task, scenario: Scenario) -> list[Any]:
+    """A policy's actions. The evaluator plays the episode, so it is the one that it would score."""
     recorders = []
 
     def make_recorder(spec: str) -> _Recorder:
@@ -123,15 +148,15 @@ def _play(task: Task, scenario: Scenario) -> _Recorder:
         return recorders[-1]
 
     EpisodeRunner(make_recorder).run(task, scenario)
-    return recorders[-1]  # any before it only warmed up
+    return recorders[-1].actions  # any before it only warmed up
 
 
-def _film(recorder: _Recorder, task: Task, scenario: Scenario, layout: Layout) -> Iterator[Frame]:
+def _film(
+    dashboard: Dashboard, scenario: Scenario, seed: int, actions: list[Any]
+) -> Iterator[Frame]:
     env = ITNTNEnv(scenario)
-    env.reset(seed=task.seed)
-    title = policy_label(task.policy, ceiling=isinstance(recorder, _PlanRecorder))
-    dashboard = Dashboard(scenario, env.snapshot().network, title, layout)
-    for action in recorder.actions:
+    env.reset(seed=seed)
+    for action in actions:
         env.step(action)
         yield dashboard.frame(env.snapshot())
 

@@ -10,7 +10,8 @@ from baselines.reporting.words import axis_label, literal
 from baselines.reproduction.experiments import GA_SETTINGS
 from baselines.reproduction.measures import fitness_histories, swept_values
 from itntn_env import SERVICES, TIERS, ITNTNEnv
-from itntn_env.rendering.looks import SERVICE_LOOKS
+from itntn_env.metrics import SERVICE_LABELS
+from itntn_env.rendering.legend import service_entries, tier_entries
 from itntn_env.rendering.network_map import NetworkMap
 from itntn_env.rendering.view import View
 
@@ -34,7 +35,7 @@ def deployment(axes: Axes) -> pd.DataFrame:
     network_map = NetworkMap(axes, network)
     network_map.look_at(View(0, 0, 1.04 * env.scenario.area.boundary_radius_m))
     network_map.update(snapshot)
-    for entry in network_map.legend_entries(decisions=False):
+    for entry in tier_entries(network) + service_entries(network, env.scenario.service_counts):
         axes.add_line(entry)
     nodes = pd.DataFrame(network.node_positions_m, columns=["x_m", "y_m", "height_m"])
     nodes = nodes.assign(kind=np.array(TIERS)[network.tier], radius_m=network.radius_m)
@@ -129,7 +130,7 @@ def acceptance_bars(axes: Axes, results: Results) -> pd.DataFrame:
             edgecolor=styles[policy].color,
             hatch=_HATCHES[number % len(_HATCHES)],
         )
-    axes.set_xticks(range(len(SERVICES)), [look.name for look in SERVICE_LOOKS])
+    axes.set_xticks(range(len(SERVICES)), list(SERVICE_LABELS.values()))
     axes.set(xlabel="Service", ylabel="Mean acceptance ratio", axisbelow=True)
     axes.grid(axis="y", alpha=0.3)
     return pd.DataFrame(rows, columns=["service", "policy", "mean", "ci95"])

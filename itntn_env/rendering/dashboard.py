@@ -1,91 +1,51 @@
-"""One frame: the map and its panels, drawn off screen and without pyplot."""
+"""One frame: the map, the sky plot and the panels, drawn off screen and without pyplot."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from itntn_env.problem import ProblemConstants
+from itntn_env.rendering.layout import WIDE, Box, Layout, arrange
+from itntn_env.rendering.legend import all_entries
 from itntn_env.rendering.network_map import NetworkMap
-from itntn_env.rendering.panels import LoadPanel, MetricsPanel
+from itntn_env.rendering.panels import LoadPanel, MetricsPanel, load_rows, metric_rows
+from itntn_env.rendering.sky_plot import SkyPlot
+from itntn_env.rendering.text import DPI, shortened, width_px
 from itntn_env.rendering.view import View
 from itntn_env.scenario.schema import Scenario
 from itntn_env.simulation.snapshot import Snapshot
 
-_DPI = 100
-_MAX_TITLE_CHARACTERS = 30
-# Whatever style the user has set for their own figures, frames look the same.
+# Whatever style the user has set for their own figures, frames look the same. Names are never
+# read as mathematics.
 _STYLE: Any = ["default", {"font.size": 9, "text.parse_math": False}]
-
-Box = tuple[int, int, int, int]  # left, top, width and height in pixels
-
-
-class Layout(NamedTuple):
-    size_px: tuple[int, int]  # multiples of 16, which video codecs want
-    map: Box
-    legend: Box
-    load: Box
-    metrics: Box
-
-
-WIDE = Layout(
-    size_px=(880, 608),
-    map=(68, 36, 524, 524),
-    legend=(612, 448, 262, 112),
-    load=(616, 56, 250, 180),
-    metrics=(616, 274, 250, 154),
-)
-TALL = Layout(
-    size_px=(496, 736),
-    map=(68, 34, 412, 412),
-    legend=(16, 492, 468, 64),
-    load=(16, 586, 236, 142),
-    metrics=(276, 586, 204, 142),
-)
+_TITLE_PT, _LEGEND_PT = 11, 8
+_LEGEND_SYMBOL_PX = 46  # with the space round it
 
 
 class Dashboard:
-    """Turns snapshots into frames. What stands still is drawn once, and only the rest each time."""
+    """Turns snapshots into frames. What stands still is drawn once, and only the rest each time.
+
+    Attributes:
+        size_px: The width and height of every frame.
+    """
 
     def __init__(
         self, scenario: Scenario, network: ProblemConstants, title: str = "", layout: Layout = WIDE
     ) -> None:
-        self._size_px = layout.size_px
         self._steps = scenario.episode.steps
         self._home_view = View.of(scenario)
         self._view: View | None = None
         self._ttis_scored = 0
         self._background: Any = None
         with matplotlib.style.context(_STYLE):
-            width_px, height_px = layout.size_px
-            self.figure = Figure(figsize=(width_px / _DPI, height_px / _DPI), dpi=_DPI)
-            self._canvas = FigureCanvasAgg(self.figure)
-            map_axes = self._axes(layout.map)
-            map_axes.locator_params(nbins=7, steps=[1, 2, 5, 10])
-            map_axes.set_title(_shortened(title), loc="left", size=11, weight="bold")
-            self._clock = map_axes.text(1, 1.015, "", ha="right", transform=map_axes.transAxes)
-            self._map = NetworkMap(map_axes, network)
-            self._panels = (
-                LoadPanel(self._axes(layout.load), network),
-                MetricsPanel(self._axes(layout.metrics)),
-            )
-            self.figure.legend(
-                handles=self._map.legend_entries(decisions=True),
-                bbox_to_anchor=self._fractions(layout.legend),
-                ncols=layout.legend[2] // 130,
-                loc="center",
-                mode="expand",
-                fontsize=8,
-                frameon=False,
-                borderaxespad=0,
-                handletextpad=0.4,
-            )
-        self._moving = [self._clock, *self._map.moving]
-        self._moving += [artist for panel in self._panels for artist in panel.moving]
+            self._build(scenario, network, title, layout)
+        self._moving = [self._clock, *(artist for part in self._parts for artist in part.moving)]
         for artist in self._moving:
             artist.set_animated(True)
 
@@ -93,13 +53,69 @@ class Dashboard:
         """(height, width, 3), which later frames leave alone."""
         self._follow_users(snapshot)
         self._clock.set_text(f"TTI {snapshot.ttis_scored} of {self._steps}")
-        self._map.update(snapshot)
-        for panel in self._panels:
-            panel.update(snapshot)
+        for part in self._parts:
+            part.update(snapshot)
         self._canvas.restore_region(self._background)
         for artist in self._moving:
             self.figure.draw_artist(artist)
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
+
+    def _build(
+        self, scenario: Scenario, network: ProblemConstants, title: str, layout: Layout
+    ) -> None:
+        legend = all_entries(network, scenario.service_counts)
+        loads, metrics = load_rows(network), metric_rows(scenario, network)
+        masks_deg = {tier.mask_deg for _, tier in scenario.tiers if tier.orbits and tier.count}
+        labels = [shortened(str(entry.get_label()), layout.map_px, _LEGEND_PT) for entry in legend]
+        widest_px = max(width_px(label, _LEGEND_PT) for label in labels)
+        boxes = arrange(
+            layout,
+            has_sky=bool(masks_deg),
+            legend_entries=len(legend),
+            legend_entry_px=widest_px + _LEGEND_SYMBOL_PX,
+            load_rows=len(loads),
+            metric_rows=len(metrics),
+        )
+        self.size_px = boxes.size_px
+        self.figure = Figure(figsize=(self.size_px[0] / DPI, self.size_px[1] / DPI), dpi=DPI)
+        self._canvas = FigureCanvasAgg(self.figure)
+
+        map_axes = self._axes("map", boxes.map)
+        map_axes.locator_params(nbins=7, steps=[1, 2, 5, 10])
+        room_px = layout.map_px - width_px(f"  TTI {self._steps} of {self._steps}", 9)
+        title = shortened(title, room_px, _TITLE_PT, bold=True)
+        map_axes.set_title(title, loc="left", size=_TITLE_PT, weight="bold")
+        self._clock = map_axes.text(1, 1.015, "", ha="right", transform=map_axes.transAxes)
+        self._map = NetworkMap(map_axes, network)
+        self._parts: list[NetworkMap | LoadPanel | MetricsPanel | SkyPlot] = [
+            self._map,
+            LoadPanel(self._axes("load", boxes.load), network, loads),
+            MetricsPanel(self._axes("metrics", boxes.metrics), metrics),
+        ]
+        if boxes.sky:
+            self._parts.append(SkyPlot(self._axes("sky", boxes.sky), network, masks_deg))
+        self._draw_legend(legend, labels, boxes.legend, boxes.legend_columns)
+
+    def _draw_legend(
+        self, entries: list[Line2D], labels: list[str], box: Box, columns: int
+    ) -> None:
+        legend = self.figure.legend(
+            entries,
+            [" "] * len(entries),
+            bbox_to_anchor=self._fractions(box),
+            ncols=columns,
+            loc="center",
+            mode="expand",
+            fontsize=_LEGEND_PT,
+            frameon=False,
+            borderpad=0,
+            borderaxespad=0,
+            handlelength=2.8,
+            handletextpad=0.4,
+        )
+        # Set afterwards, since Matplotlib may leave out a label that starts with an underscore.
+        for text, label in zip(legend.texts, labels, strict=True):
+            text.set_text(label)
 
     def _follow_users(self, snapshot: Snapshot) -> None:
         """Within an episode the view only widens, so that it does not flicker."""
@@ -114,15 +130,9 @@ class Dashboard:
                 self._canvas.draw()
             self._background = self._canvas.copy_from_bbox(self.figure.bbox)
 
-    def _axes(self, box: Box) -> Axes:
-        return self.figure.add_axes(self._fractions(box))
+    def _axes(self, name: str, box: Box) -> Axes:
+        return self.figure.add_axes(self._fractions(box), label=name)
 
     def _fractions(self, box: Box) -> tuple[float, float, float, float]:
-        (left, top, width, height), (across, down) = box, self._size_px
+        (left, top, width, height), (across, down) = box, self.size_px
         return left / across, 1 - (top + height) / down, width / across, height / down
-
-
-def _shortened(title: str) -> str:
-    """The middle goes, since specs differ at either end."""
-    keep = _MAX_TITLE_CHARACTERS // 2
-    return title if len(title) <= _MAX_TITLE_CHARACTERS else f"{title[:keep]}…{title[1 - keep :]}"

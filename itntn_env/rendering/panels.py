@@ -1,4 +1,6 @@
-"""What stands beside the map: the nodes' BBU use, and the episode's running metrics."""
+"""The tables beside the map: the nodes' use of their BBUs, and the episode's metrics so far."""
+
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -7,82 +9,140 @@ from matplotlib.patches import Polygon, Rectangle
 from matplotlib.text import Text
 
 from itntn_env.arrays import Floats, Integers
+from itntn_env.metrics import describe
 from itntn_env.problem import ProblemConstants
-from itntn_env.rendering.looks import TIER_LOOKS
+from itntn_env.rendering.styles import (
+    FAINT_COLOR,
+    GAUGE_COLOR,
+    is_slot,
+    node_colors,
+    service_styles,
+    tier_styles,
+)
+from itntn_env.rendering.text import shortened, width_px
+from itntn_env.scenario.schema import Scenario
 from itntn_env.simulation.snapshot import Snapshot
 
-MAX_ROWS = 9
-_METRIC_ROWS = {
-    "reward": ("Reward per TTI", ".4g"),
-    "spectral_efficiency": ("Efficiency (bit/s/Hz)", ".2f"),
-    "acceptance": ("Acceptance", ".1%"),
-    "acceptance_eurllc": ("    euRLLC", ".1%"),
-    "acceptance_ldhmc": ("    LDHMC", ".1%"),
-    "acceptance_fembb": ("    feMBB", ".1%"),
-    "handoff_probability": ("Handoff probability", ".1%"),
-}
-_BAR_LEFT, _BAR_WIDTH, _BAR_HEIGHT = 0.34, 0.36, 0.7
+MAX_ROWS = 16  # unless there are more tiers than this
+_SIZE_PT = 9
+_BAR_LEFT, _BAR_WIDTH, _BAR_HEIGHT = 0.42, 0.3, 0.7
+_VALUE_PX = 72
+
+
+class LoadRow(NamedTuple):
+    label: str
+    suffix: str  # a number or a count, which is never cut short
+    nodes: Integers
+
+
+def load_rows(network: ProblemConstants) -> list[LoadRow]:
+    """A row for each node. The largest tiers are folded into one row each until all fit."""
+    tiers = {tier: np.flatnonzero(network.tier == tier) for tier in np.unique(network.tier)}
+    row_counts = {tier: len(nodes) for tier, nodes in tiers.items()}
+    while sum(row_counts.values()) > max(MAX_ROWS, len(tiers)):
+        row_counts[max(row_counts, key=row_counts.__getitem__)] = 1
+    rows, styles = [], tier_styles(network)
+    for tier, nodes in tiers.items():
+        label = styles[tier].label
+        if row_counts[tier] == 1:
+            rows.append(LoadRow(label, f" ×{len(nodes)}" * (len(nodes) > 1), nodes))
+        else:
+            rows += [LoadRow(label, f" {n + 1}", nodes[n : n + 1]) for n in range(len(nodes))]
+    return rows
 
 
 class LoadPanel:
-    """A bar for each node. A tier with too many shares one row, a column a node, fullest first."""
+    """A bar for each node. A folded tier's row has a column for each node, fullest first."""
 
-    def __init__(self, axes: Axes, network: ProblemConstants) -> None:
-        self._capacity = network.capacity
-        self._rows = _node_rows(network.tier)
-        _start_table(axes, "BBUs in use", len(self._rows))
-        self._bars, self._counts = [], []
-        for row, (name, nodes) in enumerate(self._rows):
+    def __init__(self, axes: Axes, network: ProblemConstants, rows: list[LoadRow]) -> None:
+        self._capacity, self._is_slot, self._rows = network.capacity, is_slot(network), rows
+        _start_table(axes, "BBUs in use", len(rows))
+        colors, styles = node_colors(network), tier_styles(network)
+        self._labels, self._cells = [], []
+        self.moving: list[Artist] = []
+        for row, (label, suffix, nodes) in enumerate(rows):
             corner = (_BAR_LEFT, row - _BAR_HEIGHT / 2)
-            axes.add_patch(Rectangle(corner, _BAR_WIDTH, _BAR_HEIGHT, color="#E8E8E8", lw=0))
-            bar = Polygon([corner], color=TIER_LOOKS[network.tier[nodes[0]]].color, lw=0)
+            axes.add_patch(Rectangle(corner, _BAR_WIDTH, _BAR_HEIGHT, color=GAUGE_COLOR, lw=0))
+            color = colors[nodes[0]] if len(nodes) == 1 else styles[network.tier[nodes[0]]].color
+            bar = Polygon([corner], color=color, lw=0)
             axes.add_patch(bar)
-            self._bars.append(bar)
-            self._counts.append(_table_row(axes, row, name))
-        self.moving: list[Artist] = [*self._bars, *self._counts]
+            longest = " 000000" if self._is_one_slot(nodes) else suffix
+            room_px = _BAR_LEFT * axes.bbox.width - width_px(longest, _SIZE_PT)
+            self._labels.append(shortened(label, room_px, _SIZE_PT))
+            name, count = _table_row(axes, row, self._labels[-1] + suffix)
+            self._cells.append((name, bar, count))
+            self.moving += [bar, count, name] if self._is_one_slot(nodes) else [bar, count]
 
     def update(self, snapshot: Snapshot) -> None:
-        for row, (_, nodes) in enumerate(self._rows):
+        is_there = ~self._is_slot | (snapshot.satellite_ids > 0)
+        for row, (name, bar, count) in enumerate(self._cells):
+            nodes = self._rows[row].nodes
             used, capacity = snapshot.bbus_used[nodes], self._capacity[nodes]
             x, y = _bar_outline(used / capacity)
-            corners = [_BAR_LEFT + _BAR_WIDTH * x, row + _BAR_HEIGHT * (0.5 - y)]
-            self._bars[row].set_xy(np.column_stack(corners))
-            count = f"{used.sum()}/{capacity.sum()}"
-            share = f"{used.sum() / capacity.sum():.0%}"
-            self._counts[row].set_text(count if len(count) <= 7 else share)
+            bar.set_xy(np.column_stack([_BAR_LEFT + _BAR_WIDTH * x, row + _BAR_HEIGHT * (0.5 - y)]))
+            count.set_text(_share(used.sum(), capacity[is_there[nodes]].sum()))
+            if self._is_one_slot(nodes):
+                satellite_id = snapshot.satellite_ids[nodes[0]]
+                label = f"{self._labels[row]} {satellite_id}"
+                name.set_text(label if satellite_id else "Empty slot")
+                name.set_color("k" if satellite_id else FAINT_COLOR)
+
+    def _is_one_slot(self, nodes: Integers) -> bool:
+        return len(nodes) == 1 and bool(self._is_slot[nodes[0]])
+
+
+class MetricRow(NamedTuple):
+    metric: str
+    label: str
+    number_format: str
+    is_total: bool = False  # and otherwise a mean over the TTIs
+
+
+def metric_rows(scenario: Scenario, network: ProblemConstants) -> list[MetricRow]:
+    services = zip(
+        scenario.service_names, service_styles(network), scenario.service_counts, strict=True
+    )
+    rows = [
+        MetricRow("reward", "Reward per TTI", ".4g"),
+        MetricRow("spectral_efficiency", "Efficiency (bit/s/Hz)", ".2f"),
+        MetricRow("acceptance", "Acceptance", ".1%"),
+        *(
+            MetricRow(f"acceptance_{name}", f"    {style.label}", ".1%")
+            for name, style, users in services
+            if users
+        ),
+        MetricRow("handoff_probability", "Handoff probability", ".1%"),
+    ]
+    if scenario.has_calls:
+        calls = {"arrivals": "Calls", "blocked": "    blocked", "dropped": "    dropped"}
+        rows += [MetricRow(name, label, ",.0f", is_total=True) for name, label in calls.items()]
+    return rows + [MetricRow(name, describe(name).label, ".3g") for name in scenario.metrics]
 
 
 class MetricsPanel:
-    """The means of the episode so far. A metric with nobody to count is a dash."""
+    """The episode so far. A metric with nobody to count is a dash."""
 
-    def __init__(self, axes: Axes) -> None:
-        _start_table(axes, "Episode so far", len(_METRIC_ROWS))
+    def __init__(self, axes: Axes, rows: list[MetricRow]) -> None:
+        _start_table(axes, "Episode so far", len(rows))
+        room_px = axes.bbox.width - _VALUE_PX
         self._values = {
-            metric: _table_row(axes, row, label)
-            for row, (metric, (label, _)) in enumerate(_METRIC_ROWS.items())
+            row: _table_row(axes, n, shortened(row.label, room_px, _SIZE_PT))[1]
+            for n, row in enumerate(rows)
         }
         self.moving: list[Artist] = [*self._values.values()]
 
     def update(self, snapshot: Snapshot) -> None:
-        for metric, (_, number_format) in _METRIC_ROWS.items():
-            mean = snapshot.mean_metrics.get(metric)
-            self._values[metric].set_text("–" if mean is None else format(mean, number_format))
+        for row, text in self._values.items():
+            mean = snapshot.mean_metrics.get(row.metric)
+            ttis = snapshot.ttis_scored if row.is_total else 1
+            text.set_text("–" if mean is None else format(mean * ttis, row.number_format))
 
 
-def _node_rows(tier_of_node: Integers) -> list[tuple[str, Integers]]:
-    """Each row's name and nodes. The largest tiers are folded into one row until all fit."""
-    tiers = {tier: np.flatnonzero(tier_of_node == tier) for tier in np.unique(tier_of_node)}
-    row_counts = {tier: len(nodes) for tier, nodes in tiers.items()}
-    while sum(row_counts.values()) > MAX_ROWS:
-        row_counts[max(row_counts, key=row_counts.__getitem__)] = 1
-    rows = []
-    for tier, nodes in tiers.items():
-        name = TIER_LOOKS[tier].name
-        if row_counts[tier] == 1:
-            rows.append((name if len(nodes) == 1 else f"{name} ×{len(nodes)}", nodes))
-        else:
-            rows += [(f"{name} {n + 1}", nodes[n : n + 1]) for n in range(len(nodes))]
-    return rows
+def _share(used: int, capacity: int) -> str:
+    if capacity == 0:
+        return "–"
+    count = f"{used}/{capacity}"
+    return count if len(count) <= 7 else f"{used / capacity:.0%}"
 
 
 def _bar_outline(loads: Floats) -> tuple[Floats, Floats]:
@@ -94,12 +154,14 @@ def _bar_outline(loads: Floats) -> tuple[Floats, Floats]:
 
 
 def _start_table(axes: Axes, title: str, rows: int) -> None:
-    axes.set(xlim=(0, 1), ylim=(max(rows, len(_METRIC_ROWS)) - 0.5, -0.5))
+    axes.set(xlim=(0, 1), ylim=(rows - 0.5, -0.5))
     axes.set_title(title, loc="left", size=10, weight="bold", pad=4)
     axes.set_axis_off()
 
 
-def _table_row(axes: Axes, row: int, label: str) -> Text:
-    """Write a row's label, and give the text that will hold its value."""
-    axes.text(0, row, label, size=9, va="center_baseline")
-    return axes.text(1, row, "", size=9, va="center_baseline", ha="right")
+def _table_row(axes: Axes, row: int, label: str) -> tuple[Text, Text]:
+    """Write a row's label, and give it with the text that will hold its value."""
+    return (
+        axes.text(0, row, label, size=_SIZE_PT, va="center_baseline"),
+        axes.text(1, row, "", size=_SIZE_PT, va="center_baseline", ha="right"),
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from itntn_env.arrays import Flags, Floats
 from itntn_env.scenario.schema import Scenario
+from itntn_env.scenario.tiers import GROUND, tier_kind
 
 _MARGIN = 1.06
 _ROOM_TO_ROAM = 1.3
@@ -21,13 +22,15 @@ class View(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        """The square round the macro sites and wherever users may start."""
+        """The square round the ground stations and wherever users may start."""
         starts_m = scenario.placement.user_positions_m
         if starts_m is None:
             area = scenario.area
             reach_m = min(_ROOM_TO_ROAM * area.user_radius_m / _MARGIN, area.boundary_radius_m)
             starts_m = np.array([[-reach_m, -reach_m], [reach_m, reach_m]])
-        points_m = np.array([*starts_m, *scenario.ground_positions_m("mbs")])
+        ground = [name for name in scenario.tier_names if tier_kind(scenario.tiers, name) == GROUND]
+        sites_m = [site_m for name in ground for site_m in scenario.ground_positions_m(name)]
+        points_m = np.array([*starts_m, *sites_m])
         low_m, high_m = points_m.min(axis=0), points_m.max(axis=0)
         x_m, y_m = ((low_m + high_m) / 2).tolist()
         half_width_m = _MARGIN * float((high_m - low_m).max()) / 2

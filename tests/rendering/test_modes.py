@@ -24,6 +24,7 @@ def run_python(code, prefix=(), **variables):
     return done
 
 
+@pytest.mark.slow
 def test_rgb_array_loads_matplotlib_only_to_render_and_leaves_the_backend_alone():
     code = """
 import sys, gymnasium as gym
@@ -41,6 +42,7 @@ assert matplotlib.get_backend() == "TkAgg" and "matplotlib.pyplot" not in sys.mo
 
 @on_linux
 @pytest.mark.parametrize("variables", [{}, {"MPLBACKEND": "TkAgg"}])
+@pytest.mark.slow
 def test_human_with_no_screen_says_so_once_and_goes_on(variables):
     code = """
 from itntn_env import ITNTNEnv
@@ -56,6 +58,7 @@ env.close()
 
 
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs a virtual screen")
+@pytest.mark.slow
 def test_human_shows_frames_in_a_window_until_it_is_closed():
     pytest.importorskip("tkinter")
     code = """
@@ -104,6 +107,7 @@ def test_the_vector_environment_renders_each_copy_as_the_single_one():
     assert (first != second).any()
 
 
+@pytest.mark.slow
 def test_record_video_saves_a_frame_for_the_reset_and_each_tti(tmp_path):
     moviepy = pytest.importorskip("moviepy")
     env = gym.make("ITNTN-v0", overrides={"episode.steps": 4}, render_mode="rgb_array")

@@ -1,0 +1,75 @@
+"""The key to a frame's symbols."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from itntn_env.problem import ProblemConstants
+from itntn_env.rendering.styles import (
+    CALL_MARKS,
+    HANDOFF_RING,
+    MUTED_COLOR,
+    SET_SATELLITE,
+    is_slot,
+    node_colors,
+    service_styles,
+    tier_styles,
+)
+
+
+def all_entries(network: ProblemConstants, user_counts: tuple[int, ...]) -> list[Line2D]:
+    return [
+        *tier_entries(network),
+        *service_entries(network, user_counts),
+        *_decision_entries(network, user_counts),
+        *(_sky_entries(network) if is_slot(network).any() else []),
+    ]
+
+
+def tier_entries(network: ProblemConstants) -> list[Line2D]:
+    """Each tier that has nodes, with the radius that they cover."""
+    styles, entries = tier_styles(network), []
+    for tier in network.tier_table:
+        style = styles[tier["index"]]
+        line = {"c": style.color, "ls": style.dashes, "lw": style.line_pt}
+        label = f"{style.label}, {tier['coverage_m'] / 1e3:g} km"
+        entries.append(_entry(label, style.marker, 0.7 * style.size_pt, mec="k", mew=0.6, **line))
+    return entries
+
+
+def service_entries(network: ProblemConstants, user_counts: tuple[int, ...]) -> list[Line2D]:
+    """Each service that has users."""
+    return [
+        _entry(f"{style.label} user", style.marker, 5, c=style.color)
+        for style, count in zip(service_styles(network), user_counts, strict=True)
+        if count
+    ]
+
+
+def _decision_entries(network: ProblemConstants, user_counts: tuple[int, ...]) -> list[Line2D]:
+    """What can become of a user in this network."""
+    entries = []
+    if np.isinf(network.service_table["mean_call_s"]) @ np.array(user_counts):  # some are always on
+        entries.append(_entry("Unserved", "o", 5, c=MUTED_COLOR, mfc="w"))
+    entries.append(_entry("Handoff", size_pt=10, mew=1.5, **HANDOFF_RING))
+    if network.has_calls:
+        entries += [
+            _entry(mark.label, size_pt=min(5 * mark.scale, 9), **mark.line())
+            for mark in CALL_MARKS.values()
+        ]
+    return entries
+
+
+def _sky_entries(network: ProblemConstants) -> list[Line2D]:
+    color = node_colors(network)[np.argmax(is_slot(network))]
+    return [
+        _entry("The user's satellite", "o", 10, c=color, mew=0),
+        _entry("Track ahead", "", 0, c=color, ls="-"),
+        _entry("Satellite's load", "o", 8, c=MUTED_COLOR, mfc="none", mew=2.2),
+        _entry("Has just set", size_pt=11, **SET_SATELLITE),
+    ]
+
+
+def _entry(label: str, marker: str, size_pt: float, **style: Any) -> Line2D:
+    return Line2D([], [], label=label, marker=marker, ms=size_pt, **{"ls": ""} | style)

@@ -1,0 +1,122 @@
+"""How tiers, services and calls are drawn. Their shapes differ, so a map survives greyscale."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from itntn_env.arrays import Flags
+from itntn_env.metrics import SERVICE_LABELS
+from itntn_env.problem import ProblemConstants
+from itntn_env.simulation.kernels.types import ORBIT
+
+Dashes = str | tuple[float, tuple[float, ...]]
+
+
+class TierStyle(NamedTuple):
+    label: str
+    color: str
+    marker: str
+    size_pt: float
+    dashes: Dashes  # of its links, and of the edge of its coverage
+    line_pt: float = 0.9
+
+
+class ServiceStyle(NamedTuple):
+    label: str
+    color: str
+    marker: str
+
+
+class CallMark(NamedTuple):
+    label: str
+    color: str
+    marker: str
+    scale: float  # times the size of a user's marker
+    edge_pt: float  # of an outline, or 0 for a filled marker
+
+    def line(self) -> dict[str, Any]:
+        """Keywords for `Axes.plot`."""
+        fill = "none" if self.edge_pt else self.color
+        return {"ls": "", "marker": self.marker, "c": self.color, "mfc": fill, "mew": self.edge_pt}
+
+
+HANDOFF_COLOR = "#E6007E"
+MUTED_COLOR = "#555555"
+FAINT_COLOR = "#B4B4B4"
+GAUGE_COLOR = "#E8E8E8"
+HANDOFF_RING: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "none", "mec": HANDOFF_COLOR}
+SET_SATELLITE: dict[str, Any] = {"marker": "*", "ls": "", "mfc": "w", "mec": HANDOFF_COLOR}
+CALL_MARKS = {
+    "new": CallMark("New call", "#00802B", "s", 2.7, 1.5),
+    "blocked": CallMark("Blocked call", "#000000", "x", 1.9, 1.8),
+    "dropped": CallMark("Dropped call", "#E00000", "X", 2.5, 0),
+    "silent": CallMark("Lost its call earlier", "#8C8C8C", "x", 0.9, 0.9),
+    "idle": CallMark("Idle", FAINT_COLOR, "o", 0.6, 0),
+}
+
+# The HAP and the satellite are often above one spot, so their links differ in every way.
+_TIERS = {
+    "mbs": TierStyle("Macro", "#009E73", "^", 11, "-"),
+    "lap": TierStyle("LAP", "#E69F00", "P", 11, (0, (5, 1.5))),
+    "hap": TierStyle("HAP", "#6A2C91", "H", 12, (0, (12, 1.5, 2, 1.5))),
+    "leo": TierStyle("Satellite", "#22B8E6", "*", 16, (0, (1, 1.2)), 1.6),
+}
+_SERVICES = {"eurllc": ("#D55E00", "s"), "ldhmc": ("#000000", "D"), "fembb": ("#0072B2", "o")}
+
+# New tiers and services take these in turn. The numbers of colours and of markers have no common
+# factor, so no pair repeats within the limits of 32 tiers and 32 services.
+_TIER_COLORS = ("#B2182B", "#8C6D1F", "#1F3A93", "#7FB800", "#F781BF", "#00666B", "#666666")
+_TIER_MARKERS = ("v", "X", "p", ">", "d", "<")
+_TIER_DASHES: tuple[Dashes, ...] = ((0, (3, 1)), "-", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
+_SERVICE_COLORS = ("#117733", "#882255", "#999933", "#8C510A", "#6655CC", "#44AA99")
+_SERVICE_MARKERS = (">", "p", "<", "d", "v")
+
+# They are light, since a user's own marker is drawn on top of its satellite's colour.
+_SLOT_COLORS = (
+    *("#4FC3F7", "#FF8A80", "#B5DB00", "#BCAAA4", "#FFDD1F", "#B39DDB", "#26E0C8", "#FFA94D"),
+    *("#81C784", "#7C8CFF", "#F8BBD0", "#90A4AE", "#C9A227", "#2EB82E", "#E07BFF", "#B2EBF2"),
+)
+
+
+def tier_styles(network: ProblemConstants) -> list[TierStyle]:
+    """A style for each of `tier_names`. A new tier is labelled with its name as it was typed."""
+    new_names = [name for name in network.tier_names if name not in _TIERS]
+    new = {
+        name: TierStyle(
+            name, _nth(_TIER_COLORS, n), _nth(_TIER_MARKERS, n), 10, _nth(_TIER_DASHES, n)
+        )
+        for n, name in enumerate(new_names)
+    }
+    return [(_TIERS | new)[name] for name in network.tier_names]
+
+
+def service_styles(network: ProblemConstants) -> list[ServiceStyle]:
+    """A style for each of `service_names`."""
+    new_names = [name for name in network.service_names if name not in _SERVICES]
+    new = {
+        name: (_nth(_SERVICE_COLORS, n), _nth(_SERVICE_MARKERS, n))
+        for n, name in enumerate(new_names)
+    }
+    return [
+        ServiceStyle(SERVICE_LABELS.get(name, name), *(_SERVICES | new)[name])
+        for name in network.service_names
+    ]
+
+
+def is_slot(network: ProblemConstants) -> Flags:
+    """(nodes,) Whether each node is a slot for satellites in orbit."""
+    tiers = network.tier_table
+    return np.isin(network.tier, tiers["index"][tiers["geometry"] == ORBIT])
+
+
+def node_colors(network: ProblemConstants) -> list[str]:
+    """A fixed node has its tier's colour, and each slot has one of its own."""
+    styles = tier_styles(network)
+    colors = [styles[tier].color for tier in network.tier]
+    for n, node in enumerate(np.flatnonzero(is_slot(network))):
+        colors[node] = _nth(_SLOT_COLORS, n)
+    return colors
+
+
+def _nth(choices: tuple[Any, ...], n: int) -> Any:
+    return choices[n % len(choices)]
