@@ -14,18 +14,19 @@ _WAYPOINTS = re.compile(r"\s*0(\.0+)?(\s+[-+.\deE]+)+\s*")
 
 
 def is_bonnmotion(source: Source, head: str) -> bool:
-    """Whether each line starts at time 0, and the name or uneven lines rule out a plain table."""
+    """Whether the name says so, or each line starts at time 0 and one has two waypoints."""
     lines = [line for line in head.splitlines() if line.strip() and not line.startswith("#")]
-    uneven = len({len(line.split()) for line in lines}) > 1
-    return ".movements" in source.path.name.lower() or (
-        uneven and all(map(_WAYPOINTS.fullmatch, lines))
+    return source.path.name.lower().removesuffix(".gz").endswith(".movements") or (
+        all(map(_WAYPOINTS.fullmatch, lines)) and any(len(line.split()) >= 6 for line in lines)
     )
 
 
 def read_bonnmotion_trace(source: Source, options: FileOptions) -> Tracks:
     """A waypoint is a time, x and y, and in some models a height or a status too."""
-    rows = {}
+    rows, sizes = {}, (3, 4)
     for line, text in enumerate(source.lines(), start=1):
+        if text.startswith("#3D"):
+            sizes = (4, 4)
         try:
             if numbers := [finite_number(word) for word in text.partition("#")[0].split()]:
                 rows[line] = np.array(numbers)
@@ -33,11 +34,12 @@ def read_bonnmotion_trace(source: Source, options: FileOptions) -> Tracks:
             raise source.error(f"in BonnMotion's waypoints, {error}", line) from None
     misfits = {
         size: [at for at, row in rows.items() if len(row) % size or any(np.diff(row[::size]) < 0)]
-        for size in (3, 4)
+        for size in sizes
     }
     size = min(misfits, key=lambda size: len(misfits[size]))
     if misfits[size]:
         problem = "these are not BonnMotion's waypoints (time, x, y) in time order"
-        raise source.error(f"{problem}; is the file cut off?", misfits[size][0])
+        advice = "if the file is not cut off, convert it with BonnMotion's NSFile"
+        raise source.error(f"{problem}; {advice}", misfits[size][0])
     paths = [np.insert(row.reshape(-1, size)[:, :3], 3, at, axis=1) for at, row in rows.items()]
     return tracks_of_paths(source, options, paths, "BonnMotion's nodes and times")

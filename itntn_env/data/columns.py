@@ -21,15 +21,16 @@ def _names(stems: str, endings: str = "", prefixes: str = "") -> frozenset[str]:
 _DEGREES = "deg degree degrees dd wgs84"
 _METRES = "m metres meters"
 _SECONDS = "s sec secs seconds utc"
-_OWNERS = "location position pos gps site cell vehicle person user"
+_OWNERS = "location position pos gps raw site cell vehicle vehiclelocation person user"
 _TIMES = "t time timestamp datetime timesteptime"
+_CLOCKS = "base unix utc gps local global epoch sim position aispos msg ping recordedat"
 # Names are compared without case, spaces and punctuation. Earlier sets of a role come first.
 # A header with an unknown unit, such as `x_km`, is not found, and so is never misread.
 _USUAL_NAMES = {
-    "lat": [_names("lat latitude", _DEGREES), _names("lat latitude", _DEGREES, _OWNERS)],
+    "lat": [_names("lat latitude", _DEGREES), _names("lat latitude", _DEGREES + " ns", _OWNERS)],
     "lon": [
         _names("lon lng long longitude", _DEGREES),
-        _names("lon lng long longitude", _DEGREES, _OWNERS),
+        _names("lon lng long longitude", _DEGREES + " ew", _OWNERS),
     ],
     "x": [
         _names("x posx xpos positionx xcoord easting east vehiclex", _METRES),
@@ -43,20 +44,20 @@ _USUAL_NAMES = {
         _names("id vehicle veh user ue node mover device track taxi car agent person", "id"),
         _names("trip", "id"),
         _names("mmsi ssvid icao24 icao hex hexident icaoaddress", prefixes="source"),
-        _names("trajectory traj trackfid", "id"),
+        _names("trajectory traj trj trackfid", "id"),
         _names("uid"),
-        _names("ship vessel aircraft bus cab driver drone uav object pedestrian unit", "id"),
-        _names("tid flightid orderid individuallocalidentifier vehiclenum vehicleno plate"),
+        _names("ship vessel craft aircraft bus cab driver drone uav object pedestrian unit", "id"),
+        _names("tid flightid orderid individuallocalidentifier vehiclenum vehicleno vehicleref"),
         _names("name"),
         _names("callsign flight"),
-        _names("imo vesselname shipname registration"),
+        _names("imo vesselname shipname registration reg tail tailnumber plate imei"),
     ],
     "time": [
         _names(_TIMES, _SECONDS),
         _names("seconds epoch unixtime"),
-        _names(_TIMES + " ts utc", _SECONDS, "base unix utc gps local epoch sim position aispos"),
-        _names("timeposition timeofday timestep recordedat trackedat lastposupdate"),
-        _names("time timestamp t", "ms millis milliseconds us ns"),
+        _names(_TIMES + " ts utc", _SECONDS, _CLOCKS),
+        _names("timeposition timeofday timestep tstamp recordedat trackedat lastposupdate"),
+        _names("time timestamp t", "ms millis millisecond milliseconds us ns"),
         _names("date"),
     ],
     "date": [_names("date"), _names("date day", "utc", "utc gps local")],

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from itntn_env.data.columns import plain_name
-from itntn_env.data.numbers import decimal_mark, is_missing, read_number
+from itntn_env.data.numbers import decimal_mark, is_missing, read_angle, read_number
 from itntn_env.data.options import FileOptions
 from itntn_env.data.points import UNITS_ADVICE, Points
 from itntn_env.data.source import Source
@@ -90,7 +90,7 @@ def _read_trace_columns(source: Source, options: FileOptions) -> tuple[Table, di
     layout, given = table.layout, dict(options.columns)
     assert layout.time is not None
     sumo = {plain_name(name): place for place, name in enumerate(table.header)}
-    if not given and {"timesteptime", *_SUMO_COLUMNS} <= sumo.keys():
+    if given.keys() <= {"time"} and {"timesteptime", *_SUMO_COLUMNS} <= sumo.keys():
         places = [sumo[name] for name in _SUMO_COLUMNS]
         table = replace(table, layout=replace(layout, ids=((places[0],),)))
         return table, _merge_persons(table.read([layout.time, *places]), places, layout.time)
@@ -126,8 +126,15 @@ def _coordinates(
     numeric = [columns[at].cells for at in (layout.x, layout.y, layout.time) if at is not None]
     angles = 2 * (layout.units == "degrees")
     mark = options.decimal or decimal_mark(zip(*numeric, strict=True), angles, table.separator)
-    x, y = (columns[place].parse(partial(read_number, mark)) for place in (layout.x, layout.y))
+    read = partial(read_angle if layout.units == "degrees" else read_number, mark)
+    x, y = (columns[place].parse(read) for place in (layout.x, layout.y))
     if layout.units == "degrees":
+        for place, letters in table.hemispheres.items():
+            angles_deg = x if place == layout.x else y
+            is_negative = columns[letters].parse(
+                lambda cell: cell.strip().upper() in ("S", "W"), bool
+            )
+            angles_deg[is_negative] = -np.abs(angles_deg[is_negative])
         # Ships also send longitude 181, which is real only where longitudes run from 0 to 360.
         no_longitude = (x == 181) & ~np.any((x > 180) & (x < 360) & (x != 181))
         x[np.isin(x, _NO_ANGLE) | np.isin(y, [*_NO_ANGLE, _NO_FIX]) | no_longitude] = np.nan

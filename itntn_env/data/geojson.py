@@ -24,7 +24,9 @@ def read_geojson_positions(source: Source, options: FileOptions) -> Points:
             document, end = json.JSONDecoder().raw_decode(text, start.start())
             documents += document if isinstance(document, list) else [document]
         found = list(_positions(documents))
-        pairs = np.array([[float(at[0]), float(at[1])] for at in found if at]).reshape(-1, 2)
+        pairs = np.array(
+            [[float(at[0]), float(at[1])] for at in found if at and None not in at]
+        ).reshape(-1, 2)
         crs = (documents[0].get("crs") or {}).get("properties", {}).get("name")
     except json.JSONDecodeError as error:
         raise source.error(f"the JSON is broken or cut off ({error.msg})", error.lineno) from None
@@ -36,7 +38,7 @@ def read_geojson_positions(source: Source, options: FileOptions) -> Points:
     if not len(pairs):
         raise source.error("the file has no Point or MultiPoint; turn shapes into their centroids")
     if others := len(found) - len(pairs):
-        source.notice(f"features skipped because they are not points: {others:,}")
+        source.notice(f"features skipped because they have no point: {others:,}")
     if crs and options.units != "metres":
         pairs = _to_degrees(source, pairs, crs)
     return Points.checked(source, options.units or "degrees", pairs, np.zeros(len(pairs)))

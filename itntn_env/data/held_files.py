@@ -13,7 +13,13 @@ from itntn_env.data.points import Points
 from itntn_env.data.reading import read_positions, read_tracks
 from itntn_env.data.source import Source
 from itntn_env.data.trace import Trace
-from itntn_env.data.trace_fitting import Episode, fit_to_area, fit_to_episode, shortcomings
+from itntn_env.data.trace_fitting import (
+    Episode,
+    fit_to_area,
+    fit_to_episode,
+    shortcomings,
+    while_present,
+)
 from itntn_env.data.tracks import Tracks
 
 # Up to this size, a trace that is used whole is also held in its file's units, for other areas.
@@ -99,7 +105,7 @@ class TraceFile(HeldFile):
             if topic not in self._topics_noticed:
                 self._topics_noticed |= {topic}
                 self.source.notice(notice)
-        return trace
+        return while_present(trace, episode, self._duration_s)
 
     def _all_tracks(self) -> Tracks:
         if self._tracks is None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from itntn_env.data.numbers import finite_number
 from itntn_env.data.options import FileOptions
-from itntn_env.data.points import Points, wgs84
+from itntn_env.data.points import UNITS_ADVICE, Points, wgs84
 from itntn_env.data.source import Source
 from itntn_env.data.tracks import JUMP_S, Tracks, make_tracks
 
@@ -21,7 +21,7 @@ _NODE_COMMAND = re.compile(
     r"(?:setdest\s+(\S+)\s+(\S+)\s+(\S+)(?:\s+(\S+))?|set\s+([XYZ])_\s+(\S+))\s*",
     re.IGNORECASE,
 )
-_NO_MOVEMENT = re.compile(r"\$god_|RoutingAgent|^set god_|^```")
+_NO_MOVEMENT = re.compile(r"\$god_|\$g\(|RoutingAgent|^set god_|^```")
 _SLOWEST_MPS = 0.01
 
 _Waypoint = tuple[float, float, float, int]  # time, x, y and the line that caused it
@@ -50,8 +50,9 @@ def read_ns2_trace(source: Source, options: FileOptions) -> Tracks:
     nodes = _read_nodes(source)
     _settle_four_numbers(list(nodes.values()))
     speeds = np.concatenate([[], *(node.orders[:, 3] for node in nodes.values())])
+    speeds = speeds[(speeds > 0) & (speeds < np.inf)]
     # Beside degrees, a speed is in metres a second, unless that would get no node anywhere.
-    on_globe = options.units == "degrees" and speeds[speeds < np.inf].max(initial=0) > _SLOWEST_MPS
+    on_globe = options.units == "degrees" and speeds.max(initial=0) > _SLOWEST_MPS
     distance: _Distance = (lambda a, b: wgs84().inv(*a, *b)[2]) if on_globe else math.dist
     paths, present_s = [], []
     for name in sorted(nodes, key=lambda name: (len(name), name)):
@@ -61,7 +62,16 @@ def read_ns2_trace(source: Source, options: FileOptions) -> Tracks:
         # A node is present from its first timed command until its last leg ends. One that has no
         # such command is parked, and is there all the time.
         present_s.append((times_s.min(), paths[-1][-1, 0]) if len(times_s) else (0.0, math.inf))
+    if options.units is None and len(speeds):
+        _refuse_degrees(source, np.concatenate(paths)[:, 1:3], float(np.median(speeds)))
     return tracks_of_paths(source, options, paths, "ns-2 nodes and times", np.array(present_s))
+
+
+def _refuse_degrees(source: Source, pairs: NDArray[np.float64], speed_mps: float) -> None:
+    """Degrees taken for metres make a field so small that a node crosses it in a moment."""
+    is_tiny = 0 < np.ptp(pairs, axis=0).max() < speed_mps / 2
+    if is_tiny and np.abs(pairs).max() <= 180 and (pairs % 1).any():
+        raise source.error(f"x and y look like a longitude and a latitude; {UNITS_ADVICE}")
 
 
 def tracks_of_paths(

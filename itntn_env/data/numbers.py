@@ -58,6 +58,17 @@ def read_number(mark: str | None, cell: str) -> float:
     raise ValueError(f"{cell[:40]!r} is not a finite number")
 
 
+def read_angle(mark: str | None, cell: str) -> float:
+    """The same for decimal degrees, which may end in the letter of their hemisphere."""
+    letter = cell.rstrip()[-1:]
+    try:
+        if letter in ("N", "E", "S", "W") and not is_missing(cell):
+            return math.copysign(read_number(mark, cell.rstrip()[:-1]), -(letter in "SW"))
+        return read_number(mark, cell)
+    except ValueError as error:
+        raise ValueError(f"{error}; give decimal degrees") from None
+
+
 def decimal_mark(rows: Iterable[tuple[str, ...]], angles: int, separator: str) -> str | None:
     """The mark of the first number that can be read only one way, or None if that stays open.
 
@@ -67,7 +78,7 @@ def decimal_mark(rows: Iterable[tuple[str, ...]], angles: int, separator: str) -
     for row in rows:
         for place, cell in enumerate(row):
             if ("." in cell or "," in cell) and not is_missing(cell):
-                text = _tidy(cell)
+                text = _tidy(cell.rstrip("NESW "))
                 if _AMBIGUOUS.fullmatch(text):
                     if place < angles:
                         return text[-4]
@@ -79,7 +90,7 @@ def decimal_mark(rows: Iterable[tuple[str, ...]], angles: int, separator: str) -
 
 
 def _tidy(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).replace("−", "-").strip().removesuffix("°")
+    return unicodedata.normalize("NFKC", cell).replace("−", "-").strip().removesuffix("°").rstrip()
 
 
 def _mark_shown_by(text: str) -> str | None:

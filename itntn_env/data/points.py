@@ -50,8 +50,8 @@ class Points:
             valid = (values >= low) & (values <= high)
             if not valid.all():
                 problem = f"{name} {values[valid.argmin()]} is not between {low:g} and {high:g}"
-                if name == "latitude":
-                    problem += "; are latitude and longitude swapped?"
+                if units == "degrees":
+                    problem += "; are latitude and longitude swapped, or not in decimal degrees?"
                 raise source.error(problem, lines[valid.argmin()])
         return cls(source, units, coordinates, lines, may_be_degrees)
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
-from itntn_env.data.columns import HeaderError, Layout, find_layout
+from itntn_env.data.columns import HeaderError, Layout, find_layout, plain_name
 from itntn_env.data.options import FileOptions
 from itntn_env.data.source import Source
 from itntn_env.errors import DataFileError
@@ -22,7 +22,7 @@ _HEADER_WITHIN_LINES = 100
 _CHUNK_ROWS = 4096
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are data and not comments.
 _COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])")
-_NUMBER = re.compile(r"\s*[-+−]?[\d.,]*\d([eE][-+]?\d+)?\s*")
+_NUMBER_OR_TIME = re.compile(r"\s*([-+−]?[\d.,]*\d([eE][-+]?\d+)?|\d+([-/:])\d+\3\d[^a-z,;]*)\s*")
 _SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "average", "mean")
 # GeoLife's .plt files have six lines of settings, and then always these columns.
 _PLT_MARK, _PLT_HEADER = "Altitude is in Feet", "lat,lon,code,altitude,days,date,time"
@@ -89,7 +89,8 @@ class Table:
                 try:
                     layout = find_layout(header, options, is_trace)
                 except HeaderError as error:
-                    if error.score or by_number or not data:
+                    # A row of data may hold one known name by chance, such as `car`.
+                    if error.score > 1 or by_number or not data:
                         failures.append(((error.score, len(header)), str(error), number))
                     continue
                 if data and by_number:
@@ -104,7 +105,7 @@ class Table:
 
     def read(self, places: Iterable[int]) -> dict[int, Column]:
         """The columns of the position, and those at the given places."""
-        places = sorted({self.layout.x, self.layout.y, *places})
+        places = sorted({self.layout.x, self.layout.y, *self.hemispheres.values(), *places})
         rows = self._checked_rows()
         lines = array("i")
         chunks: list[list[NDArray[Any]]] = [[np.array([], StringDType())] for _ in places]
@@ -117,6 +118,12 @@ class Table:
             place: Column(self.source, self.name(place), np.concatenate(chunks.pop(0)), all_lines)
             for place in places
         }
+
+    @property
+    def hemispheres(self) -> dict[int, int]:
+        """GPS loggers put an `N/S` or `E/W` column after a coordinate, in place of its sign."""
+        signs = [at for at, name in enumerate(self.header) if plain_name(name) in ("ns", "ew")]
+        return {at - 1: at for at in signs if at - 1 in (self.layout.x, self.layout.y)}
 
     def name(self, place: int) -> str:
         """A column's name for messages: its header, or else its number."""
@@ -137,7 +144,7 @@ class Table:
             return self.source.error(f"the row has {fields} fields, not {width}; {advice}", at)
 
         for line, row in self._rows():
-            if len(row) == 1 and layout.time == 0 and _NUMBER.fullmatch(row[0]):
+            if len(row) == 1 and layout.time == 0 and _NUMBER_OR_TIME.fullmatch(row[0]):
                 continue  # a time step in which nobody is present
             if len(row) < needed or "".join(row[width:]).strip():
                 raise width_error(len(row), line)
@@ -225,7 +232,8 @@ def _as_data(line: str) -> tuple[str, list[str]] | None:
     """The separator and cells of a line that has numbers, where a header or a title has words."""
     # A comma is tried last, since it may be the decimal mark.
     for separator, cells in sorted(_splits(line), key=lambda split: split[0] == ","):
-        if not _COMMENT.match(line) and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= 2:
+        numbers = sum(bool(_NUMBER_OR_TIME.fullmatch(cell)) for cell in cells)
+        if numbers >= 2 and not _COMMENT.match(line):
             return separator, cells
     return None
 

@@ -21,6 +21,8 @@ class Trace:
     leaves_s: NDArray[np.float64]  # tracks: when each is last inside the area
     tti_s: float
     start_s: float | None  # when an episode starts; None draws a time at each reset
+    # tracks × 2: when each is present, from and until, where the times above do not yet show it.
+    present_s: NDArray[np.float64] | None = None
 
     def positions_at(self, track: int, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
         """Where one track is at the given times: times × 2."""

@@ -1,6 +1,6 @@
 """Fitting a file's tracks to a scenario: first to its area, and then to its episode."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,9 +35,6 @@ def fit_to_area(tracks: Tracks, frame: Frame) -> Trace:
     """The whole of each track that ever comes inside the boundary."""
     positions_m = frame.to_area_m(tracks.points)
     enters_s, leaves_s = _visits(tracks, positions_m, frame)
-    if tracks.present_s is not None:
-        enters_s = np.maximum(enters_s, tracks.present_s[:, 0])
-        leaves_s = np.minimum(leaves_s, tracks.present_s[:, 1])
     visits = enters_s <= leaves_s
     if not visits.any():
         raise frame.nothing_inside(tracks.points)
@@ -47,7 +44,9 @@ def fit_to_area(tracks: Tracks, frame: Frame) -> Trace:
             f"boundary, {frame}"
         )
     offsets = np.append(0, np.bincount(tracks.track).cumsum())
-    whole = Trace(tracks.time_s, positions_m, offsets, enters_s, leaves_s, 0.0, None)
+    whole = Trace(
+        tracks.time_s, positions_m, offsets, enters_s, leaves_s, 0.0, None, tracks.present_s
+    )
     return _select(whole, visits, Episode(None, 0.0, 0, 0))
 
 
@@ -56,13 +55,25 @@ def fit_to_episode(trace: Trace, episode: Episode, source: Source, duration_s: f
     from_s, to_s = episode.period_s
     if from_s > duration_s:
         raise source.error(f"`start_s` is {from_s:g}, but the trace lasts only {duration_s:g} s")
-    present = (trace.enters_s <= to_s) & (trace.leaves_s >= from_s)
+    visits = while_present(trace, episode, duration_s)
+    present = np.maximum(visits.enters_s, from_s) <= np.minimum(visits.leaves_s, to_s)
     if not present.any():
         raise source.error(
             f"no track is inside the area from {from_s:g} s to {to_s:g} s; set `mobility.start_s` "
-            f"to 'random', or to a time such as {trace.enters_s.min():.10g}"
+            f"to 'random', or to a time such as {visits.enters_s.min():.10g}"
         )
     return _select(trace, present, episode)
+
+
+def while_present(trace: Trace, episode: Episode, duration_s: float) -> Trace:
+    """Shorten the visits of the tracks that are absent for some of the episode."""
+    if trace.present_s is None:
+        return trace
+    (from_s, to_s), (arrives_s, departs_s) = episode.period_s, trace.present_s.T
+    enters_s = np.maximum(trace.enters_s, np.where(arrives_s > from_s, arrives_s, 0.0))
+    is_early = departs_s < min(to_s, duration_s)
+    leaves_s = np.minimum(trace.leaves_s, np.where(is_early, departs_s, np.inf))
+    return replace(trace, enters_s=enters_s, leaves_s=leaves_s, present_s=None)
 
 
 def shortcomings(trace: Trace, episode: Episode, frame: Frame, duration_s: float) -> dict[str, str]:
@@ -102,6 +113,7 @@ def _select(trace: Trace, wanted: NDArray[np.bool_], episode: Episode) -> Trace:
         leaves_s=trace.leaves_s[wanted],
         tti_s=episode.tti_s,
         start_s=episode.start_s,
+        present_s=None if trace.present_s is None else trace.present_s[wanted],
     )
 
 

@@ -20,12 +20,12 @@ _SHORTEST_TELLING_LEG_M = 10.0
 
 def number_ids(column: Column) -> NDArray[np.int32]:
     """Number the ids in order of appearance, whatever spaces and forms of accents they use."""
-    numbers = {"": NO_ID}
+    numbers: dict[str, int] = {}
 
     @lru_cache(maxsize=2**16)
     def number(cell: str) -> int:
         name = " ".join(unicodedata.normalize("NFKC", cell).replace("\0", "").split())
-        return numbers.setdefault(name, len(numbers) - 1)
+        return NO_ID if is_missing(name) else numbers.setdefault(name, len(numbers))
 
     return column.parse(number, np.int32)
 
@@ -46,10 +46,10 @@ def choose_id(
         points: The position in each row.
         time_s: The time in each row.
     """
-    named = [column for group in candidates for column in group]
+    named = [column for group in candidates for column in group if not _is_heading(column)]
     ids = {column.name: number_ids(column) for column in named}
     # Flight logs leave the call sign empty until it is known.
-    usable = [column for column in named if not _is_heading(column) and _labels(ids[column.name])]
+    usable = [column for column in named if _labels(ids[column.name])]
     repeating = [column for column in usable if ids[column.name].max() + 1 < len(time_s)]
     best = min(repeating, key=lambda column: _doubt(ids[column.name]), default=None)
     if best is None and usable:

@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from itntn_env.data.points import UNITS_ADVICE, Points
+from itntn_env.data.times import DAY_S
 
 JUMP_S = 1e-6  # how long a track takes to be put somewhere else
-_DAY_S = 86_400
+_LONGEST_GAP_S = 20 * 365 * DAY_S
 _GPS_ERROR_M = 30.0
 _MAX_LEGS_MEASURED = 100_000
 # Typical speeds: below the first nothing travels, and above the last not even a satellite.
-_TOO_SLOW_MPS, _SLOW_MPS, _FAST_MPS, _TOO_FAST_MPS = 0.01, 0.05, 400.0, 10_000.0
+_TOO_SLOW_MPS, _SLOW_MPS, _FAST_MPS, _TOO_FAST_MPS = 0.01, 0.05, 340.0, 10_000.0
+_FASTEST_ZIGZAG_MPS = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,9 @@ def make_tracks(
             "`file`, where `id: none` makes all rows one track. For users who stand still, give "
             "the file as `users.positions`"
         )
+    if np.median(tracks.time_s) > _LONGEST_GAP_S:
+        problem = "this time is decades before most others, as if the clock was not set"
+        raise points.source.error(f"{problem}; delete such rows", points.lines[time_s.argmin()])
     _check_repeated_times(points, order[~is_first], is_first.cumsum()[~is_first] - 1, kept, tracks)
     _report(tracks, reading)
     return tracks
@@ -87,7 +92,7 @@ def _check_repeated_times(
     repeats, places = repeats[moved], places[moved]
     if not len(repeats):
         return
-    if not (tracks.time_s % _DAY_S).any():
+    if not (tracks.time_s % DAY_S).any():
         raise points.source.error(
             "the times are dates with no time of day, and a track has several positions on one "
             "day; name the column with the time of day in `columns: {time: ...}` beside `file`",
@@ -127,13 +132,33 @@ def _report(tracks: Tracks, reading: str) -> None:
         + f", at a typical speed of {_figure(speed_mps)} m/s"
     )
     advice = "check the id and time `columns`, the `time_unit` and the `units`"
-    if speed_mps > _TOO_FAST_MPS:
+    zigzags = speed_mps > _FASTEST_ZIGZAG_MPS and _zigzags(tracks, legs[moving], leg_m[moving])
+    if zigzags:
+        summary += ", leaping to and fro as if a track mixed several vehicles or days"
+    if speed_mps > (_FAST_MPS if zigzags else _TOO_FAST_MPS):
         raise points.source.error(f"{summary}, which cannot be right; {advice}")
     if 0 < speed_mps < _TOO_SLOW_MPS and points.may_be_degrees:
         raise points.source.error(f"{summary}, so x and y may be degrees; {UNITS_ADVICE}")
-    if speed_mps > _FAST_MPS or 0 < speed_mps < _SLOW_MPS:
-        summary += f", which is very {'fast' if speed_mps > _FAST_MPS else 'slow'}; {advice}"
+    if speed_mps == 0:
+        summary += ", so nobody moves"
+    elif zigzags or not _SLOW_MPS <= speed_mps <= _FAST_MPS:
+        summary += f", which is very {'slow' if speed_mps < _SLOW_MPS else 'fast'}; {advice}"
     points.source.notice(summary)
+    leaps = moving & (leg_m > np.maximum(leg_s, 1) * max(3 * _FAST_MPS, 20 * speed_mps))
+    if leaps.any():
+        first = leaps.argmax()
+        points.source.notice(
+            f"a track leaps {leg_m[first]:,.0f} m in {_figure(leg_s[first])} s to the position on "
+            f"line {points.lines[legs[first] + 1]}; delete such rows if they are wrong"
+        )
+
+
+def _zigzags(tracks: Tracks, legs: NDArray[np.int64], leg_m: NDArray[np.float64]) -> bool:
+    """Whether two legs in a row typically end much nearer their start than their length."""
+    goes_on = np.append(tracks.track, -1)[legs + 2] == tracks.track[legs]
+    legs, distances_m = legs[goes_on], tracks.points.distances_m
+    length_m = leg_m[goes_on] + distances_m(legs + 1, legs + 2)
+    return len(legs) >= 10 and bool(np.median(distances_m(legs, legs + 2) / length_m) < 0.75)
 
 
 def _figure(value: float) -> str:
