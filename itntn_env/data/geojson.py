@@ -32,7 +32,7 @@ def read_geojson_positions(source: Source, options: FileOptions) -> Points:
         raise source.error(f"the JSON is broken or cut off ({error.msg})", error.lineno) from None
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError):
         raise source.error(
-            "this is not GeoJSON, where each object has a `type` and each point has "
+            "this is not GeoJSON, where each object has a known `type` and each point has "
             "`coordinates: [longitude, latitude]`; give that, or a CSV file"
         ) from None
     if not len(pairs):
@@ -54,8 +54,12 @@ def _positions(objects: list[Any]) -> Iterator[list[Any] | None]:
             yield from _positions([each.get("geometry")])
         elif kind == "MultiPoint":
             yield from map(list.copy, each["coordinates"])
+        elif kind == "Point":
+            yield list.copy(each["coordinates"])
+        elif not each or kind.removeprefix("Multi") in ("LineString", "Polygon"):
+            yield None
         else:
-            yield list.copy(each["coordinates"]) if kind == "Point" else None
+            raise ValueError(kind)
 
 
 def _to_degrees(source: Source, pairs: np.ndarray, crs: str) -> np.ndarray:

@@ -21,7 +21,7 @@ _PLAIN = {mark: re.compile(rf"[-+]?\d*([{mark}]\d*)?([eE][-+]?\d+)?") for mark i
 
 def is_missing(cell: str) -> bool:
     """Whether the cell is empty, or has one of the usual marks for "not available"."""
-    return bool(_NOT_AVAILABLE.fullmatch(cell.strip().lower()))
+    return not cell[-1:].isdigit() and bool(_NOT_AVAILABLE.fullmatch(cell.strip().lower()))
 
 
 def finite_number(text: str) -> float:

@@ -25,6 +25,8 @@ def read_positions(source: Source, options: FileOptions) -> Points:
     head = _head(source)
     if _JSON.match(head):
         return read_geojson_positions(source, _without_csv_options(source, options))
+    if '"FeatureCollection"' in head:
+        raise source.error("the GeoJSON has other text in front of it", 1)
     if head.lstrip().startswith(("<?xml", "<fcd-export", "<kml", "<gpx")) or _NS2_LINE.search(head):
         raise source.error("sites and users are read from CSV or GeoJSON; convert the file to one")
     return read_csv_positions(source, options)

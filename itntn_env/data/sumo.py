@@ -5,6 +5,8 @@ from array import array
 from typing import NoReturn
 from xml.parsers import expat
 
+import numpy as np
+
 from itntn_env.data.numbers import finite_number
 from itntn_env.data.options import FileOptions
 from itntn_env.data.points import Points
@@ -24,16 +26,16 @@ def read_sumo_trace(source: Source, options: FileOptions) -> Tracks:
     reader = _FcdReader(source)
     reader.parse()
     units = options.units or ("degrees" if reader.in_degrees else None)
-    points = Points.checked(source, units, reader.pairs, reader.lines)
-    return make_tracks(points, reader.track, reader.times_s, "SUMO's ids and time steps")
+    rows = np.frombuffer(reader.rows).reshape(-1, 5)
+    points = Points.checked(source, units, rows[:, 2:4], rows[:, 4])
+    return make_tracks(points, rows[:, 0], rows[:, 1], "SUMO's ids and time steps")
 
 
 class _FcdReader:
     """Expat's handlers. No tree is built, so the text costs no memory."""
 
     def __init__(self, source: Source) -> None:
-        self.pairs, self.times_s = array("d"), array("d")
-        self.track, self.lines = array("i"), array("i")
+        self.rows = array("d")  # track, time, x, y and line
         self._track_of: dict[tuple[str, str], int] = {}
         self.in_degrees = False
         self._source = source
@@ -96,11 +98,10 @@ class _FcdReader:
     def _add_sample(self, tag: str, attributes: dict[str, str]) -> None:
         if self._time_s is None:
             raise ValueError("a <timestep> must enclose it")
-        self.pairs.extend((finite_number(attributes["x"]), finite_number(attributes["y"])))
         name = tag, attributes["id"].strip()  # a person may have the same id as a vehicle
-        self.track.append(self._track_of.setdefault(name, len(self._track_of)))
-        self.lines.append(self._line())
-        self.times_s.append(self._time_s)
+        track = self._track_of.setdefault(name, len(self._track_of))
+        x, y = finite_number(attributes["x"]), finite_number(attributes["y"])
+        self.rows.extend((track, self._time_s, x, y, self._line()))
 
     def _end(self, tag: str) -> None:
         self._depth -= 1

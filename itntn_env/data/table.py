@@ -19,7 +19,7 @@ from itntn_env.errors import DataFileError
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 100
-_CHUNK_ROWS = 4096
+_CHUNK_ROWS = 256  # rows that are held for longer keep the garbage collector busy
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are data and not comments.
 _COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])")
 _NUMBER_OR_TIME = re.compile(r"\s*([-+−]?[\d.,]*\d([eE][-+]?\d+)?|\d+([-/:])\d+\3\d[^a-z,;]*)\s*")

@@ -1,15 +1,13 @@
 """Choosing the column of a CSV trace that tells its vehicles or persons apart."""
 
-import math
 import unicodedata
-from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from itntn_env.data.columns import plain_name
-from itntn_env.data.numbers import is_missing
+from itntn_env.data.numbers import is_missing, read_number
 from itntn_env.data.points import Points
 from itntn_env.data.table import Column
 from itntn_env.data.tracks import typical_leg_m
@@ -47,34 +45,27 @@ def choose_id(
         time_s: The time in each row.
     """
     named = [column for group in candidates for column in group if not _is_heading(column)]
-    ids = {column.name: number_ids(column) for column in named}
-    # Flight logs leave the call sign empty until it is known.
-    usable = [column for column in named if _labels(ids[column.name])]
-    repeating = [column for column in usable if ids[column.name].max() + 1 < len(time_s)]
-    best = min(repeating, key=lambda column: _doubt(ids[column.name]), default=None)
-    if best is None and usable:
+    ids = cache(number_ids)
+    # Flight logs leave the call sign empty until it is known, so one id with gaps tells nothing.
+    usable = [column for column in named if ids(column).max() > 0 or ids(column).min() == 0]
+    repeating = [column for column in usable if ids(column).max() + 1 < len(time_s)]
+    if usable and not repeating:
         return usable[0]  # it numbers the rows, which is refused with the advice that fits
-    track = np.zeros(len(time_s), np.int32) if best is None else ids[best.name]
+    best = min(repeating, key=lambda column: _doubt(ids(column)), default=None)
+    track = ids(best) if best else np.zeros(len(time_s), np.int32)
+
+    # A column with as likely a name is a rival if it gives other tracks.
     group = next((group for group in candidates if best in group), [])
-    rivals = [
-        column
-        for column in repeating
-        if column in group
-        and _doubt(ids[column.name]) == _doubt(track)
-        and not np.array_equal(ids[column.name], track)
-    ]
-    # With the wrong id, a track leaps to and fro between vehicles. Another column stops that.
+    peers = [each for each in repeating if each in group and _doubt(ids(each)) == _doubt(track)]
+    rivals = [column for column in peers if not np.array_equal(ids(column), track)]
+    # With the wrong id, a track leaps to and fro between vehicles. A rival stops that.
     leg_m = typical_leg_m(points, track, time_s)
     if not rivals and leg_m > _SHORTEST_TELLING_LEG_M:
-        for column in [*named, *others]:
-            rival = ids[column.name] if column in named else number_ids(column)
-            if not any(_doubt(rival)) and 0 < 3 * typical_leg_m(points, rival, time_s) < leg_m:
-                if best is None and column in named:
-                    return column
-                rivals.append(column)
-    if best is None and not rivals:
-        named_ids = [column for column in others if plain_name(column.name).endswith("id")]
-        rivals = [each for each in named_ids if 0 < number_ids(each).max() < len(track) // 2]
+        sure = (column for column in [*named, *others] if not any(_doubt(ids(column))))
+        rivals = [each for each in sure if 0 < 3 * typical_leg_m(points, ids(each), time_s) < leg_m]
+    if not best and not rivals:
+        like_ids = [column for column in others if plain_name(column.name).endswith("id")]
+        rivals = [column for column in like_ids if 0 < ids(column).max() < len(track) // 2]
     if rivals:
         names = [column.name for column in rivals] + [best.name if best else "none"]
         raise points.source.error(
@@ -84,11 +75,6 @@ def choose_id(
     return best
 
 
-def _labels(track: NDArray[np.int32]) -> bool:
-    """Whether a column has two ids, or else its one id in every row."""
-    return bool(track.max() > 0 or track.min() == 0)
-
-
 def _doubt(track: NDArray[np.int32]) -> tuple[bool, bool]:
     """Whether most ids have a single row, and whether some rows have no id."""
     return bool(2 * (track.max() + 1) > len(track)), bool(track.min() == NO_ID)
@@ -96,14 +82,15 @@ def _doubt(track: NDArray[np.int32]) -> tuple[bool, bool]:
 
 def _is_heading(column: Column) -> bool:
     """Flight and GPS logs call the direction of travel `track`, in degrees from north."""
-    if plain_name(column.name) == "track":
-        with suppress(ValueError):
-            values = column.parse(
-                lambda cell: math.nan if is_missing(cell) else float(cell.replace(",", "."))
-            )
-            values = values[~np.isnan(values)]
-            # Ids count up from 0 or 1, or else keep each value for a stretch of rows.
-            distinct, changes = len(np.unique(values)), np.count_nonzero(np.diff(values))
-            like_ids = values.max() <= distinct or (changes < distinct <= len(values) / 2)
-            return bool(values.max() <= 360 and (np.any(values % 1) or not like_ids))
-    return False
+    if plain_name(column.name) != "track":
+        return False
+    try:
+        values = column.parse(lambda cell: read_number(".", cell.replace(",", ".")))
+    except ValueError:
+        return False
+    values = values[~np.isnan(values)]
+    # Ids count up from 0 or 1, or else keep each value for a stretch of rows.
+    distinct, changes = len(np.unique(values)), np.count_nonzero(np.diff(values))
+    largest = values.max(initial=0)
+    like_ids = largest <= distinct or changes < distinct <= len(values) / 2
+    return bool(largest <= 360 and (np.any(values % 1) or not like_ids))

@@ -144,4 +144,5 @@ def load_placement(
 
 def _options(section: DataFile) -> FileOptions:
     keys = section.model_dump(exclude={"model", "start_s"}, exclude_none=True)
-    return FileOptions(**keys | {"columns": tuple(keys["columns"].items())})
+    keys["columns"] = tuple(keys["columns"].items())
+    return FileOptions(**keys)

@@ -161,6 +161,20 @@ FLEETS = {
         "F{v},{s},{x},{y}",
         {"columns": {"id": "Fahrzeug"}},
     ),
+    "Australian ships": (
+        "CRAFT_ID,LON,LAT,COURSE,TIMESTAMP",
+        "-123{v},{lon},{lat},{heading},{at:%d/%m/%Y %I:%M:%S %p}",
+    ),
+    "flights by registration": ("time,reg,lat,lon,track", "{unix},D-A{v},{lat},{lon},{heading}"),
+    "flights by an unknown name": (
+        "time,Flugzeug,lat,lon,track",
+        "{unix},D-A{v},{lat},{lon},{heading}",
+        {"columns": {"id": "Flugzeug"}},
+    ),
+    "rides": ("trj_id,mode,pingtimestamp,rawlat,rawlng", "{v},car,{unix},{lat},{lon}"),
+    "a counted day and a clock": ("id,day,time,x,y", "{v},{at:%j,%H:%M:%S},{x},{y}"),
+    "a zoned clock": ("id,date,time,x,y", "{v},{at:%d %b %Y,%H:%M:%S}+00:00,{x},{y}"),
+    "a date saved as its midnight": ("id,date,time,x,y", "{v},{at:%m/%d/%Y} 0:00,{of_day},{x},{y}"),
     "SUMO's persons": ("timestep_time;person_id;person_x;person_y", "{s}.00;p{v};{x}.00;{y}.00"),
     "SUMO in degrees": (
         "timestep_time;vehicle_id;vehicle_x;vehicle_y",
@@ -174,6 +188,11 @@ SINGLE_TRACKS = {
     "a heading that never changes": ("time,lat,lon,track", "{unix},{lat},{lon},90"),
     "numbered rows": ("id,time,lat,lon", "{n},{unix},{lat},{lon}", {"columns": {"id": "none"}}),
     "GPSBabel": ("No,Latitude,Longitude,Date,Time", "{n},{lat},{lon},{at:%Y/%m/%d,%H:%M:%S}"),
+    "a logger's packed dates": (
+        "INDEX,DATE,TIME,LATITUDE N/S,LONGITUDE E/W",
+        "{n},{at:%y%m%d,%H%M%S},{lat}N,00{lon}E",
+        {"time_format": "%y%m%d %H%M%S"},
+    ),
     "Google's history": ("timestampMs,latitude,longitude", "{unix}000,{lat},{lon}"),
     "a San Francisco cab": (None, "{lat} {lon} 0 {unix}", by_number(lat=1, lon=2, time=4)),
     "GeoLife": (
@@ -218,6 +237,42 @@ def test_a_row_with_no_position_is_skipped_with_a_notice(place, caplog, position
     clean = written("mmsi,time,lat,lon", "{v},{s},{lat},{lon}")
     assert place(trace=f"{clean}1,45,{position}\n", steps=120) == place(trace=clean, steps=120)
     assert "have no position: 1, from line 12" in caplog.text
+
+
+@pytest.mark.parametrize("mark", ["", "NaN", "null", "Unknown"])
+def test_a_row_with_no_id_is_skipped_with_a_notice(place, caplog, mark):
+    clean = written("mmsi,time,x,y", "{v},{s},{x},{y}")
+    assert place(trace=f"{clean}{mark},45,7,7\n", steps=120) == place(trace=clean, steps=120)
+    assert "have no id: 1, from line 12" in caplog.text
+
+
+def test_vehicles_that_report_in_turn_are_not_taken_for_one(place):
+    rows = [f"{time_s},{position_m(time_s % 2, time_s)}" for time_s in range(40)]
+    trace = "time,x,y\n" + "\n".join(rows).replace("[", "").replace("]", "")
+    with pytest.raises(DataFileError, match=r"leaping to and fro.*cannot be right"):
+        place(trace=trace)
+
+
+def test_a_fast_straight_flight_is_not_refused(place):
+    flight = "time,x,y\n" + "".join(f"{time_s},{500 * time_s},0\n" for time_s in range(40))
+    assert place(trace=flight, origin={"x_m": 0, "y_m": 0}).trace.positions_m[2, 0] == 1000
+
+
+@pytest.mark.parametrize(
+    ("row", "notice"),
+    [
+        ("{v},{s},{v},0", "speed of 0 m/s, so nobody moves"),
+        ("{v},{s}000,{x},{y}", "0.0075 m/s, which is very slow"),
+    ],
+)
+def test_the_summary_points_out_an_odd_speed(place, caplog, row, notice):
+    place(trace=written("id,time,x,y", row))
+    assert notice in caplog.text
+
+
+def test_a_wrong_fix_is_named_by_its_line(place, caplog):
+    place(trace=written("id,time,x,y", "{v},{s},{x},{y}") + "1,31,900300,0\n")
+    assert "leaps 900,000 m in 1 s to the position on line 12" in caplog.text
 
 
 @pytest.mark.parametrize(

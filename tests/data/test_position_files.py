@@ -66,6 +66,9 @@ BAD_FILES = [
     ('[{"lat": 45, "lon": 7}]', "this is not GeoJSON"),
     ('{"type": "LineString", "coordinates": [[7, 45], [8, 45]]}', "no Point or MultiPoint"),
     ('{"type": "Point", "coordinates": [-37.8, 144.9]}', "swapped"),
+    ('{"type": "FeatureCollection", "features": [{"type": "feature"}]}', "a known `type`"),
+    ('// sites\n{"type": "FeatureCollection"}', "line 1: the GeoJSON has other text"),
+    ("lat,lon\n48°12'N,16°22'E\n", "line 2: .*give decimal degrees"),
     (b"PK\x03\x04....", "a spreadsheet"),
     ("x,y\n" + "1" * 2**20, "line 2: longer than"),
 ]
@@ -105,6 +108,14 @@ def test_columns_may_be_given_by_number(place, above):
     assert place(sites=above + rows, columns={"x": 3, "y": 4}).sites_m["mbs"].tolist() == EXPECTED_M
     with pytest.raises(DataFileError, match="y is to be column 9, but there are 5"):
         place(sites=above + rows, columns={"x": 3, "y": 9})
+
+
+@pytest.mark.parametrize(
+    "content", ["lat,lon\n33.45S,70.66 W\n", "LATITUDE,N/S,LONGITUDE,E/W\n33.45,S,70.66,W\n"]
+)
+def test_a_hemisphere_may_stand_for_the_sign(place, content):
+    placed = place(sites=content, origin={"lat": -33.45, "lon": -70.66})
+    assert placed.sites_m["mbs"][0] == pytest.approx([0, 0], abs=1e-6)
 
 
 def features(*geometries):

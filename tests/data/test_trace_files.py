@@ -37,6 +37,8 @@ ONE_JOURNEY = {
     "day first": csv_trace("31/01/2024 23:59:55", "01/02/2024 00:00:05"),
     "month first": csv_trace("1/31/2024 11:59:55 PM", "2/1/2024 12:00:05 AM"),
     "either first, on one day": csv_trace("03/04/2024 9:00:00", "03/04/2024 9:00:10"),
+    "two-digit years, on one day": csv_trace("3/4/24 9:00:00", "3/4/24 9:00:10"),
+    "a weekday": "id,day,time,x,y\na,Monday,9:59:55,0,50\na,Monday,10:00:05,100,50",
     "dotted dates": csv_trace("03.04.2024 23:59:55", "04.04.2024 00:00:05"),
     "month names": csv_trace("3 Apr 2024 23:59:55", "April 4, 2024 00:00:05"),
     "clock times": csv_trace("9:59:55", "10:00:05"),
@@ -51,6 +53,8 @@ ONE_JOURNEY = {
     "sumo with a short clock": FCD.replace('"0.00"', '"0:0:0.00"'),
     "sumo as csv": "timestep_time;vehicle_id;vehicle_x;vehicle_y\n0;;;\n1;a;0;50\n11;a;100;50\n12",
     "bonnmotion": "0.0 0.0 50.0 10.0 100.0 50.0\n0.0 5.0 5.0\n",
+    "bonnmotion with one node": "0.0 0.0 50.0 10.0 100.0 50.0\n",
+    "bonnmotion with heights that could be times": "#3D\n0 0 50 5 10 100 50 60 70 100 50 60\n",
     "bonnmotion with heights": "#3D\n0.0 0.0 50.0 9.0 10.0 100.0 50.0 9.0\n0.0 5.0 5.0 9.0\n",
     "bonnmotion's setdest with a height": NS2.replace("50.0 10.0", "50.0 75.0 12.5"),
     "bonnmotion's setdest with a status": (
@@ -77,6 +81,14 @@ BAD_TRACES = [
     (csv_trace("03/04/2024 23:59", "04/04/2024 00:01"), "line 2: .*ambiguous; set `time_format`"),
     (csv_trace("13/04/2024 23:59", "04/14/2024 00:01"), "line 2: .*ambiguous"),
     (csv_trace("23:59:55", "00:00:05"), "line 2: .*past midnight"),
+    ("id,t,x,y\na,10,3,0\na,0,2,0\na,86390,1,0\na,86380,0,0\n", "line 2: .*past midnight"),
+    ("id,date,t,x,y\na,2024-01-01,2359,0,0\na,2024-01-02,0001,9,0\n", "time_format: '%H%M'"),
+    (csv_trace("03/04/24 23:59", "04/04/24 00:01"), "line 2: .*ambiguous"),
+    (csv_trace("03 04 2024 23:59", "04 04 2024 00:01"), "line 2: .*not a known form"),
+    ("t,x,y\n1700000000,0,0\n0,5,0\n1700000010,9,0\n", "line 3: .*decades before"),
+    ("1,2024-01-01 10:00:00,POINT(45 7)\n", "line 1: the file has no header row"),
+    ("0.0 1.0 2.0 5.0 3.0 4.0 9.0\n", "line 1: .*convert it with BonnMotion's NSFile"),
+    (NS2.replace(" 50.0", " 50.5").replace("100.0", "3.0"), "look like a longitude"),
     (csv_trace("12:30", "12:40"), "line 2: .*set `time_format`"),
     (csv_trace(1700000000000, 1700000010000), "line 2: .*set `time_unit`"),
     (csv_trace(45356.416667, 45356.416782), "line 2: .*spreadsheet dates"),
@@ -143,6 +155,7 @@ def test_sumo_csv_is_read_as_its_xml_is(place):
     placed = place(trace=csv)
     assert placed.trace.positions_m[:, 0].tolist() == [0, 9, 50, 51]
     assert placed == place(trace=f"<fcd-export>{xml}</fcd-export>")
+    assert placed == place(trace=csv, columns={"time": "timestep_time"})
 
 
 def test_a_rounded_time_may_repeat(place, caplog):
@@ -158,6 +171,13 @@ def test_an_ns2_node_is_present_from_its_first_command_until_its_last_leg_ends(p
     trace = place(trace=NS2 + late + parked, start_s="random").trace
     assert (trace.enters_s.tolist(), trace.leaves_s.tolist()) == ([0, 500, 0], [10, 510, 510])
     assert place(trace=NS2 + late).trace.enters_s.tolist() == [0]
+
+
+def test_ns2_nodes_that_stop_after_the_episode_are_like_any_tracks_that_last(place):
+    slow = NS2.replace("(0)", "(1)").replace(" 10.0", " 5.0")
+    same = "id,t,x,y\na,0,0,50\na,10,100,50\na,20,100,50\nb,0,0,50\nb,20,100,50\n"
+    assert place(trace=NS2 + slow, steps=8) == place(trace=same, steps=8)
+    assert place(trace=NS2 + slow, steps=15).trace.leaves_s.tolist() == [10, 20]
 
 
 @pytest.mark.parametrize("speed", ["11.1132", "0.0001"], ids=["metres a second", "degrees"])
