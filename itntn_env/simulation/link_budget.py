@@ -99,13 +99,20 @@ class OwnPathLoss:
         return 10 ** ((record["transmit_dbm"] - loss_db.clip(-_LOSS_LIMIT_DB, _LOSS_LIMIT_DB)) / 10)
 
 
+def loss_at_db(record: Record, rows: Table, ground_m: float) -> float:
+    """A built-in model's path loss at a ground distance from a fixed node."""
+    distance_m, elevation_deg = np.reshape(sight_line(record, ground_m, True), (2, 1))
+    loss_db = np.empty(1)
+    path_loss_db(record, rows, distance_m, elevation_deg, loss_db, np.empty(1, np.uint8))
+    return loss_db.item()
+
+
 def peak_rate_bps(tier: Tier, record: Record) -> float:
     """The rate of one BBU right below a node, with no interference, shadowing or fading."""
-    distance_m, elevation_deg = sight_line(record, 0.0, True)
     if isinstance(tier.path_loss, models.OwnPathLoss):
-        line = np.reshape([0.0, distance_m, elevation_deg], (3, 1, 1))
+        line = np.reshape([0.0, *sight_line(record, 0.0, True)], (3, 1, 1))
         power_mw = OwnPathLoss(tier, tier.path_loss).power_mw(record, line).item()
     else:
-        loss_db, _ = path_loss_db(record, elevation_rows(tier), distance_m, elevation_deg)
+        loss_db = loss_at_db(record, elevation_rows(tier), 0.0)
         power_mw = 10 ** ((record["transmit_dbm"] - loss_db) / 10)
     return tier.bbu_hz * math.log1p(power_mw / record["noise_mw"]) / math.log(2)

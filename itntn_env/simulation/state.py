@@ -192,6 +192,6 @@ def _empty_links(size: int, nodes: int, users: int) -> Links:
 
 
 def empty_scratch(users: int, nodes: int) -> Scratch:
-    by_link, by_user = np.zeros((4, nodes, users)), np.zeros((6, users))
+    by_link, by_user = np.zeros((4, nodes, users)), np.zeros((8, users))
     arrays: list[Any] = [*by_link, *by_user, np.zeros(users, np.int64), np.zeros(nodes, np.int64)]
     return Scratch(*arrays)

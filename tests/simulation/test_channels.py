@@ -7,8 +7,7 @@ from scipy import optimize, stats
 import baselines
 import itntn_env
 from itntn_env.simulation import link_budget as radio
-from itntn_env.simulation.kernels.geometry import sight_line, slant_range_m
-from itntn_env.simulation.kernels.power import path_loss_db
+from itntn_env.simulation.kernels.geometry import slant_range_m
 from itntn_env.simulation.network import build_network
 from tests.reference import lone_user, problems
 
@@ -141,9 +140,7 @@ def coverage_radius_m(environment, height_m, budget_db=100):
     overrides = {"height_m": height_m, "path_loss": {"environment": environment}}
     scenario = itntn_env.load_scenario("paper", {"tiers.lap": overrides})
     tier, rows = build_network(scenario)[0].tiers[1], radio.elevation_rows(scenario.tiers.lap)
-    return optimize.brentq(
-        lambda g: path_loss_db(tier, rows, *sight_line(tier, g, True))[0] - budget_db, 0, 1e5
-    )
+    return optimize.brentq(lambda g: radio.loss_at_db(tier, rows, g) - budget_db, 0, 1e5)
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,15 @@ def test_exp2_and_log2_match_numpy():
     assert vector_math.log2_1p(0.0) == 0
 
 
+def test_sin_and_asin_match_numpy():
+    sines = np.linspace(-1, 1, 2001)
+    angles = np.arcsin(sines)
+    np.testing.assert_allclose([vector_math.asin(x) for x in sines], angles, rtol=2e-15)
+    np.testing.assert_allclose([vector_math.sin(x) for x in angles], sines, rtol=2e-15)
+    assert vector_math.asin(1 + 1e-15) == np.pi / 2
+    assert np.isnan(vector_math.asin(np.nan))
+
+
 def test_users_start_uniformly_over_the_disc():
     x_m, y_m = next(problems("paper", CROWD)).user_positions_m.T
     assert_drawn_from((x_m**2 + y_m**2) / 3000**2, stats.uniform())

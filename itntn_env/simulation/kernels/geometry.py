@@ -14,6 +14,7 @@ from itntn_env.simulation.kernels.types import (
     Links,
     Scratch,
 )
+from itntn_env.simulation.kernels.vector_math import asin
 
 EARTH_RADIUS_M = 6_371_000.0
 
@@ -37,38 +38,62 @@ def locate_users(
     """
     ttis_per_s = 1 / settings.tti_s
     for tier in tiers:
+        if tier.geometry == ORBIT:
+            _locate_under_orbits(settings, tier, nodes, motion, links, scratch, episode)
+            continue
         users = changing_users(settings, first_tti | tier.all_means_change)
-        motions, radius_m, orbits = motion[users], tier.coverage_m, tier.geometry == ORBIT
+        motions, radius_m, ground_m = motion[users], tier.coverage_m, scratch.work[users]
         for index in range(tier.first_node, tier.end_node):
-            node = nodes[index]
             in_range = links.in_range[episode, index, users]
             dwell_ttis = links.dwell_ttis[episode, index, users]
             distance_m = scratch.distance_m[index, users]
             elevation_deg = scratch.elevation_deg[index, users]
-            centre_x_m, centre_y_m = (0.0, 0.0) if orbits else (node.east_m, node.north_m)
-            longest_s = node.seconds_left if orbits else math.inf
-            ground_m = scratch.work[users]
+            centre_x_m, centre_y_m = nodes[index].east_m, nodes[index].north_m
             for user in range(len(motions)):
                 moving = motions[user]
                 x_m, y_m = moving.x_m - centre_x_m, moving.y_m - centre_y_m
                 ground_m[user] = math.sqrt(x_m * x_m + y_m * y_m)
                 inside = in_range[user] = ground_m[user] <= radius_m
                 dwell_s = time_to_leave(x_m, y_m, moving.x_mps, moving.y_mps, radius_m)
-                dwell_ttis[user] = min(dwell_s, longest_s) * ttis_per_s if inside else 0.0
-            if not orbits:
-                with_angle = tier.path_loss != LOG_DISTANCE
-                for user in range(len(motions)):
-                    distance_m[user], elevation_deg[user] = sight_line(
-                        tier, ground_m[user], with_angle
-                    )
-                continue
+                dwell_ttis[user] = dwell_s * ttis_per_s if inside else 0.0
+            with_angle = tier.path_loss != LOG_DISTANCE
             for user in range(len(motions)):
-                x_m, y_m = motions[user].x_m, motions[user].y_m
-                distance_m[user], elevation_deg[user] = sight_line_to_orbit(
-                    settings, x_m, y_m, node.east_m, node.north_m, node.up_m
-                )
-                if not elevation_deg[user] > 0:  # below the horizon, or an empty slot's NaN
-                    in_range[user], dwell_ttis[user] = False, 0.0
+                distance_m[user], elevation_deg[user] = sight_line(tier, ground_m[user], with_angle)
+
+
+@inlined
+def _locate_under_orbits(
+    settings: Record,
+    tier: Record,
+    nodes: Table,
+    motion: Table,
+    links: Links,
+    scratch: Scratch,
+    episode: int,
+) -> None:
+    """All the beams of a tier cover one cell, so a user's time in it is worked out once."""
+    x_m, y_m, in_beam_s, radius_m = scratch.x_m, scratch.y_m, scratch.work, tier.coverage_m
+    for user in range(len(motion)):
+        moving = motion[user]
+        x_m[user], y_m[user] = moving.x_m, moving.y_m
+        inside = math.sqrt(moving.x_m * moving.x_m + moving.y_m * moving.y_m) <= radius_m
+        dwell_s = time_to_leave(moving.x_m, moving.y_m, moving.x_mps, moving.y_mps, radius_m)
+        in_beam_s[user] = dwell_s if inside else -1.0
+    curvatures = settings.east_curvature_per_m, settings.north_curvature_per_m
+    ttis_per_s = 1 / settings.tti_s
+    for index in range(tier.first_node, tier.end_node):
+        node = nodes[index]
+        satellite_m, seconds_left = (node.east_m, node.north_m, node.up_m), node.seconds_left
+        distance_m, elevation_deg = scratch.distance_m[index], scratch.elevation_deg[index]
+        for user in range(len(motion)):
+            distance_m[user], elevation_deg[user] = sight_line_to_orbit(
+                curvatures, x_m[user], y_m[user], satellite_m
+            )
+        in_range, dwell_ttis = links.in_range[episode, index], links.dwell_ttis[episode, index]
+        for user in range(len(motion)):
+            # An empty slot's elevation is NaN, which is not above 0.
+            inside = in_range[user] = (in_beam_s[user] >= 0) & (elevation_deg[user] > 0)
+            dwell_ttis[user] = min(in_beam_s[user], seconds_left) * ttis_per_s if inside else 0.0
 
 
 @inlined
@@ -89,12 +114,12 @@ def sight_line(tier: Record, ground_m: float, with_angle: bool) -> tuple[float, 
         across_m = orbit_m * math.sin(arc_rad)
         up_m = orbit_m * math.cos(arc_rad) - EARTH_RADIUS_M
     distance_m = math.sqrt(across_m * across_m + up_m * up_m)
-    return distance_m, _angle_deg(up_m / distance_m) if with_angle else math.nan
+    return distance_m, math.degrees(math.asin(up_m / distance_m)) if with_angle else math.nan
 
 
 @inlined
 def sight_line_to_orbit(
-    settings: Record, x_m: float, y_m: float, east_m: float, north_m: float, up_m: float
+    curvatures: tuple[float, float], x_m: float, y_m: float, satellite_m: tuple[float, ...]
 ) -> tuple[float, float]:
     """The range and elevation of a satellite, from a user on the WGS 84 ellipsoid.
 
@@ -102,24 +127,16 @@ def sight_line_to_orbit(
     its vertical leans by the angle a, where a² = (k_east x)² + (k_north y)². The user then stands
     at (x, y) sin(a) / a, and (k_east x² + k_north y²)(1 − cos a) / a² below the centre's horizon.
     """
-    lean_east, lean_north = (
-        settings.east_curvature_per_m * x_m,
-        settings.north_curvature_per_m * y_m,
-    )
+    east_m, north_m, up_m = satellite_m
+    lean_east, lean_north = curvatures[0] * x_m, curvatures[1] * y_m
     squared = lean_east * lean_east + lean_north * lean_north
-    shrink = 1 - squared / 6 * (1 - squared / 20)  # sin(a) / a
-    sag = 0.5 - squared / 24 * (1 - squared / 30)  # (1 − cos a) / a²
+    shrink = 1 - squared * (1 / 6 - squared * (1 / 120))  # sin(a) / a
+    sag = 0.5 - squared * (1 / 24 - squared * (1 / 720))  # (1 − cos a) / a²
     east_m, north_m = east_m - x_m * shrink, north_m - y_m * shrink
     up_m += (lean_east * x_m + lean_north * y_m) * sag
     distance_m = math.sqrt(east_m * east_m + north_m * north_m + up_m * up_m)
     rise_m = (east_m * lean_east + north_m * lean_north) * shrink + up_m * (1 - squared * sag)
-    return distance_m, _angle_deg(rise_m / distance_m)
-
-
-@inlined
-def _angle_deg(sine: float) -> float:
-    """Rounding can take a sine just past 1. A NaN stays NaN."""
-    return math.degrees(math.asin(1.0 if sine > 1 else -1.0 if sine < -1 else sine))
+    return distance_m, math.degrees(asin(rise_m / distance_m))
 
 
 @kernel
@@ -127,13 +144,14 @@ def fill_sight_lines(
     settings: Record, tier: Record, users_m: Floats, nodes_m: Floats, out: Floats
 ) -> None:
     """For Python: the ground distance, range and elevation of one tier, 3 × users × its nodes."""
+    curvatures = settings.east_curvature_per_m, settings.north_curvature_per_m
     for user in range(len(users_m)):
         x_m, y_m = users_m[user, 0], users_m[user, 1]
         for node in range(len(nodes_m)):
             east_m, north_m, up_m = nodes_m[node, 0], nodes_m[node, 1], nodes_m[node, 2]
             ground_m = out[0, user, node] = math.hypot(x_m - east_m, y_m - north_m)
             out[1, user, node], out[2, user, node] = (
-                sight_line_to_orbit(settings, x_m, y_m, east_m, north_m, up_m)
+                sight_line_to_orbit(curvatures, x_m, y_m, (east_m, north_m, up_m))
                 if tier.geometry == ORBIT
                 else sight_line(tier, ground_m, True)
             )

@@ -2,39 +2,48 @@
 
 import math
 
-from itntn_env.arrays import Record, Stream, Table
+from itntn_env.arrays import Floats, Record, Stream, Table
 from itntn_env.simulation.kernels.changes import changing_users
 from itntn_env.simulation.kernels.compiling import inlined, kernel
 from itntn_env.simulation.kernels.random import drift, exponential, normal
 from itntn_env.simulation.kernels.types import AIR_TO_GROUND, OWN, TR38811, Links, Network, Scratch
-from itntn_env.simulation.kernels.vector_math import exp2
+from itntn_env.simulation.kernels.vector_math import exp2, log2, sin
 
 _DOUBLINGS_PER_DB = math.log2(10) / 10
 _LOWEST_ELEVATION_DEG = 10.0  # of the TR 38.811 tables
-_LN_10 = math.log(10)
+_DECADES_PER_DOUBLING = math.log10(2)
 
 
 @inlined
 def path_loss_db(
-    tier: Record, rows: Table, distance_m: float, elevation_deg: float
-) -> tuple[float, int]:
-    """The loss before shadowing, and the row of TR 38.811's tables for this elevation e.
+    tier: Record,
+    rows: Table,
+    distance_m: Floats,
+    elevation_deg: Floats,
+    loss_db: Floats,
+    row: Table,
+) -> None:
+    """Fill in some links' loss before shadowing, and TR 38.811's row for their elevation e.
 
     Every model starts from L(1 m) + slope × log10(distance). Air-to-ground adds
     p × los_db + (1 − p) × nlos_db, where p = 1 / (1 + a exp(−b (e − a))) is the chance of line of
     sight (Al-Hourani et al., 2014). TR 38.811 adds scintillation, and zenith gas loss / sin e.
     """
-    loss_db = tier.loss_at_1m_db + tier.loss_per_decade_db * (math.log(distance_m) * (1 / _LN_10))
-    row = 0
+    at_1m_db, per_doubling_db = tier.loss_at_1m_db, tier.loss_per_decade_db * _DECADES_PER_DOUBLING
+    for link in range(len(loss_db)):
+        loss_db[link] = at_1m_db + per_doubling_db * log2(distance_m[link])
     if tier.path_loss == AIR_TO_GROUND:
-        los_probability = 1 / (1 + tier.a * math.exp(-tier.b * (elevation_deg - tier.a)))
-        loss_db += los_probability * tier.los_db + (1 - los_probability) * tier.nlos_db
+        for link in range(len(loss_db)):
+            los_probability = 1 / (1 + tier.a * math.exp(-tier.b * (elevation_deg[link] - tier.a)))
+            loss_db[link] += los_probability * tier.los_db + (1 - los_probability) * tier.nlos_db
     elif tier.path_loss == TR38811:
-        elevation_deg = max(elevation_deg, _LOWEST_ELEVATION_DEG)
-        row = int(elevation_deg / 10 + 0.5) - 1  # the nearest, and 25° goes up to 30°
-        loss_db += rows[row].scintillation_db
-        loss_db += tier.zenith_gas_db / math.sin(math.radians(elevation_deg))
-    return loss_db, row
+        zenith_gas_db = tier.zenith_gas_db
+        for link in range(len(loss_db)):
+            angle_deg = max(elevation_deg[link], _LOWEST_ELEVATION_DEG)
+            row[link] = int(angle_deg / 10 + 0.5) - 1  # the nearest, and 25° goes up to 30°
+            loss_db[link] += zenith_gas_db / sin(math.radians(angle_deg))
+        for link in range(len(loss_db)):  # a look-up would keep the loop above from vectorising
+            loss_db[link] += rows[row[link]].scintillation_db
 
 
 @kernel
@@ -46,7 +55,8 @@ def mean_power(
         if tier.path_loss == OWN:
             continue  # `python_models` has filled it in
         users = changing_users(network.settings[0], first_tti | tier.all_means_change)
-        rows = network.elevation_rows[tier.index]
+        rows, loss_db = network.elevation_rows[tier.index], scratch.work[users]
+        transmit_dbm = tier.transmit_dbm
         for node in range(tier.first_node, tier.end_node):
             power = links.mean_power_mw[episode, node, users]
             row = links.elevation_row[episode, node, users]
@@ -56,11 +66,9 @@ def mean_power(
                 for user in range(len(power)):
                     power[user] = 0.0
                 continue
+            path_loss_db(tier, rows, distance_m, elevation_deg, loss_db, row)
             for user in range(len(power)):
-                loss_db, row[user] = path_loss_db(tier, rows, distance_m[user], elevation_deg[user])
-                power[user] = tier.transmit_dbm - loss_db
-            for user in range(len(power)):
-                power[user] = exp2(power[user] * _DOUBLINGS_PER_DB)
+                power[user] = exp2((transmit_dbm - loss_db[user]) * _DOUBLINGS_PER_DB)
 
 
 @kernel
@@ -102,10 +110,11 @@ def drawn_power(
                     for user in range(len(draw)):
                         los_draw[user] = drift(stream, los_draw[user], memory, 1.0)
                         row = network.elevation_rows[tier.index, rows[user]]
-                        if los_draw[user] < row.los_threshold:
-                            loss_db[user] = row.los_spread_db * draw[user]
-                        else:
-                            loss_db[user] = row.nlos_clutter_db + row.nlos_spread_db * draw[user]
+                        clear_db = row.los_spread_db * draw[user]
+                        blocked_db = row.nlos_clutter_db + row.nlos_spread_db * draw[user]
+                        # A branch on a random draw would often be mispredicted.
+                        clear = los_draw[user] < row.los_threshold
+                        loss_db[user] = clear_db * clear + blocked_db * (not clear)
                 else:
                     spread_db = tier.shadowing_db
                     for user in range(len(draw)):

@@ -216,6 +216,8 @@ class Scratch(NamedTuple):
     mean_sinr: Floats
     # (users,)
     work: Floats
+    x_m: Floats
+    y_m: Floats
     min_rate_bps: Floats
     priority: Floats
     alpha: Floats

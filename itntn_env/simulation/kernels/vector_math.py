@@ -1,7 +1,8 @@
-"""exp2 and log2 as plain arithmetic, good to 1e-15.
+"""exp2, log2, sin and asin as plain arithmetic, good to 1e-15.
 
 A call to the C library keeps a loop from being turned into vector instructions. These do not,
-which makes the loops over all links several times faster.
+which makes the loops over all links several times faster. Each function sums its own series,
+because the compiler does not unroll a loop that they share.
 """
 
 import math
@@ -16,6 +17,9 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 # Taylor series, highest power first: of 2^f in f, and of log2((1 + s) / (1 − s)) / s in s².
 _EXP2_SERIES = np.array([math.log(2) ** n / math.factorial(n) for n in range(12, -1, -1)])
 _LOG2_SERIES = np.array([2 / math.log(2) / (2 * n + 1) for n in range(9, -1, -1)])
+# And of sin(x) / x and asin(x) / x, both in x².
+_SIN_SERIES = np.array([(-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1)])
+_ASIN_SERIES = np.array([math.comb(2 * n, n) / 4**n / (2 * n + 1) for n in range(20, -1, -1)])
 
 
 @inlined
@@ -42,6 +46,28 @@ def log2_1p(x: float) -> float:
     """log2(1 + x), for x of at least 0. It keeps its precision when x is tiny."""
     exponent, mantissa = _split(1 + x)
     return exponent + _log2_near_1(x if exponent == 0 else mantissa - 1)
+
+
+@inlined
+def sin(x: float) -> float:
+    """sin(x), for x from −π / 2 to π / 2."""
+    total = _SIN_SERIES[0]
+    for term in range(1, len(_SIN_SERIES)):
+        total = total * (x * x) + _SIN_SERIES[term]
+    return x * total
+
+
+@inlined
+def asin(x: float) -> float:
+    """asin(x). An x that rounding has taken just past ±1 counts as ±1, and a NaN stays NaN.
+
+    The series converges slowly above 1 / 2, so there it is π / 2 − 2 asin(√((1 − x) / 2)).
+    """
+    size = 1.0 if abs(x) > 1 else abs(x)
+    s, total = math.sqrt((1 - size) / 2) if size > 0.5 else size, _ASIN_SERIES[0]
+    for term in range(1, len(_ASIN_SERIES)):
+        total = total * (s * s) + _ASIN_SERIES[term]
+    return math.copysign(math.pi / 2 - 2 * s * total if size > 0.5 else s * total, x)
 
 
 @inlined
