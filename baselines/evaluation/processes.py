@@ -13,13 +13,14 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from functools import cache, lru_cache, partial
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from baselines.evaluation.compiling import Job, compile_jobs, on_compiling
 from baselines.evaluation.episode import EpisodeRunner, Task
 from baselines.evaluation.methods import make_policy
 from baselines.evaluation.payload import Payload, PayloadRunner
@@ -27,6 +28,7 @@ from baselines.evaluation.user_code import is_our_command
 from baselines.evaluation.worker import ONE_THREAD, Report, report_on
 from itntn_env import Scenario
 
+_COMPILING = "compiling"  # a worker sends this the first time that it compiles
 _LIFE_CHECK_S = 1.0
 _GRACE_S = 5.0  # for a worker to end by itself, which hands back a solver's licence token
 _MAX_WAITED_PIPES = 60  # before Python 3.13, one wait on Windows takes at most 63 handles
@@ -65,27 +67,21 @@ def run_here(
 
 
 def run_in_processes(
-    tasks: Sequence[Task], scenarios: Mapping[str, Scenario], payload: Payload, jobs: int
+    tasks: Sequence[Task],
+    scenarios: Mapping[str, Scenario],
+    payload: Payload,
+    jobs: int,
+    say_compiling: Callable[[], None],
 ) -> Generator[Report, None, None]:
-    waiting, workers = deque(tasks), []
+    workers = []
     try:
         with _inherited_by_workers():
             for _ in range(min(jobs, len(tasks))):
-                workers.append(_Worker(payload))
-        busy = list(workers)
-        for worker in busy:
-            worker.give(waiting.popleft(), scenarios)
-        while busy:
-            _wait_for_any(busy)
-            for worker in list(busy):
-                if (report := worker.poll()) is None:
-                    continue
-                yield report
-                if waiting:
-                    worker.give(waiting.popleft(), scenarios)
-                else:
-                    busy.remove(worker)
-                    worker.stop()
+                workers.append(_Worker(payload, scenarios, say_compiling))
+        if len(workers) > 1:
+            policies = dict.fromkeys(task.policy for task in tasks)
+            yield from _share_out(compile_jobs(scenarios.values(), policies), workers)
+        yield from _share_out(tasks, workers)
     finally:
         for worker in workers:
             worker.stop()
@@ -95,51 +91,71 @@ def run_in_processes(
 
 
 class _Worker:
-    """The parent's handle on one process, which has one task at a time."""
+    """The parent's handle on one process, which has one task or job at a time."""
 
-    def __init__(self, payload: Payload) -> None:
+    def __init__(
+        self, payload: Payload, scenarios: Mapping[str, Scenario], say_compiling: Callable[[], None]
+    ) -> None:
         context = multiprocessing.get_context("spawn")
         self.pipe, far_end = context.Pipe()
         self._process = context.Process(target=_serve, args=(far_end, payload))
         self._process.start()
         far_end.close()
+        self._scenarios, self._say_compiling = scenarios, say_compiling
         self._task: Task | None = None
-        self._is_busy = False
+        self.is_busy = False
 
-    def give(self, task: Task, scenarios: Mapping[str, Scenario]) -> None:
-        # A scenario with a trace or with orbits is large, so it is sent only when it changes.
-        has_scenario = self._task is not None and self._task.fingerprint == task.fingerprint
-        self._task, self._is_busy = task, True
+    def give(self, work: Task | Job) -> None:
+        scenario = None
+        if isinstance(work, Task):
+            # A scenario with a trace or with orbits is large, so it is sent only when it changes.
+            if self._task is None or self._task.fingerprint != work.fingerprint:
+                scenario = pickle.dumps(self._scenarios[work.fingerprint])
+            self._task = work
+        self.is_busy = True
         with contextlib.suppress(ConnectionError):  # `poll` reports the death
-            self.pipe.send(
-                (task, None if has_scenario else pickle.dumps(scenarios[task.fingerprint]))
-            )
+            self.pipe.send((work, scenario))
 
     def poll(self) -> Report | None:
+        """The report on its task, once that is done. A job ends with none."""
         with contextlib.suppress(EOFError, ConnectionError):
-            if self.pipe.poll():
-                report, self._is_busy = self.pipe.recv(), False
-                return report
+            while self.pipe.poll():
+                if (answer := self.pipe.recv()) != _COMPILING:
+                    self.is_busy = False
+                    return answer
+                self._say_compiling()
             if self._process.is_alive():
                 return None
         self._process.join(_LIFE_CHECK_S)
-        assert self._task is not None
+        task = self._task
+        doing = f"ran policy '{task.policy}' at seed {task.seed}" if task else "started"
         raise ChildProcessError(
-            f"a worker died ({_describe_exit(self._process.exitcode)}) while it ran policy "
-            f"'{self._task.policy}' at seed {self._task.seed}"
+            f"a worker died ({_describe_exit(self._process.exitcode)}) while it {doing}"
         )
 
     def stop(self) -> None:
         """An idle worker ends when its pipe closes, and a busy one is interrupted."""
         self.pipe.close()
-        if self._is_busy:
-            self._is_busy = False
+        if self.is_busy:
+            self.is_busy = False
             self._process.terminate()
 
     def join(self, deadline_s: float) -> None:
         self._process.join(max(deadline_s - time.monotonic(), 0))
         self._process.kill()
         self._process.join()
+
+
+def _share_out(work: Sequence[Task | Job], workers: Sequence[_Worker]) -> Iterator[Report]:
+    waiting = deque(work)
+    while True:
+        for worker in workers:
+            if waiting and not worker.is_busy:
+                worker.give(waiting.popleft())
+        if not (busy := [worker for worker in workers if worker.is_busy]):
+            return
+        _wait_for_any(busy)
+        yield from filter(None, (worker.poll() for worker in busy))
 
 
 def _wait_for_any(workers: Sequence[_Worker]) -> None:
@@ -188,13 +204,17 @@ def _serve(pipe: Connection, payload: Payload) -> None:
     def run(task: Task, scenario: bytes) -> Report:
         return runner().run(task, unpickled(scenario))
 
-    with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):
+    with (
+        contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt),
+        on_compiling(cache(partial(pipe.send, _COMPILING))),
+    ):
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         scenario = b""
         while True:
-            task, sent = pipe.recv()
+            work, sent = pipe.recv()
             scenario = sent or scenario
-            pipe.send(report_on(task, partial(run, task, scenario)))
+            is_task = isinstance(work, Task)
+            pipe.send(report_on(work, partial(run, work, scenario)) if is_task else work())
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the exit handlers are left to finish
 
 

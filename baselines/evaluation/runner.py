@@ -2,12 +2,15 @@
 
 import contextlib
 import dataclasses
+import functools
 import logging
+import sys
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
+from baselines.evaluation import compiling
 from baselines.evaluation.code_checks import running
 from baselines.evaluation.episode import EpisodeError, Task
 from baselines.evaluation.experiment import Experiment, check_whole_number
@@ -45,6 +48,15 @@ class _Options(NamedTuple):
     policies_may_change: bool = False
     record: bool = False
     metrics: Sequence[str] | None = None
+
+    def say_compiling(self) -> None:
+        if self.progress:
+            _print_once(compiling.MESSAGE)
+
+
+@functools.cache
+def _print_once(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 def run_experiment(
@@ -109,10 +121,11 @@ def _run_all(experiments: Mapping[str, Experiment], options: _Options) -> dict[s
         check_whole_number("jobs", options.jobs, 1, MAX_JOBS)
     if out == "":
         raise InputError("the name of the results folder is empty")
-    import_modules(options.imports)
-    runs = {name: _Run(make_plan(each, name), options) for name, each in experiments.items()}
-    plans = [run.plan for run in runs.values()]
     with contextlib.ExitStack() as stack:
+        stack.enter_context(compiling.on_compiling(options.say_compiling))
+        import_modules(options.imports)
+        runs = {name: _Run(make_plan(each, name), options) for name, each in experiments.items()}
+        plans = [run.plan for run in runs.values()]
         if out is not None:
             for name, run in runs.items():
                 folder = ResultsFolder(Path(out).expanduser() / name, run.plan, options.imports)
@@ -203,7 +216,7 @@ def _dispatch(
         callables = {name: each for plan in plans for name, each in plan.callables.items()}
         return run_here(tasks, scenarios, callables, record=record)
     payload = pack(plans, imports, record=record, script_runs_again=script_runs_again())
-    return run_in_processes(tasks, scenarios, payload, jobs)
+    return run_in_processes(tasks, scenarios, payload, jobs, options.say_compiling)
 
 
 def _records(

@@ -1,0 +1,72 @@
+"""Sharing out the first compilation among the workers, and telling the user about it.
+
+Numba keeps compiled code on disk. Without this, every worker of a first run would compile all of
+it, the simulator first and then each policy.
+"""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
+
+from numba.core import event
+
+import baselines
+from baselines.evaluation.user_code import OUR_PACKAGES
+from baselines.registry import BASELINES, SHIPPED_AGENTS
+from itntn_env import ITNTNEnv, Scenario, load_scenario
+from itntn_env.simulation.simulator import Simulator
+
+MESSAGE = "Compiling the simulator and the policies. This takes up to a minute, and is done once."
+
+Job = Callable[[], None]
+
+
+def compile_jobs(scenarios: Iterable[Scenario], policies: Iterable[str]) -> list[Job]:
+    """Jobs that need none of the others, the longest first. None runs a user's code."""
+    # The simulator is compiled in two forms, with orbits and without.
+    presets = {"constellation" if each.has_orbits else "small" for each in scenarios}
+    names = dict.fromkeys(spec.partition(":")[0] for spec in policies)
+    ours = [name for name in names if name in BASELINES or name in SHIPPED_AGENTS]
+    return [
+        *(partial(_quietly, _compile_simulator, preset) for preset in sorted(presets)),
+        *(partial(_quietly, _compile_policy, name) for name in ours),
+    ]
+
+
+def _quietly(compile_one: Callable[[str], None], name: str) -> None:
+    """Whatever goes wrong here is met again by an episode, which reports it."""
+    logging.disable()
+    with contextlib.suppress(Exception):
+        compile_one(name)
+    logging.disable(logging.NOTSET)
+
+
+def _compile_simulator(preset: str) -> None:
+    ITNTNEnv(config=preset, overrides={"episode.steps": 1}).reset(seed=0)
+
+
+def _compile_policy(name: str) -> None:
+    # A simulator that was never reset gives an empty problem, with no need to be compiled.
+    problem = Simulator(load_scenario("small")).problem(0)
+    problem.score(baselines.make(name)(problem))
+
+
+@contextlib.contextmanager
+def on_compiling(tell: Callable[[], None]) -> Iterator[None]:
+    """Call a function whenever code of ours is not found on disk, and so is compiled."""
+    with event.install_listener("numba:compile", _Listener(tell)):
+        yield
+
+
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, tell: Callable[[], None]) -> None:
+        self._tell = tell
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.partition(".")[0] in OUR_PACKAGES:
+            self._tell()
+
+    def on_end(self, ended: Any) -> None:
+        pass
