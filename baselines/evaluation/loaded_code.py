@@ -41,6 +41,9 @@ _INERT = (
 )
 _OUR_DATA = [Path(__file__).resolve().parents[2] / name for name in (*OUR_PACKAGES, "configs")]
 _DYNAMIC_LOOKUPS = {"eval", "exec", "globals"}
+# Code that writes is taken to keep a log in the text files that it names, so they are no input.
+_WRITING_MODES, _WRITERS = {"a", "a+", "ab", "w", "w+"}, {"write_text", "to_csv", "savetxt"}
+_LOG_SUFFIXES = (".log", ".txt", ".csv", ".tsv", ".jsonl", ".out")
 _LARGEST_TYPED_SEED = 2**64  # a generator that was given no seed draws one of 128 bits
 
 
@@ -62,6 +65,7 @@ class _Walk:
         self._found = LoadedCode({}, set(), set(), [])
         self._waiting: list[tuple[str, Any]] = []
         self._listed: set[tuple[str, int]] = set()
+        self._writes_files = False
         # Each entry keeps its object alive, so that no id is used twice.
         self._digests: dict[int, tuple[Any, str]] = {}
 
@@ -72,7 +76,9 @@ class _Walk:
             self._digests.clear()  # a part's digest must not depend on the order of the parts
             parts = self._found.parts
             parts[name] = _hash(parts.get(name, ""), self._digest(value))
-        return self._found
+        logs = _LOG_SUFFIXES if self._writes_files else ()
+        inputs = {p for p in self._found.files if p.suffix not in logs and p.stat().st_size}
+        return self._found._replace(files=inputs)
 
     def _add_part(self, name: str, value: Any, owner: Any = None) -> None:
         if (name, id(owner)) not in self._listed:
@@ -179,9 +185,12 @@ class _Walk:
             self._global(namespace, name, names)
         for module in [*closure, *_imported_inside(instructions, namespace)]:
             self._attributes(module, names)
-        for constant in (each.argval for each in instructions if each.opname == "LOAD_CONST"):
-            if isinstance(constant, str):
-                self._add_file(constant, str(Path(function.__code__.co_filename).parent))
+        constants = (each.argval for each in instructions if each.opname == "LOAD_CONST")
+        texts = {constant for constant in constants if isinstance(constant, str)}
+        for text in texts:
+            self._add_file(text, str(Path(function.__code__.co_filename).parent))
+        if names & _WRITERS or ("open" in names and texts & _WRITING_MODES):
+            self._writes_files = True
         defaults = function.__defaults__, function.__kwdefaults__
         return function.__code__, defaults, closure, vars(function)
 

@@ -15,7 +15,7 @@ from baselines.evaluation.code_checks import UNCHECKED, combine, compare_code
 from baselines.evaluation.episode import Task
 from baselines.evaluation.plan import Plan
 from baselines.evaluation.user_code import digest, module_files, policy_files
-from baselines.evaluation.versions import describe_changes, installed_versions
+from baselines.evaluation.versions import SIMULATOR_DIGEST, describe_changes, installed_versions
 from baselines.reporting.words import describe_point, describe_value
 from itntn_env.errors import InputError
 
@@ -54,7 +54,7 @@ class Manifest(_Versioned):
     requested: Coverage
     finished: Coverage | None = None  # what the folder's tables and figure show
     points: list[_Point]
-    # The digests of the loaded code of each policy and own model. Release 0.1 wrote none.
+    # The digests of the loaded code of each policy and model. Release 0.1 wrote none.
     policy_code: dict[str, str] | None = None
     model_code: dict[str, str] = {}
     # The policies whose episodes from that release were kept, each with its digest at that time,
@@ -84,7 +84,8 @@ class Manifest(_Versioned):
                 for values, fingerprint, scenario in points
             ],
             policy_code={name: subject.digest() for name, subject in plan.policy_code.items()},
-            model_code={subject.description: subject.digest() for subject in plan.model_code},
+            model_code={"the simulator": SIMULATOR_DIGEST}
+            | {subject.description: subject.digest() for subject in plan.model_code},
         )
 
     def digest_of(self, policy: str) -> str:

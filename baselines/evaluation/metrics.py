@@ -22,6 +22,8 @@ _ORDER = (
     "reward_bound",
     "reward_bound_vs_ilp",
 )
+_MOST_SHOWN = 6  # more would not fit one table of 100 columns
+_FIRST_TO_GO = ("handoff_probability", "decision_ms", "acceptance", "spectral_efficiency")
 
 
 def metric_names(scenarios: Iterable[Scenario]) -> list[str]:
@@ -35,14 +37,17 @@ def metric_names(scenarios: Iterable[Scenario]) -> list[str]:
     return sorted(names, key=place)
 
 
-def main_metrics(scenarios: Sequence[Scenario]) -> list[str]:
-    """What tables and figures show unless others are asked for."""
+def main_metrics(scenarios: Sequence[Scenario], present: Sequence[str]) -> list[str]:
+    """What tables and figures show unless others are asked for. Listed metrics always stay."""
     if any(scenario.has_calls for scenario in scenarios):
         service = ["blocking_probability", "drop_probability"]
     else:
         service = ["spectral_efficiency", "acceptance"]
     listed = dict.fromkeys(name for scenario in scenarios for name in scenario.metrics)
-    return ["reward", "reward_vs_ilp", *service, "handoff_probability", *listed, "decision_ms"]
+    names = ["reward", "reward_vs_ilp", *service, "handoff_probability", *listed, "decision_ms"]
+    shown = [name for name in names if name in present]
+    spare = [name for name in _FIRST_TO_GO if name in shown][: max(len(shown) - _MOST_SHOWN, 0)]
+    return [name for name in shown if name not in spare]
 
 
 def check_own_metrics(scenario: Scenario) -> None:

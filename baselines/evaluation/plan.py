@@ -17,7 +17,7 @@ from baselines.registry import parse_spec
 from baselines.reporting.words import describe_point
 from itntn_env import Scenario
 from itntn_env.errors import InputError, PolicyError
-from itntn_env.simulation.network import build_network
+from itntn_env.simulation.network import build_network, satellite_passes
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,8 @@ def make_plan(experiment: Experiment, name: str = "") -> Plan:
             _check_policy(policy, entry.name, points, scenarios)
         if len({isinstance(policies[entry.name], Planner) for entry in runs}) > 1:
             raise PolicyError(f"the label '{label}' mixes planners with other policies")
-    # This also works out the satellites' passes, which then travel to the workers in the scenario.
+    for scenario in scenarios:
+        satellite_passes(scenario)  # found once, they travel to the workers in the scenario
     scales_bps = [build_network(scenario)[1].rate_scale_bps for scenario in scenarios]
     fingerprints = [scenario.fingerprint() for scenario in scenarios]
     return Plan(experiment, methods, points, scenarios, fingerprints, scales_bps, policies)

@@ -76,7 +76,7 @@ class Results:
             [row for index in indices for name in self.policies for row in self._rows(index, name)]
         )
         self.metrics = [metric for metric in self._known if metric in episodes]
-        self.shown_metrics = self.choose(main_metrics(self.scenarios) if shown is None else shown)
+        self.shown_metrics = self.choose(shown or main_metrics(self.scenarios, self.metrics))
         last = ["solver", "optimal", "ceiling"]
         if any(specs != [label] for label, specs in self.runs.items()):
             last += ["run", "spec"]

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import contextlib
 import io
+import logging
 import math
 import textwrap
+import warnings
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
@@ -21,6 +23,8 @@ from baselines.reporting.words import literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+logger = logging.getLogger(__name__)
 
 COLUMN_IN = 3.5  # one column of an IEEE paper
 _PRINT_STYLE: dict[Any, Any] = {
@@ -85,6 +89,21 @@ def save_figure(
 
     for suffix in formats:
         content, metadata = io.BytesIO(), {"CreationDate": None} if suffix == "pdf" else None
-        with matplotlib.rc_context({"pdf.fonttype": 42}):
+        with matplotlib.rc_context({"pdf.fonttype": 42}), _one_notice_of_missing_letters():
             figure.savefig(content, format=suffix, dpi=150, metadata=metadata)
         write_atomically(Path(f"{stem}.{suffix}"), content.getvalue())
+
+
+@contextlib.contextmanager
+def _one_notice_of_missing_letters() -> Iterator[None]:
+    """Matplotlib warns of each letter that its font lacks, every time that it is drawn."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    others = [each for each in caught if not str(each.message).startswith("Glyph")]
+    for each in others:
+        warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    if len(others) < len(caught):
+        logger.warning(
+            "a name has letters that the figures' font lacks; choose another in Matplotlib's "
+            "font.family setting"
+        )

@@ -15,10 +15,15 @@ class Ended(NamedTuple):
 
 
 @pytest.fixture
-def evaluate(capfd, monkeypatch):
-    """The command, in this process. Its figures are slow to draw, and are tested apart."""
+def no_figures(monkeypatch):
+    """Figures are slow to draw, and are tested apart."""
     monkeypatch.setattr("baselines.evaluation.folder.save_comparisons", lambda *_: None)
     monkeypatch.setattr("baselines.evaluation.folder.save_user_figures", lambda *_: None)
+
+
+@pytest.fixture
+def evaluate(capfd, monkeypatch, no_figures):
+    """The command, in this process."""
     monkeypatch.delenv("COLUMNS", raising=False)
 
     def run(*arguments):

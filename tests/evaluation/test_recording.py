@@ -1,0 +1,68 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from itntn_env import ITNTNEnv
+from tests.evaluation import user_policies
+from tests.evaluation.support import own
+
+RUN = ("--episodes", 2, "--steps", 3, "--sweep", "users.count=30,90")
+BOTH = (*RUN, "--policies", f"@best={own('Fragile')}", "rua")
+COLUMNS = (
+    "point policy seed tti user service x_m y_m node tier sinr_db bbus rate_bps handoff refusal"
+)
+
+
+def test_the_record_equals_a_plain_loop(evaluate, tmp_path):
+    assert evaluate(*BOTH, "--record", "--out", tmp_path).status == 0
+    table = pd.read_csv(tmp_path / "ttis.csv.gz")
+    assert list(table) == COLUMNS.split()
+    assert len(table) == (30 + 90) * 2 * 2 * 3
+    assert set(table["policy"]) == {"'@best", "rua"}  # a spreadsheet would run the bare label
+
+    env = ITNTNEnv(overrides={"users.count": 90})
+    env.reset(seed=1)
+    for _, rows in table.query("point == 1 and policy != 'rua' and seed == 1").groupby("tti"):
+        problem, action = env.problem, user_policies.best_link(env.problem)
+        outcome, info = problem.score(action), env.step(action)[4]
+        served = rows[rows["node"] > 0]
+        assert 0 < len(served) < 90
+        assert rows["node"].tolist() == outcome.served_by.tolist()
+        assert rows["rate_bps"].sum() == pytest.approx(info["throughput_bps"])
+        assert rows["handoff"].sum() == info["handoffs"]
+        assert rows[["x_m", "y_m"]].to_numpy() == pytest.approx(problem.user_positions_m)
+        assert rows["service"].tolist() == [problem.service_names[s] for s in problem.service]
+        columns = served["node"] - 1
+        assert served["tier"].tolist() == [problem.tier_names[t] for t in problem.tier[columns]]
+        shannon_bps = problem.bbu_hz[columns] * np.log2(1 + 10 ** (served["sinr_db"] / 10))
+        assert served["rate_bps"].tolist() == pytest.approx(list(shannon_bps * served["bbus"]))
+        assert set(rows.loc[rows["node"] == 0, "refusal"]) == {"node_full"}
+
+
+def test_the_record_resumes_with_the_run(evaluate, tmp_path, monkeypatch):
+    evaluate(*BOTH, "--record", "--out", tmp_path / "whole")
+    broken = (*BOTH, "--record", "--out", tmp_path / "broken")
+    with monkeypatch.context() as trouble:
+        trouble.setenv("TROUBLE_SEED", "1")
+        assert evaluate(*broken).status == 2
+    damaged = next((tmp_path / "broken/ttis").iterdir())
+    damaged.write_bytes(damaged.read_bytes()[:-30])
+    assert "resuming: 1 of 8" in evaluate(*broken).err
+    whole, resumed = (tmp_path / name / "ttis.csv.gz" for name in ("whole", "broken"))
+    assert resumed.read_bytes() == whole.read_bytes()
+
+
+def test_a_record_can_be_added_later_and_says_when_it_is_behind(evaluate, tmp_path):
+    evaluate(*BOTH, "--out", tmp_path)
+    evaluate(*BOTH, "--record", "--out", tmp_path)
+    assert len(pd.read_csv(tmp_path / "ttis.csv.gz")) == (30 + 90) * 2 * 2 * 3
+    assert "lack this run's new episodes" in evaluate(*BOTH, "--episodes", 3, "--out", tmp_path).err
+
+
+@pytest.mark.parametrize(
+    ("size", "limit"), [(("--steps", 30_000), "2,000,000"), (("--episodes", 3_000), "20,000,000")]
+)
+def test_a_record_over_the_limit_is_refused_at_once(evaluate, tmp_path, size, limit):
+    status, _, err = evaluate("--policies", "rua", *size, "--record", "--out", tmp_path / "run")
+    assert (status, f"the limit is {limit}" in err) == (2, True)
+    assert not (tmp_path / "run").exists()
