@@ -54,8 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     instead.add_argument(
         "--make-reference",
         action="store_true",
-        help="for maintainers: play and store the built-in policies that a task's reference lacks, "
-        "or those of --policies",
+        help="for maintainers: play and store the built-in policies whose results are missing or "
+        "out of date, or those of --policies",
     )
     return cli.run_command(parser, _suite, argv)
 
@@ -71,7 +71,6 @@ def _suite(arguments: argparse.Namespace) -> None:
         run = partial(run_experiments, **where, policies_may_change=True)
         with cli.stdout_to_stderr():
             for task in tasks:
-                print(f"Making the reference of {task}")
                 reference.make_reference(task, arguments.policies, run)
             print(f"The reference results are in {reference.FOLDER}")
     elif not arguments.policies:

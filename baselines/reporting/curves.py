@@ -18,6 +18,7 @@ from itntn_env.errors import InputError, suggest
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from baselines.evaluation.intervals import Interval
     from baselines.evaluation.results import Results
 
 _MAX_MARKERS = 12
@@ -70,9 +71,12 @@ def draw_curves(
     else:
         positions = list(range(len(values)))
         axes.set_xticks(positions, [wrapped(describe_value(value), 14) for value in values])
-    styles, probability = policy_styles(results.policies), describe(metric).probability
+    styles, probability = (
+        policy_styles(results.policies, results.runs),
+        describe(metric).probability,
+    )
     for policy in policies or results.policies:
-        mean, ci95 = np.array([results.mean(policy, metric, where | {key: v}) for v in values]).T
+        mean, ci95 = np.array([_mean(results, policy, metric, where | {key: v}) for v in values]).T
         if not np.isnan(mean).all():
             label, style = results.label(policy), styles[policy]
             draw_band(
@@ -90,9 +94,12 @@ def draw_curves(
 
 def draw_dots(axes: Axes, results: Results, metric: str, labels: Sequence[str]) -> None:
     """Draw each policy's mean and interval on a row of its own."""
-    styles, probability = policy_styles(results.policies), describe(metric).probability
+    styles, probability = (
+        policy_styles(results.policies, results.runs),
+        describe(metric).probability,
+    )
     for row, policy in enumerate(results.policies):
-        interval = results.mean(policy, metric)
+        interval = _mean(results, policy, metric, {})
         low, high = interval.ends(probability=probability)
         arms = None if math.isnan(low) else np.abs([[interval.mean - low], [high - interval.mean]])
         line: dict[str, Any] = styles[policy].line() | {"linestyle": "none"}
@@ -109,6 +116,12 @@ def draw_dots(axes: Axes, results: Results, metric: str, labels: Sequence[str]) 
         axes.locator_params(axis="x", nbins=4)
     if probability:
         axes.set_xlim(_near_0_to_1(*axes.get_xlim()))
+
+
+def _mean(results: Results, policy: str, metric: str, where: Mapping[str, Any]) -> Interval:
+    """As in the tables, a time has no interval: it varies far more between machines."""
+    interval = results.mean(policy, metric, where)
+    return interval._replace(ci95=math.nan) if metric == "decision_ms" else interval
 
 
 def _near_0_to_1(low: float, high: float) -> tuple[float, float]:

@@ -48,11 +48,7 @@ _MIN_LABEL_CHARACTERS, _HEADING_CHARACTERS = 12, 8
 
 def escape(text: str) -> str:
     """Text that LaTeX prints as typed."""
-    return (
-        re.sub("-(?=-)", "-{}", text.translate(_ESCAPES))
-        if "--" in text
-        else text.translate(_ESCAPES)
-    )
+    return "-{}".join(part.translate(_ESCAPES) for part in re.split("-(?=-)", text))
 
 
 def latex_table(results: Results) -> str:
@@ -70,7 +66,7 @@ def latex_table(results: Results) -> str:
             values = [""] * len(keys)
         elif number == 0 or group > 1:
             lines.append(r"\midrule")
-        lines.append(_row(map(escape, [*values, row.label, *map(str, row.cells)])))
+        lines.append(_row(map(escape, [*values, row.label, *map(_with_minus, row.cells)])))
     lines.append(r"\bottomrule")
     across = rf"\multicolumn{{{len(keys) + 1 + len(table.metrics)}}}{{p{{0.9\linewidth}}}}"
     lines += [rf"{across}{{\footnotesize {escape(note)}}} \\" for note in table.notes]
@@ -85,7 +81,8 @@ def narrow_latex_table(results: Results) -> str:
     """
     table = results_table(results)
     everything = range(len(table.metrics))
-    room_pt = _COLUMN_PT - _MIN_LABEL_CHARACTERS * _CHARACTER_PT
+    longest = max(len("Policy"), *(len(row.label) for row in table.rows))
+    room_pt = _COLUMN_PT - min(longest + 1, _MIN_LABEL_CHARACTERS) * _CHARACTER_PT
     stacked = _width_pt(table, everything, stacked=False) > room_pt
     for count in range(1, len(everything) + 2):
         size = max(math.ceil(len(everything) / count), 1)
@@ -96,7 +93,8 @@ def narrow_latex_table(results: Results) -> str:
     for block in blocks:
         lines += _narrow_block(table, block, stacked)
     lines += [
-        rf"\parbox{{\linewidth}}{{\raggedright {_breakable(note, 40)}}}\par" for note in table.notes
+        rf"\parbox{{\linewidth}}{{\raggedright\strut {_breakable(note, 40)}\strut}}\par"
+        for note in table.notes
     ]
     return _document(table, [*lines, r"\endgroup"])
 
@@ -124,11 +122,15 @@ def _narrow_block(table: Table, block: Sequence[int], stacked: bool) -> Iterator
 
 
 def _narrow_cell(cell: Cell, stacked: bool) -> str:
-    mean, interval = escape(cell.mean), escape(cell.interval.replace("± ", "±"))
+    mean, interval = escape(_with_minus(cell.mean)), escape(cell.interval.replace("± ", "±"))
     if stacked and interval:
         lines = rf"{mean}\\[-1pt]\scriptsize{interval}"
         return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{lines}\end{{tabular}}"
     return rf"{mean}\,{interval}" if interval else mean
+
+
+def _with_minus(number: Cell | str) -> str:
+    return re.sub("^-", "−", str(number))
 
 
 def _width_pt(table: Table, block: Iterable[int], *, stacked: bool) -> float:

@@ -10,6 +10,7 @@ import contextlib
 import io
 import logging
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-COLUMN_IN = 3.5  # one column of an IEEE paper
+COLUMN_IN = 3.48  # one column of an IEEE paper is 252 TeX points
 _PRINT_STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -78,7 +79,9 @@ def add_legend(figure: Figure) -> None:
 
 
 def wrapped(text: str, width: int) -> str:
-    return literal(textwrap.fill(text, width, break_on_hyphens=False))
+    """Lines break at spaces, and after the commas of a spec such as `ga:elitism=0,patience=9`."""
+    spaced = textwrap.fill(re.sub(r",(?=[^\s\d])", ",\0 ", text), width, break_on_hyphens=False)
+    return literal(spaced.replace("\0 ", "").replace("\0", ""))
 
 
 def save_figure(

@@ -4,7 +4,7 @@ Policies differ in marker and line as well as in colour, so a figure survives gr
 """
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 Dashes = str | tuple[float, tuple[float, ...]]
@@ -53,14 +53,18 @@ _SPARE_DASHES: tuple[Dashes, ...] = (
 )
 
 
-def policy_styles(policies: Iterable[str]) -> dict[str, PolicyStyle]:
+def policy_styles(
+    policies: Iterable[str], runs: Mapping[str, Sequence[str]] | None = None
+) -> dict[str, PolicyStyle]:
     """A style for each policy of one figure.
 
     Our policies have fixed styles, which `ga:population=100` borrows when it is the figure's only
-    `ga`. Any other style follows from the name, and moves only to avoid another in the figure.
+    `ga`. So does a label, if `runs` gives its spec. Any other style follows from the name, and
+    moves only to avoid another in the figure.
     """
     names = list(dict.fromkeys(policies))
-    families = [name.partition(":")[0] for name in names]
+    specs = [name if runs is None or name in _POLICY_STYLES else runs[name][0] for name in names]
+    families = [spec.partition(":")[0] for spec in specs]
     styles = {}
     for name, family in zip(names, families, strict=True):
         if family in _POLICY_STYLES and (name == family or families.count(family) == 1):

@@ -66,7 +66,7 @@ def distribution_figure(
 ) -> Figure:
     heading = f"{describe_scenario(results)}: all TTIs of {describe_episodes(results)}"
     figure, (axes,) = new_page(1, 1, (COLUMN_IN, 2.3), _heading(heading, results, point))
-    for number, (policy, style) in enumerate(policy_styles(results.policies).items()):
+    for number, (policy, style) in enumerate(policy_styles(results.policies, results.runs).items()):
         if len(values := getattr(users[policy], quantity)):
             marked = (20 + 13 * number % 80, 80)  # staggered, since curves may coincide
             axes.plot(
@@ -82,9 +82,9 @@ def distribution_figure(
         axes.set(xlabel="Rate (Mbit/s); 0 if unserved", ylabel="Share of asking users (CDF)")
         served = np.concatenate([each.rate_mbps[each.rate_mbps > 0] for each in users.values()])
         if len(served) and served.max() > 30 * served.min():
-            axes.set_xscale(
-                "symlog", linthresh=10 ** np.floor(np.log10(served.min())), linscale=0.4
-            )
+            lowest, highest = np.floor(np.log10([served.min(), served.max()]))
+            axes.set_xscale("symlog", linthresh=10**lowest, linscale=0.5)
+            axes.set_xticks([0, *10 ** np.arange(lowest, highest + 1)])
     axes.grid(alpha=0.3)
     add_legend(figure)
     return figure
@@ -100,7 +100,7 @@ def load_figure(results: Results, point: int, users: Mapping[str, UserSummary]) 
         len(tiers), 1 + (len(tiers) - 1) // 6, (COLUMN_IN, 1.2 + 0.8 / len(tiers)), heading
     )
     for axes, (tier, name) in zip(panels, tiers, strict=True):
-        for policy, style in policy_styles(results.policies).items():
+        for policy, style in policy_styles(results.policies, results.runs).items():
             times_s = users[policy].times_tti * scenario.episode.tti_s
             mean, ci95 = users[policy].load[:, tier].T
             draw_band(

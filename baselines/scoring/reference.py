@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import re
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, Self
@@ -24,7 +25,7 @@ from itntn_env.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-FOLDER = Path(__file__).parent / "reference"
+FOLDER = Path(__file__).parent / "stored"
 FORMAT_VERSION = 1
 _KEPT_METRICS = (
     "reward",
@@ -118,46 +119,55 @@ def load_reference(task: str) -> Reference:
 
 def check_simulator(reference: Reference) -> None:
     """Play one stored episode again, since a fingerprint covers the scenario but not the code."""
-    if (entry := reference.policies.get(_WITNESS)) is None:
-        return
-    task = Task(reference.fingerprint, entry.specs[0], reference.seeds[0], False)
-    now = EpisodeRunner().run(task, load_scenario(reference.task)).metrics["reward"]
-    if not math.isclose(now, then := entry.samples()[0, 0], rel_tol=1e-6):
+    if _WITNESS in reference.policies and not plays_as_stored(reference, _WITNESS):
         logger.warning(
-            "on %s, %s now earns %.6g at seed %d, where the reference has %.6g. The simulator or "
-            "that rule has changed, so these scores cannot be compared with published ones",
-            *(reference.task, _WITNESS, now, task.seed, then),
+            "on %s, %s no longer earns its stored reward. The simulator or that rule has changed, "
+            "so these scores cannot be compared with published ones",
+            *(reference.task, _WITNESS),
         )
 
 
+def plays_as_stored(reference: Reference, name: str, episode: int = 0) -> bool:
+    entry = reference.policies[name]
+    task = Task(reference.fingerprint, entry.specs[0], reference.seeds[episode], False)
+    now = EpisodeRunner().run(task, load_scenario(reference.task)).metrics
+    return all(
+        math.isclose(now.get(metric, math.nan), entry.samples(metric)[0, episode], rel_tol=1e-6)
+        for metric in {"reward", "reward_bound"} & entry.metrics.keys()
+    )
+
+
 def make_reference(task: str, policies: Policies | None, run: Run) -> None:
-    """Play the named policies, or else those that the task's file lacks, and save them in it."""
+    """Play policies on a task, and store each as it finishes.
+
+    By default these are the built-in policies that are missing, or whose first episode has changed.
+    """
     reference = _read(task)
     if reference is None or reference.suite_version != SUITE_VERSION:
         fingerprint = load_scenario(task).fingerprint()
         reference = Reference(task=task, fingerprint=fingerprint, seeds=list(SEEDS))
     _check_task(reference)
-    if policies is None:
-        wanted = {name: [name] for name in _usual(task) if name not in reference.policies}
-    else:
-        wanted = {name: [e.name for e in runs] for name, runs in read_methods(policies).items()}
-    if wanted.get("clairvoyant") == ["clairvoyant"]:
-        wanted["clairvoyant"] = [_PLANNER_SPEC]
-    if not wanted:
-        logger.warning("%s has every policy; name those to play again in --policies", task)
-        return
-    results, refusals = play(task, wanted, run)
-    for label, reason in refusals.items():
-        reference.policies.pop(label, None)
-        logger.warning("%s refuses %s: %s", label, task, reason)
-    for label in results.policies if results else ():
-        assert results is not None
-        reference.policies[label] = Entry.of(results, label)
+    for label, runs in read_methods(policies or list(_usual(task))).items():
+        if not policies and label in reference.policies and plays_as_stored(reference, label):
+            print(f"{task}: {label} is up to date", file=sys.stderr)
+            continue
+        print(f"{task}: playing {label}", file=sys.stderr)
+        specs = [_PLANNER_SPEC if entry.name == "clairvoyant" else entry.name for entry in runs]
+        results, refusals = play(task, {label: specs}, run)
+        if results:
+            reference.policies[label] = Entry.of(results, label)
+        else:
+            reference.policies.pop(label, None)
+            logger.warning("%s refuses %s: %s", label, task, refusals[label])
+        _write(reference)
+
+
+def _write(reference: Reference) -> None:
     # A line for each list of numbers keeps the file short, and its changes readable.
     text = json.dumps(reference.model_dump(), indent=1)
     text = re.sub(r"\[[^\[\]{}\"]*\]", lambda found: "".join(found[0].split()), text)
     FOLDER.mkdir(exist_ok=True)
-    write_atomically(_path(task), text + "\n")
+    write_atomically(_path(reference.task), text + "\n")
 
 
 def _usual(task: str) -> Iterable[str]:

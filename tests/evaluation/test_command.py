@@ -4,8 +4,8 @@ import re
 import pandas as pd
 import pytest
 
-from baselines.registry import DEFAULT_POLICIES
-from itntn_env import load_scenario
+from baselines.registry import BASELINES, DEFAULT_POLICIES
+from itntn_env import load_scenario, preset_names
 from tests.evaluation.support import numbers, own
 
 QUICK = ("--episodes", 2, "--steps", 3)
@@ -117,3 +117,20 @@ def test_import_that_raises_is_placed(evaluate, write_module):
     status, _, err = evaluate("--import", "broken_models")
     assert status == 2
     assert re.search(r"ZeroDivisionError.*broken_models.py, line 2", err)
+
+
+def test_metrics_picks_the_tables_columns_and_the_files_keep_all(evaluate, tmp_path):
+    chosen = ("throughput_bps", "acceptance_fembb")
+    table = evaluate(*QUICK, "--policies", "rua", "--metrics", *chosen, "--out", tmp_path).out
+    assert re.search("^policy +{} +{}$".format(*chosen), table, re.MULTILINE)
+    assert "reward" in pd.read_csv(tmp_path / "episodes.csv")
+
+
+def test_list_names_every_policy_preset_metric_and_key(evaluate):
+    status, out, _ = evaluate("--list")
+    assert status == 0
+    assert max(map(len, out.splitlines())) <= 100
+    names = (*BASELINES, *preset_names(), "drop_probability", "jain_fairness", "tiers.hap.reuse")
+    assert [name for name in names if f"\n  {name} " not in out] == []
+    assert "population=50" in out
+    assert "population" not in evaluate("--list", "presets").out

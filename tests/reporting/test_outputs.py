@@ -7,7 +7,14 @@ import pytest
 from matplotlib.figure import Figure
 from rich.console import Console
 
-from baselines.evaluation import Experiment, draw_curves, print_table, run_experiment, write_csv
+from baselines.evaluation import (
+    Experiment,
+    draw_band,
+    draw_curves,
+    print_table,
+    run_experiment,
+    write_csv,
+)
 from baselines.registry import DEFAULT_POLICIES
 from baselines.reporting.figures import comparison_figure
 from baselines.reporting.latex import latex_table
@@ -97,11 +104,10 @@ def test_latex_has_a_row_per_point_and_policy(grid):
     assert rows[1].startswith(rf"1 & 60 & greedy & {reward.mean:.3f} $\pm$ {reward.ci95:.3f} & ")
 
 
-def test_users_text_stays_text(tmp_path, write_module):
-    write_module("_odd", "def policy(problem, tag=''):\n    return [0] * problem.users")
-    name = r"_odd:policy:tag=$\x$&%"
-    results = run(name, sweep={"users.count": [10, 20]})
-    assert r"\_odd:policy:tag=\$\textbackslash{}x\$\&\%" in latex_table(results)
+def test_users_text_stays_text(tmp_path):
+    name = r"_odd $\x$&%"
+    results = run(f"{name}=rua", sweep={"users.count": [10, 20]})
+    assert r"\_odd \$\textbackslash{}x\$\&\%" in latex_table(results)
     assert name in terminal(results)
     figure = comparison_figure(results)
     figure.draw_without_rendering()  # as mathtext, \x would raise
@@ -130,3 +136,20 @@ def test_every_metric_has_a_label_and_keys_get_their_unit():
     assert set(METRICS) <= set(METRIC_STYLES)
     assert axis_label("tiers.hap.height_m") == "HAP height (m)"
     assert axis_label("channel.noise.density_dbm_per_hz") == "Noise density (dBm/Hz)"
+
+
+def test_a_labelled_baseline_keeps_its_style():
+    styles = policy_styles(["Optimum", "mine"], {"Optimum": ["ilp"], "mine": ["<mine>"]})
+    assert styles["Optimum"] == policy_styles(["ilp"])["ilp"] != styles["mine"]
+
+
+def test_a_figure_names_the_scenario_the_episodes_and_the_interval(grid):
+    title = " ".join(comparison_figure(grid, ["reward"]).get_suptitle().split())
+    assert title == "Scenario paper: mean ± 95% interval over 3 episodes of 2 TTIs (seeds 0 to 2)"
+
+
+def test_a_probabilitys_band_stays_within_0_and_1():
+    axes, style = Figure().add_subplot(), policy_styles(["ga"])["ga"]
+    draw_band(axes, [1, 2], [0.1, 0.9], [0.3, 0.3], label="ga", style=style, probability=True)
+    band = axes.collections[0].get_paths()[0].vertices[:, 1]
+    assert np.unique(band) == pytest.approx([0, 0.4, 0.6, 1])
