@@ -9,7 +9,7 @@ from agents.networks.backend import Array
 from agents.networks.links import capacity_bbus
 from agents.networks.worth import link_features, worth_shares
 from baselines.optimization.handoff_dp import with_future
-from baselines.optimization.lagrangian import clear_market
+from baselines.optimization.lagrangian import relax_and_assign
 from baselines.price import Price
 from itntn_env import Problem, observation_views, observe
 from itntn_env.arrays import Flags, Floats, Integers, Observations
@@ -69,7 +69,7 @@ def assign(seen: Seen, worth: Floats) -> tuple[Integers, Floats]:
     values = with_future(seen.value, worth, seen.last_node) * seen.eligible
     actions, prices = np.empty_like(seen.last_node), np.empty(seen.capacity.shape)
     for tti, value in enumerate(values):
-        actions[tti], _, _, prices[tti] = clear_market(
+        actions[tti], _, _, prices[tti] = relax_and_assign(
             value, seen.bbus_needed[tti], seen.capacity[tti], _PRICE.rounds, _PRICE.attempts
         )
     return actions, prices

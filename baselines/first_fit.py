@@ -2,12 +2,59 @@
 
 import numpy as np
 
+from baselines.optimization.first_fit import first_fit
 from baselines.policy import Baseline
 from itntn_env import Problem
 from itntn_env.arrays import Flags, Floats, Integers
-from itntn_env.simulation.kernels.compiling import compiled
+from itntn_env.scenario.tiers import GROUND
 
-_MACRO_TIER = 0
+
+def assign_in_turn(
+    problem: Problem,
+    rank: Floats | None,
+    tie_break: Floats,
+    *,
+    rank_per_free_bbu: float = 0.0,
+    keep: bool = False,
+    may_move_to: Flags | None = None,
+    reserve: float = 0.0,
+) -> Integers:
+    """Serve the ongoing calls and then the other users, each at its best node that has room.
+
+    Args:
+        problem: The TTI.
+        rank: Users × nodes, the highest first. None ranks all nodes alike.
+        tie_break: Users × nodes, which decides between nodes of equal rank.
+        rank_per_free_bbu: Added to a node's rank for each BBU that it still has free.
+        keep: Whether users stay with their last node while it can serve them. They are placed
+            first, so that a user who must move does not push out one who could have stayed.
+        may_move_to: Users × nodes. A user who could stay moves to the best of these that has room.
+        reserve: The share of each node's BBUs that new calls may not use.
+    """
+    action, free_bbus = np.zeros(problem.users, np.int64), problem.capacity.copy()
+    reserved_bbus = np.ceil(reserve * problem.capacity - 1e-9).astype(np.int64)
+    # Numba compiles again for read-only arrays, so it is always given fresh ones.
+    rank = np.zeros(problem.eligible.shape) if rank is None else np.array(rank, np.float64)
+    preferences = rank, np.array(tie_break, np.float64), rank_per_free_bbu
+    room = problem.bbus_needed, reserved_bbus, ~problem.new_call, free_bbus
+    eligible, ongoing = problem.eligible.copy(), problem.ongoing
+
+    def place(users: Flags, allowed: Flags) -> None:
+        first_fit(np.flatnonzero(users), allowed, *preferences, *room, action)
+
+    for group in (ongoing, ~ongoing) if problem.has_calls else (~ongoing,):
+        if keep:
+            place(group, eligible & is_last_node(problem))
+        stayed = group & (action > 0)
+        place(group & ~stayed, eligible)
+        if may_move_to is not None:
+            place(stayed, eligible & may_move_to)
+    return action
+
+
+def is_last_node(problem: Problem) -> Flags:
+    """(users, nodes)"""
+    return problem.last_node[:, None] == np.arange(1, problem.nodes + 1)
 
 
 class _FirstFit(Baseline):
@@ -17,14 +64,9 @@ class _FirstFit(Baseline):
         self.mobile_avoid_macro = mobile_avoid_macro
 
     def _assign(self, problem: Problem, preference: Floats) -> Integers:
-        return _first_fit(
-            preference,
-            problem.eligible,
-            problem.bbus_needed,
-            problem.capacity,
-            problem.mobile & self.mobile_avoid_macro,
-            problem.tier == _MACRO_TIER,
-        )
+        avoids_ground = problem.mobile & self.mobile_avoid_macro
+        is_last_resort = avoids_ground[:, None] & (problem.tier_kind == GROUND)
+        return assign_in_turn(problem, -1.0 * is_last_resort, preference)
 
 
 class GreedySINR(_FirstFit):
@@ -39,26 +81,3 @@ class RandomAssociation(_FirstFit):
 
     def __call__(self, problem: Problem) -> Integers:
         return self._assign(problem, self.rng.random(problem.eligible.shape))
-
-
-@compiled
-def _first_fit(
-    preference: Floats,
-    eligible: Flags,
-    bbus_needed: Integers,
-    capacity: Integers,
-    avoids_macro: Flags,
-    is_macro: Flags,
-) -> Integers:
-    free_bbus = capacity.copy()
-    action = np.zeros(len(eligible), np.int64)
-    for user in range(len(action)):
-        best_rank = (False, -np.inf)
-        for node in range(len(capacity)):
-            if eligible[user, node] and bbus_needed[user, node] <= free_bbus[node]:
-                rank = (not (avoids_macro[user] and is_macro[node]), preference[user, node])
-                if action[user] == 0 or rank > best_rank:
-                    action[user], best_rank = node + 1, rank
-        if action[user] > 0:
-            free_bbus[action[user] - 1] -= bbus_needed[user, action[user] - 1]
-    return action

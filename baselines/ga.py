@@ -8,7 +8,7 @@ from pydantic import Field
 from baselines.optimization.genetic_search import Genome, Operators, evolve
 from baselines.policy import Baseline, Probability
 from itntn_env import Problem
-from itntn_env.arrays import Floats, Integers
+from itntn_env.arrays import Flags, Floats, Integers
 from itntn_env.errors import PolicyError
 from itntn_env.simulation.kernels.random import new_stream
 
@@ -16,7 +16,10 @@ MAX_GENES = 100_000_000  # population × users
 
 
 class GeneticAlgorithm(Baseline):
-    """Algorithm 1 with the fitness of (19), (20) and (22).
+    """The paper's genetic algorithm, with the paper's fitness whatever the scenario's reward.
+
+    A served user adds alpha × the rate of one BBU / the rate scale + (1 − alpha) × its node's
+    radius ratio. An unserved one costs its service's rejection penalty.
 
     Args:
         population: Chromosomes in each generation.
@@ -25,8 +28,8 @@ class GeneticAlgorithm(Baseline):
         mutation: The chance that a gene is drawn afresh.
         elitism: The share of each generation that is the best of the one before.
         patience: The search stops after this many generations without gain.
-        roulette: ``shifted`` weighs a chromosome by its fitness less the lowest. ``raw`` is (23)
-            as printed, with no weight for negative fitness.
+        roulette: ``shifted`` weighs a chromosome by its fitness less the lowest. ``raw`` weighs
+            it by its fitness, as the paper prints it, with no weight for negative fitness.
         genes: Draw genes from the user's ``eligible`` nodes, or from ``all`` as printed.
 
     ``diagnostics["fitness_history"]`` is the best fitness by each generation, from the initial one.
@@ -62,6 +65,10 @@ class GeneticAlgorithm(Baseline):
         earned = alpha * rate + (1 - alpha) * problem.radius_ratio
         return earned + penalty[:, None], -float(penalty.sum())
 
+    def _may_go_unserved(self, problem: Problem) -> Flags | bool:
+        """Whose gene may be 0. In the paper every gene names a node."""
+        return False
+
     def __call__(self, problem: Problem) -> Integers:
         if self.operators.population * problem.users > MAX_GENES:
             raise PolicyError(
@@ -69,8 +76,10 @@ class GeneticAlgorithm(Baseline):
                 f"the limit, {MAX_GENES:,} genes"
             )
         gain, offset = self.fitness_terms(problem)
-        allowed = problem.eligible | (self.genes == "all")
-        alleles = np.argsort(~allowed, axis=1, kind="stable") + 1
+        allowed = np.empty((problem.users, problem.nodes + 1), bool)
+        allowed[:, :-1] = problem.eligible | (self.genes == "all")
+        allowed[:, -1] = self._may_go_unserved(problem)
+        alleles = (np.argsort(~allowed, axis=1, kind="stable") + 1) % (problem.nodes + 1)
         genome = Genome(
             eligible=problem.eligible,
             bbus_needed=problem.bbus_needed,
@@ -86,7 +95,13 @@ class GeneticAlgorithm(Baseline):
 
 
 class RewardGeneticAlgorithm(GeneticAlgorithm):
-    """The same search, with the environment's reward (18) as its fitness."""
+    """The same search, with the reward that the link values make as its fitness."""
 
     def fitness_terms(self, problem: Problem) -> tuple[Floats, float]:
-        return problem.value, 0.0
+        return problem.value, problem.reward_offset
+
+    def _may_go_unserved(self, problem: Problem) -> Flags | bool:
+        """Refusing a user can pay: its value may be negative, or a call may need its room."""
+        if not (problem.has_calls or problem.has_orbits or problem.has_own_link_value):
+            return False
+        return ~problem.ongoing | (problem.value.max(axis=1) <= 0)

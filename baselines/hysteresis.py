@@ -1,23 +1,30 @@
 """``hysteresis``: hand off when this TTI gains more than a margin. It forecasts nothing."""
 
-from baselines.policy import Baseline, Probability
+from typing import Any, ClassVar
+
+from baselines.policy import Probability
 from baselines.price import Price
+from baselines.rule import Rule
 from itntn_env import Problem
 from itntn_env.arrays import Integers
 
 
-class Hysteresis(Baseline):
+class Hysteresis(Rule):
     """``price``, with each handoff charged only a part of its penalty.
+
+    It compares link values, and has no timer. For the rule that compares SINR, see ``a3``.
 
     Args:
         margin: That part. At 1 it is ``price``, and at 0 it ignores the penalty.
     """
+
+    SEARCH: ClassVar[dict[str, Any]] = {"margin": [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 1]}
 
     def __init__(self, margin: Probability = 0.4) -> None:
         super().__init__()
         self.margin = margin
         self._price = Price()
 
-    def __call__(self, problem: Problem) -> Integers:
+    def decide(self, problem: Problem) -> Integers:
         waived = (1 - self.margin) * problem.handoff_penalty * problem.handoff
         return self._price.assign(problem, problem.value + waived)

@@ -1,12 +1,13 @@
 """``ilp``: the optimum of one TTI, a generalised assignment problem."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from baselines.optimization.solvers import Program, Solver, SolverName
-from baselines.policy import Baseline, Probability, Seconds, relative_gap
+from baselines.policy import Baseline, Probability, Seconds, proof
 from baselines.price import Price
 from itntn_env import Problem
 from itntn_env.arrays import Floats, Integers
@@ -21,7 +22,8 @@ class IntegerProgram(Baseline):
             returned, with its gap.
         gap: The relative gap at which to stop. At 0 the optimum is proven.
 
-    ``diagnostics`` holds ``solver``, ``optimal``, ``bound`` and ``gap``.
+    ``diagnostics`` holds ``solver``, ``optimal``, ``bound`` and ``gap``. Under an own objective
+    it maximises the link values, and gives only ``solver``.
     """
 
     def __init__(
@@ -34,29 +36,45 @@ class IntegerProgram(Baseline):
         self._solver = Solver(solver, time_limit_s, gap)
 
     def __call__(self, problem: Problem) -> Integers:
-        users, nodes = np.nonzero(problem.eligible & (problem.value > 0))
-        matrix, limits = assignment_constraints(problem, users, nodes)
-        solution = self._solver.solve(Program(problem.value[users, nodes], matrix, limits))
-        action, chosen = np.zeros(problem.users, np.int64), solution.x > 0.5
-        action[users[chosen]] = nodes[chosen] + 1
-
-        # A solver's word is not enough: the action must earn what was proven.
-        reward = problem.score(action).reward
-        optimal = solution.finished and math.isclose(reward, solution.bound, rel_tol=1e-7)
-        bound = reward if optimal else max(solution.bound, reward)
-        if not solution.finished:  # a solver that was cut short may have neither answer nor bound
-            price = Price()
-            action = max(action, price(problem), key=lambda each: problem.score(each).reward)
-            reward, bound = problem.score(action).reward, min(bound, price.diagnostics["bound"])
-        self.diagnostics = {
-            "optimal": optimal,
-            "bound": bound,
-            "gap": relative_gap(reward, bound),
-        } | ({"solver": solution.solver} if len(users) else {})
-        return action
+        best = solve_exactly(problem, self._solver)
+        self.diagnostics = proof(problem, best.reward, best.bound, optimal=best.optimal)
+        if best.solver != "none":
+            self.diagnostics["solver"] = best.solver
+        return best.action
 
 
-def assignment_constraints(
+class Optimum(NamedTuple):
+    action: Integers
+    reward: float  # as the link values make it
+    bound: float
+    optimal: bool
+    solver: str
+
+
+def solve_exactly(problem: Problem, solver: Solver) -> Optimum:
+    users, nodes = np.nonzero(problem.eligible & (problem.value > 0))
+    matrix, limits = _assignment_constraints(problem, users, nodes)
+    value, offset = problem.value[users, nodes], problem.reward_offset
+    solution = solver.solve(Program(value, matrix, limits, offset=offset))
+
+    # A solver's word is not enough: the rounded action must fit, and earn what was proven.
+    chosen = solution.x > 0.5
+    fits = bool((matrix @ chosen <= limits).all())
+    action, chosen = np.zeros(problem.users, np.int64), chosen & fits
+    action[users[chosen]] = nodes[chosen] + 1
+    reward = float(value[chosen].sum()) + offset
+    is_proven = math.isclose(reward, solution.bound, rel_tol=1e-7, abs_tol=1e-9 * abs(offset))
+    optimal = solution.finished and is_proven
+    bound = reward if optimal else solution.bound
+    if not (solution.finished and fits):  # cut short, it may have neither an answer nor a bound
+        priced = Price().solve(problem, problem.value)
+        if priced.total + offset > reward:
+            action, reward = priced.action, priced.total + offset
+        bound = min(bound, priced.bound + offset)
+    return Optimum(action, reward, max(bound, reward), optimal, solution.solver)
+
+
+def _assignment_constraints(
     problem: Problem, users: Integers, nodes: Integers
 ) -> tuple[sparse.csr_array, Floats]:
     """At most one node a user, and no node over its BBUs, for one variable a listed link."""

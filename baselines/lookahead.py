@@ -1,76 +1,96 @@
 """``lookahead``: the optimum of this TTI, once each link's expected future value is added."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from baselines.ilp import IntegerProgram
-from baselines.optimization.handoff_dp import forecast_worth, with_future
-from baselines.optimization.solvers import SolverName
-from baselines.policy import Baseline, Probability
-from itntn_env import SERVICES, TIERS, Problem
+from baselines.optimization.handoff_dp import forecast_future_value, with_future
+from baselines.policy import Probability
+from baselines.price import Price
+from baselines.rule import Rule
+from itntn_env import Problem
 from itntn_env.arrays import Floats, Integers
 
 
-class Lookahead(Baseline):
-    """A causal heuristic for a handoff penalty. With no penalty it is ``ilp``.
+class Lookahead(Rule):
+    """A forecast of each user's next TTIs. With no handoff penalty and no calls it is ``ilp``.
 
-    Each mobile user is taken to go straight on, and to earn in each cell on its way what a link
-    of that tier has been worth on average so far in the episode. The best series of handoffs along
-    that way gives the worth of each node as the user's last.
+    Each user is taken to go straight on, and to earn in each cell on its way what a link of that
+    tier has earned on average so far in the episode. The best series of handoffs along that way
+    says how much the user can still earn after being served by each node.
 
     Args:
         horizon: How many TTIs ahead to look. At 0 it is ``ilp``.
         discount: The weight of each further TTI, against the one before it.
-        solver: As for ``ilp``.
+        solver: As for ``ilp``, or ``price``, which is much faster and not exact.
 
     Call ``reset`` before each episode, to forget the averages.
     """
+
+    SEARCH: ClassVar[dict[str, Any]] = {
+        "horizon": [0, 1, 2, 4, 8, 16, 32],
+        "discount": [0.5, 0.7, 0.85, 1],
+    }
 
     def __init__(
         self,
         horizon: Annotated[int, Field(ge=0, le=1000)] = 4,
         discount: Probability = 1.0,
-        solver: SolverName = "auto",
+        solver: Literal["auto", "gurobi", "highs", "price"] = "auto",
     ) -> None:
-        self.horizon, self.discount = horizon, float(discount)
-        self._ilp = IntegerProgram(solver)
         super().__init__()
+        self.horizon, self.discount = horizon, float(discount)
+        self._solver = Price() if solver == "price" else IntegerProgram(solver)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        self._value_seen, self._links_seen = np.zeros((2, len(SERVICES), len(TIERS)))
+        self._seen = np.zeros((2, 0, 0))  # the sum of the links' values, and their number
 
-    def __call__(self, problem: Problem) -> Integers:
-        value = with_future(problem.value, self._worth(problem), problem.last_node)
-        action = self._ilp(replace(problem, value=value * problem.eligible))
+    def decide(self, problem: Problem) -> Integers:
+        has_calls = np.isfinite(problem.mean_call_s)
+        # An unserved user keeps its last node, unless that was a satellite or it loses a call.
+        if_unserved = np.where(problem.satellite_lost, problem.nodes + 1, problem.last_node)
+        value = with_future(problem.value, self._future_value(problem), if_unserved * ~has_calls)
+        action = self._solver(replace(problem, value=value * problem.eligible))
         # The solver's bound is on the forecast, and says nothing about the reward.
-        self.diagnostics = {"solver": self._ilp.diagnostics.get("solver")}
+        self.diagnostics = {"solver": self._solver.diagnostics.get("solver")}
         return action
 
-    def _worth(self, problem: Problem) -> Floats:
-        worth, mobile = np.zeros((problem.users, problem.nodes + 1)), problem.mobile
-        if problem.handoff_penalty > 0:
-            worth[mobile] = forecast_worth(
-                self._mean_value(problem)[mobile],
-                problem.user_positions_m[mobile],
-                problem.user_velocities_mps[mobile] * problem.tti_s,
+    def _future_value(self, problem: Problem) -> Floats:
+        has_calls = np.isfinite(problem.mean_call_s)
+        penalty = np.where(problem.can_hand_off, problem.handoff_penalty, 0.0)
+        future_value, users = (
+            np.zeros((problem.users, problem.nodes + 2)),
+            has_calls | (penalty > 0),
+        )
+        if users.any():
+            users &= problem.asking
+            future_value[users] = forecast_future_value(
+                self._mean_value(problem)[users],
+                problem.user_positions_m[users],
+                problem.user_velocities_mps[users] * problem.tti_s,
                 problem.node_positions_m,
                 problem.radius_m,
-                problem.handoff_penalty,
+                problem.satellite_ids > 0,
+                problem.dwell_ttis[users],
+                has_calls[users],
+                penalty[users],
+                problem.drop_penalty[users],
+                self.discount * (1 - problem.tti_s / problem.mean_call_s[users]),
                 self.horizon,
-                self.discount,
             )
-        return worth
+        return future_value
 
     def _mean_value(self, problem: Problem) -> Floats:
         """(users, nodes) By service and tier, over the links in range so far. Too weak counts 0."""
-        value = problem.value + problem.handoff_penalty * (problem.handoff & problem.eligible)
-        of_service = np.eye(len(SERVICES))[:, problem.service]
-        of_tier = np.eye(len(TIERS))[problem.tier]
-        self._value_seen += of_service @ value @ of_tier
-        self._links_seen += of_service @ problem.in_range @ of_tier
-        mean = self._value_seen / np.maximum(self._links_seen, 1)
+        services, tiers = len(problem.service_names), len(problem.tier_names)
+        if self._seen.shape != (2, services, tiers):
+            self._seen = np.zeros((2, services, tiers))
+        of_service, of_tier = np.eye(services)[:, problem.service], np.eye(tiers)[problem.tier]
+        self._seen[0] += of_service @ problem.value_without_penalties @ of_tier
+        self._seen[1] += of_service @ (problem.in_range & problem.asking[:, None]) @ of_tier
+        mean = self._seen[0] / np.maximum(self._seen[1], 1)
         return mean[problem.service[:, None], problem.tier]

@@ -1,6 +1,7 @@
 """What a policy is, and what the baselines share."""
 
 import inspect
+import math
 from collections.abc import Sequence
 from typing import Annotated, Any, Protocol, runtime_checkable
 
@@ -35,7 +36,7 @@ class Planner(Protocol):
     """Sees a whole episode ahead, which no `Policy` can. It gives a ceiling, not a method."""
 
     def plan(self, problems: Sequence[Problem], /) -> Integers:
-        """Actions, TTIs × users, for the problems of a pass in which nobody was served."""
+        """Actions, TTIs × users, for the problems that `itntn_env.preview_episode` gives."""
 
 
 class Baseline:
@@ -62,5 +63,17 @@ def reset_policy(policy: Any, seed: int) -> None:
 
 
 def relative_gap(reward: float, bound: float) -> float:
-    """How far a reward may be below the optimum, as a share of the bound."""
-    return max(1 - reward / bound, 0.0) if bound > 0 else 0.0
+    """How far a reward may be below the optimum, as a share of the bound.
+
+    Dropped calls can make either negative, so the share is of whichever is larger in size.
+    """
+    if reward >= bound:
+        return 0.0
+    return (bound - reward) / max(abs(bound), abs(reward)) if math.isfinite(bound) else 1.0
+
+
+def proof(problem: Problem, reward: float, bound: float, **more: Any) -> dict[str, Any]:
+    """The diagnostics that a bound gives. One on link values says nothing of an own objective."""
+    if problem.has_own_objective:
+        return {}
+    return more | {"bound": bound, "gap": relative_gap(reward, bound)}

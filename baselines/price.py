@@ -1,16 +1,62 @@
 """``price``: a near-optimal action, and a proven bound, from a price on each node's BBUs."""
 
-from typing import Annotated
+import math
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from baselines.optimization.lagrangian import clear_market
-from baselines.policy import Baseline, relative_gap
+from baselines.optimization.ejection_chains import improve
+from baselines.optimization.lagrangian import relax_and_assign
+from baselines.policy import Baseline, proof
 from itntn_env import Problem
 from itntn_env.arrays import Floats, Integers
+from itntn_env.errors import PolicyError
 
 Repeats = Annotated[int, Field(ge=1, le=10_000)]
+
+CHAINS = 300  # under calls or orbits
+
+
+class Assignment(NamedTuple):
+    action: Integers  # every user that it names is served
+    total: float  # the sum of the served links' values
+    bound: float  # no action has a higher total
+    prices: Floats  # (nodes,) of one BBU
+
+
+def assign(
+    value: Floats,
+    bbus_needed: Integers,
+    capacity: Integers,
+    last_node: Integers | None = None,
+    chains: int = 0,
+    rounds: int = 10,
+    attempts: int = 4,
+) -> Assignment:
+    """What ``price`` does, on plain arrays. Only links of positive value are served.
+
+    With ``chains``, a local search follows. Half of it starts from ``last_node``, if that is given.
+    """
+    value = np.require(value, np.float64, "CW")
+    bbus_needed, capacity = _frozen(bbus_needed), _frozen(capacity)
+    if bbus_needed.shape != value.shape or capacity.shape != value.shape[1:]:
+        raise PolicyError("value and bbus_needed must be users × nodes, and capacity one a node")
+    action, total, bound, prices = relax_and_assign(value, bbus_needed, capacity, rounds, attempts)
+    starts = [action] if last_node is None else [action, last_node]
+    for start in starts:
+        if chains and total < bound:
+            share = math.ceil(chains / len(starts))
+            found = improve(value, bbus_needed, capacity, _frozen(start), share, bound)
+            action, total = found if found[1] > total else (action, total)
+    return Assignment(action, total, max(bound, total), prices)
+
+
+def _frozen(array: Integers) -> Integers:
+    """An array of the type that a `Problem` has, since Numba compiles again for every other."""
+    view = np.ascontiguousarray(array, np.int64).view()
+    view.flags.writeable = False
+    return view
 
 
 class Price(Baseline):
@@ -19,25 +65,41 @@ class Price(Baseline):
     Args:
         rounds: The most times that every price is adjusted.
         attempts: The most orders of the nodes in which assignment and repair are tried.
+        chains: How many chains of moves are then tried, each of which makes room for one user.
+            By default there are 300 under calls or orbits, and otherwise none.
 
     ``diagnostics`` holds ``bound``, which no action's reward exceeds, ``gap`` and ``prices``.
+    Under an own objective it maximises the link values, and gives only ``prices``.
     """
 
-    def __init__(self, rounds: Repeats = 10, attempts: Repeats = 4) -> None:
+    def __init__(
+        self,
+        rounds: Repeats = 10,
+        attempts: Repeats = 4,
+        chains: Annotated[int, Field(ge=0, le=10_000_000)] | None = None,
+    ) -> None:
         super().__init__()
-        self.rounds, self.attempts = rounds, attempts
+        self.rounds, self.attempts, self.chains = rounds, attempts, chains
 
     def __call__(self, problem: Problem) -> Integers:
         return self.assign(problem, problem.value)
 
     def assign(self, problem: Problem, value: Floats) -> Integers:
-        """Solve the problem as if its links were worth ``value``, users × nodes."""
-        action, reward, bound, prices = clear_market(
-            np.where(problem.eligible, np.asarray(value, np.float64), 0.0),
+        """Solve the problem as if its links had this ``value``, users × nodes."""
+        action, total, bound, prices = self.solve(problem, value)
+        offset = problem.reward_offset
+        self.diagnostics = proof(problem, total + offset, bound + offset) | {"prices": prices}
+        return action
+
+    def solve(self, problem: Problem, value: Floats) -> Assignment:
+        """Like `assign`, but it returns all that it found and leaves ``diagnostics`` alone."""
+        usual = CHAINS if problem.has_calls or problem.has_orbits else 0
+        return assign(
+            np.where(problem.eligible, value, 0.0),
             problem.bbus_needed,
             problem.capacity,
+            problem.last_node,
+            usual if self.chains is None else self.chains,
             self.rounds,
             self.attempts,
         )
-        self.diagnostics = {"bound": bound, "gap": relative_gap(reward, bound), "prices": prices}
-        return action

@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from baselines.policy import Planner
+from baselines.rule import Rule
 from itntn_env.errors import InputError, PolicyError, suggest
 from itntn_env.scenario.yaml_text import parse_value
 
@@ -30,6 +31,11 @@ BASELINES = {
     "hysteresis": "baselines.hysteresis:Hysteresis",
     "lookahead": "baselines.lookahead:Lookahead",
     "clairvoyant": "baselines.clairvoyant:Clairvoyant",
+    "max-elevation": "baselines.handover:MaxElevation",
+    "max-dwell": "baselines.handover:MaxDwell",
+    "least-loaded": "baselines.handover:LeastLoaded",
+    "a3": "baselines.handover:A3",
+    "guard": "baselines.handover:GuardChannel",
 }
 SHIPPED_AGENTS = ("agent", "agent-vehicles")
 AGENT_FILES = ("agent.json", "agent.npz")  # all that is loaded from a training run's folder
@@ -83,7 +89,10 @@ def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
         logger.warning("'%s' is built in; for your run of that name, give ./%s", name, name)
     if parsed.kind == "baseline":
         policy_class = _import(BASELINES[name])
-        return policy_class(**_checked(name, policy_class, parameters))
+        policy = policy_class(**_checked(name, policy_class, parameters))
+        if isinstance(policy, Rule):
+            policy.use_tuned_parameters(name, except_for=parameters)
+        return policy
     if parsed.kind == "import":
         return _own_policy(name, parameters)
     if parameters:

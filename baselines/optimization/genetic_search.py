@@ -1,4 +1,4 @@
-"""The compiled search of Algorithm 1. A chromosome is an action."""
+"""The compiled search of the paper's genetic algorithm, in which a chromosome is an action."""
 
 import math
 from typing import NamedTuple
@@ -42,30 +42,34 @@ def evolve(genome: Genome, operators: Operators, stream: Stream) -> tuple[Intege
     size, (users, nodes) = operators.population, genome.gain.shape
     old, new = np.empty((size, users), np.int64), np.empty((size, users), np.int64)
     old_fitness, new_fitness, wheel = np.empty(size), np.empty(size), np.empty(size)
-    free_bbus, gaps = np.empty((_SIDE_BY_SIDE, nodes), np.int64), _tabulate_gaps(operators.mutation)
-    history, ranking = np.empty(operators.generations + 1), np.arange(size)
+    free_bbus, gaps = np.empty((_SIDE_BY_SIDE, nodes), np.int64), np.empty(_GAP_BUCKETS, np.int64)
+    history, ranking = np.empty(operators.generations + 1), np.empty(size, np.int64)
+    best, best_fitness, elites = np.empty(users, np.int64), -math.inf, operators.elites
+    _tabulate_gaps(operators.mutation, gaps)
     for member in range(size):
+        ranking[member] = member
         for user in range(users):
             old[member, user] = _draw_gene(genome, stream, user)
-    _evaluate(genome, old, old_fitness, free_bbus)
-    best = old[old_fitness.argmax()].copy()
-    history[0], generation, unchanged = old_fitness.max(), 0, 0
 
-    while generation < operators.generations and unchanged < operators.patience:
+    generation = unchanged = unscored = 0
+    while True:
+        _evaluate(genome, old[unscored:], old_fitness[unscored:], free_bbus)
+        unchanged += 1
+        for member in range(size):
+            if old_fitness[member] > best_fitness:
+                best_fitness, unchanged = old_fitness[member], 0
+                for user in range(users):
+                    best[user] = old[member, user]
+        history[generation] = best_fitness
+        if generation == operators.generations or unchanged == operators.patience:
+            return best, history[: generation + 1]
         # Elites replace children regardless of their fitness, so those children are never bred.
-        elites = operators.elites
         _keep_elites(old, old_fitness, new[:elites], new_fitness[:elites], ranking)
         _fill_wheel(old_fitness, operators.shifted_roulette, wheel)
         _breed(stream, old, wheel, operators.crossover, new[elites:])
         _mutate(genome, stream, operators.mutation, gaps, new[elites:])
-        _evaluate(genome, new[elites:], new_fitness[elites:], free_bbus)
         old, new, old_fitness, new_fitness = new, old, new_fitness, old_fitness
-        generation += 1
-        history[generation], unchanged = history[generation - 1], unchanged + 1
-        fittest = old_fitness.argmax()
-        if old_fitness[fittest] > history[generation]:
-            best, history[generation], unchanged = old[fittest].copy(), old_fitness[fittest], 0
-    return best, history[: generation + 1]
+        generation, unscored = generation + 1, elites
 
 
 @inlined
@@ -73,9 +77,12 @@ def _draw_gene(genome: Genome, stream: Stream, user: int) -> int:
     return genome.alleles[user, np.uint64(below(stream, genome.allele_counts[user]))]
 
 
-@kernel
+@inlined
 def _evaluate(genome: Genome, members: Integers, fitness: Floats, free_bbus: Integers) -> None:
-    """`admit`, for many members side by side: within one, each user must wait for the last."""
+    """Each member's fitness under the admission rule.
+
+    A member's users must be admitted one after another, so many members advance side by side.
+    """
     eligible, bbus_needed, capacity, gain = genome[:4]
     for first in range(0, len(members), _SIDE_BY_SIDE):
         group, earned = members[first : first + _SIDE_BY_SIDE], fitness[first:]
@@ -91,7 +98,7 @@ def _evaluate(genome: Genome, members: Integers, fitness: Floats, free_bbus: Int
         fitness[member] += genome.offset
 
 
-@kernel
+@inlined
 def _keep_elites(
     old: Integers, fitness: Floats, elites: Integers, elite_fitness: Floats, ranking: Integers
 ) -> None:
@@ -160,15 +167,12 @@ def _gap(draw: float, rate: float) -> int:
     return int(min(math.log(draw + 2.0**-54) / math.log1p(-rate), 2.0**40))
 
 
-@compiled
-def _tabulate_gaps(rate: float) -> Integers:
+@kernel
+def _tabulate_gaps(rate: float, gaps: Integers) -> None:
     """The gap for each equal bucket of draws, or −1 where it changes within the bucket."""
-    gaps = np.full(_GAP_BUCKETS, -1)
     for bucket in range(_GAP_BUCKETS if rate > 0 else 0):
         gap = _gap(bucket / _GAP_BUCKETS, rate)
-        if gap == _gap((bucket + 1) / _GAP_BUCKETS, rate):
-            gaps[bucket] = gap
-    return gaps
+        gaps[bucket] = gap if gap == _gap((bucket + 1) / _GAP_BUCKETS, rate) else -1
 
 
 @kernel
@@ -182,4 +186,4 @@ def _mutate(genome: Genome, stream: Stream, rate: float, gaps: Integers, members
         if place >= members.size:
             return
         member, user = divmod(np.uint32(place), genes)
-        members[member, user] = _draw_gene(genome, stream, int(user))
+        members[member, user] = _draw_gene(genome, stream, np.int64(user))

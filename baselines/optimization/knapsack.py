@@ -8,8 +8,12 @@ from itntn_env.arrays import Flags, Floats, Integers
 from itntn_env.simulation.kernels.compiling import compiled, inlined, kernel
 
 # Only the bids near the margin are packed exactly: this many above it, and this many below.
-_CORE_ABOVE, _CORE_BELOW = 16, 24
+_CORE_ABOVE, _CORE_BELOW = np.int64(16), np.int64(24)
 _MOST_CORE_BBUS = 2048
+
+# Numba compiles a function again for each Python constant that it is given, but not for these.
+ZERO = np.int64(0)
+_BY_BBUS, _BY_COUNT = np.True_, np.False_
 
 
 class Bids(NamedTuple):
@@ -37,7 +41,7 @@ def empty_bids(users: int, largest_capacity: int) -> Bids:
 @kernel
 def clearing_price(bids: Bids, count: int, capacity: int) -> float:
     """The price of a BBU at which the bidders just fill the node."""
-    fitting, used = _move_best_forward(bids, 0, count, capacity, True)
+    fitting, used = _move_best_forward(bids, ZERO, count, capacity, _BY_BBUS)
     if fitting == count:
         return 0.0
     first_refused = bids.per_bbu[fitting]
@@ -52,7 +56,10 @@ def clearing_price(bids: Bids, count: int, capacity: int) -> float:
 
 @kernel
 def best_packing(bids: Bids, start: int, end: int, room: int) -> float:
-    """The most that some bids gain within the room. `taken` keeps the choices of a core's worth."""
+    """The most that some bids gain within the room: a 0-1 knapsack, by dynamic programming.
+
+    `taken` records the choices, as long as there are no more bids than it has rows.
+    """
     best_gain = bids.best_gain
     for free in range(room + 1):
         best_gain[free] = 0.0
@@ -68,11 +75,11 @@ def best_packing(bids: Bids, start: int, end: int, room: int) -> float:
 @kernel
 def pack(bids: Bids, count: int, capacity: int) -> int:
     """Move the winning bids to the front, and count them. Their gain is per_bbu × bbus."""
-    fitting, used = _move_best_forward(bids, 0, count, capacity, True)
+    fitting, used = _move_best_forward(bids, ZERO, count, capacity, _BY_BBUS)
     if fitting == count or used == capacity:
         return fitting
-    start, _ = _move_best_forward(bids, 0, fitting, max(fitting - _CORE_ABOVE, 0), False)
-    end, _ = _move_best_forward(bids, fitting, count, _CORE_BELOW, False)
+    start, _ = _move_best_forward(bids, ZERO, fitting, max(fitting - _CORE_ABOVE, 0), _BY_COUNT)
+    end, _ = _move_best_forward(bids, fitting, count, _CORE_BELOW, _BY_COUNT)
     room = capacity - used
     for index in range(start, fitting):
         room += bids.bbus[index]

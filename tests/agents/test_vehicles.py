@@ -11,7 +11,7 @@ from agents.training.defaults import load_hyperparameters
 from agents.training.episodes import Demonstration, play
 from agents.training.hybrid_learner import HybridLearner, worth_targets
 from baselines.evaluation import Experiment, run_experiment
-from baselines.optimization.handoff_dp import known_worth
+from baselines.optimization.handoff_dp import step_back
 from itntn_env import InputError, load_scenario, observe
 from itntn_env.observation import value_scale
 
@@ -45,7 +45,10 @@ def test_the_observation_gives_back_the_problem(scenario):
 def test_exact_worths_are_a_fixed_point_of_the_targets():
     rng = np.random.default_rng(0)
     gains = np.where(rng.random((9, 5, 3)) < 0.6, rng.normal(0.4, 0.5, (9, 5, 3)), -np.inf)
-    worths = known_worth(gains, np.full(5, 0.7))[1:]
+    worths = np.zeros((10, 5, 5))
+    for tti, user in reversed(list(np.ndindex(9, 5))):
+        step_back(worths[tti + 1, user], gains[tti, user], 0, 0.7, 0.0, worths[tti, user])
+    worths = worths[1:, :, :4]
     worths -= worths[..., :1]
     for td_lambda in (0, 0.6, 1):
         assert worth_targets(gains, worths, 0.7, 1.0, td_lambda) == pytest.approx(worths[:-1])

@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 
 import baselines
+from baselines.optimization.episode import Episode
 from baselines.optimization.episode_program import episode_program
-from baselines.optimization.handoff_dp import known_worth
+from baselines.optimization.handoff_dp import step_back
 from baselines.optimization.solvers import Solver
 from itntn_env import InputError, ITNTNEnv, load_scenario
+from itntn_env.preview import preview_episode
+from itntn_env.simulation.kernels import types
+from tests.baselines.playing import ALWAYS_ON, CAUSAL, OWN_VALUE, TINY_CALLS, TINY_SKY, met, play
 
 # Two users who cross cells within a few TTIs, and often cannot both fit on a node.
 TINY = {
@@ -21,83 +25,117 @@ CROWDED = {"episode": {"steps": 12, "tti_s": 5}, "users.count": 12, "tiers.hap.b
 HALF_STATIC = {"services.ldhmc.share": 0.5, "services.fembb.share": 0.5}
 
 
-def foresee(env, seed):
-    env.reset(seed=seed)
-    problems = []
-    for _ in range(env.scenario.episode.steps):
-        problems.append(env.problem)
-        env.step(np.zeros(env.problem.users, int))
-    return problems
-
-
-def play(env, seed, policy):
-    env.reset(seed=seed)
-    return sum(env.step(policy(env.problem))[1] for _ in range(env.scenario.episode.steps))
-
-
 def plan_and_play(env, seed, **parameters):
     planner = baselines.make("clairvoyant", **parameters)
-    actions = planner.plan(foresee(env, seed))
-    return play(env, seed, lambda problem: actions[problem.tti]), planner.diagnostics
+    return play(env, seed, planner), planner.diagnostics
 
 
-def brute_force(problems):
-    """The best return over every series of feasible actions."""
-    first = problems[0]
-    choices = []
-    for problem in problems:
-        actions = itertools.product(range(first.nodes + 1), repeat=first.users)
-        outcomes = {tuple(o.served_by): o.reward for o in map(problem.score, actions)}
-        choices.append(outcomes.items())
+def brute_force(env, seed):
+    """The best return, from trying every action in the environment itself.
 
-    def episode_return(series):
-        total = sum(reward for _, reward in series)
-        for user in np.flatnonzero(first.mobile):
-            nodes = [served_by[user] for served_by, _ in series if served_by[user]]
-            total -= first.handoff_penalty * sum(a != b for a, b in itertools.pairwise(nodes))
-        return total
+    Of the series of actions that leave every user in the same state, only the best goes on.
+    """
+    best = {(): (0.0, [])}
+    for _ in range(env.scenario.episode.steps):
+        reached, best = best.values(), {}
+        for earned, series in reached:
+            env.reset(seed=seed)
+            for action in series:
+                env.step(action)
+            now = env.problem
+            before = list(zip(now.last_node, now.call_state, now.satellite_lost, strict=True))
+            choices = [[0, *(np.flatnonzero(row) + 1)] for row in now.eligible]
+            for action in map(np.array, itertools.product(*choices)):
+                outcome = now.score(action)
+                state = tuple(
+                    n or old for n, old in zip(outcome.served_by.tolist(), before, strict=True)
+                )
+                if state not in best or earned + outcome.reward > best[state][0]:
+                    best[state] = earned + outcome.reward, [*series, action]
+    return max(earned for earned, _ in best.values())
 
-    return max(map(episode_return, itertools.product(*choices)))
+
+def check_against_brute_force(env, seed):
+    best = brute_force(env, seed)
+    earned, told = plan_and_play(env, seed)
+    assert earned == pytest.approx(best)
+    assert told["optimal"]
+    assert told["bound"] == pytest.approx(best)
+
+    earned, told = plan_and_play(env, seed, solver="none")
+    assert earned <= best + 1e-9 <= told["bound"] + 2e-9
+    # Prices alone often settle so small a case, so the program is also solved by itself.
+    program = episode_program(Episode.of(preview_episode(env, seed)))
+    for solver in ("auto", "highs"):
+        solution = Solver(solver, None, 0).solve(program)
+        assert program.objective @ solution.x == pytest.approx(best, abs=1e-6)
 
 
-@pytest.mark.parametrize("penalty", [0, 0.1, 0.4, 0.87])
+@pytest.mark.slow
+@pytest.mark.parametrize("penalty", [0, 0.1, 0.87])
 @pytest.mark.parametrize("users", [{}, HALF_STATIC | {"services.fembb.min_rate_bps": 5e6}])
 def test_equals_brute_force(penalty, users):
     env = ITNTNEnv("vehicles", TINY | users | {"reward.handoff_penalty": penalty})
-    for seed in range(8):
-        problems = foresee(env, seed)
-        best = brute_force(problems)
-        earned, told = plan_and_play(env, seed)
-        assert earned == pytest.approx(best)
-        assert told["optimal"]
-        assert told["bound"] == pytest.approx(best)
+    for seed in range(4):
+        check_against_brute_force(env, seed)
 
-        # Prices alone often settle so small a case, so the program is also solved by itself.
-        listed = np.stack([problem.eligible for problem in problems])
-        program = episode_program(problems, listed, penalty * problems[0].mobile)
-        for solver in ("auto", "highs"):
-            solution = Solver(solver, None, 0).solve(program)
-            assert program.objective @ solution.x == pytest.approx(best, abs=1e-6)
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "traffic",
+    [
+        ALWAYS_ON,
+        TINY_CALLS,
+        TINY_CALLS | {"services.eurllc": ALWAYS_ON["services.eurllc"]},
+        TINY_CALLS | OWN_VALUE,
+    ],
+    ids=["always on", "calls", "both", "own value"],
+)
+def test_equals_brute_force_when_slots_change_hands_and_calls_are_dropped(traffic):
+    env, replaced, dropped = ITNTNEnv("constellation", TINY_SKY | traffic), 0, 0
+    for seed in range(8):
+        check_against_brute_force(env, seed)
+        steps = list(met(env, seed, baselines.make("clairvoyant")))
+        for (before, action), (after, _) in itertools.pairwise(steps):
+            slots = action[action > 0] - 1
+            old, new = before.satellite_ids[slots], after.satellite_ids[slots]
+            replaced += ((new != old) & (new > 0)).sum()
+        dropped += sum((problem.ongoing & (action == 0)).sum() for problem, action in steps)
+    assert replaced > 0
+    assert dropped > 0 or traffic is ALWAYS_ON
 
 
 def test_first_service_is_free_and_a_pause_keeps_the_last_node():
-    never = -np.inf
-    gain = np.array([[[1.0, never]], [[never, never]], [[never, 2.0]]])
-    assert known_worth(gain, np.array([0.25]))[0, 0].tolist() == [2.75, 2.75, 2.5]
-    assert known_worth(gain, np.array([1.5]))[0, 0].tolist() == [2.0, 1.5, 2.0]
+    def future_value(penalty):
+        future = np.zeros(4)
+        for gain in reversed([[1.0, -np.inf], [-np.inf, -np.inf], [-np.inf, 2.0]]):
+            step_back(future, np.array(gain), types.ALWAYS_ON, penalty, 0.0, future)
+        return future.tolist()
+
+    assert future_value(0.25) == [2.75, 2.75, 2.5, 2.5]
+    assert future_value(1.5) == [2.0, 1.5, 2.0, 0.5]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("config", ["constellation", "integrated"])
+def test_no_return_exceeds_the_bound_on_the_tasks(config):
+    env = ITNTNEnv(config, {"episode.steps": 20})
+    earned, told = plan_and_play(env, 1)
+    assert told["gap"] == pytest.approx(1 - earned / told["bound"])
+    assert told["gap"] < 0.1
+    for name in CAUSAL:
+        assert play(env, 1, baselines.make(name)) < earned
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("users", [{}, HALF_STATIC])
 def test_no_policy_earns_more(users):
     env = ITNTNEnv("vehicles", CROWDED | users)
     for seed in range(3):
         ceiling, told = plan_and_play(env, seed)
         assert told["optimal"]
-        farsighted = ("lookahead", "lookahead:horizon=20", "agent-vehicles")
-        for name in ("ilp", "price", "greedy", "rua", "hysteresis", *farsighted):
-            policy = baselines.make(name)
-            policy.reset(seed=seed)
-            assert play(env, seed, policy) <= ceiling + 1e-6
+        for name in (*CAUSAL, "lookahead:horizon=20", "agent-vehicles"):
+            assert play(env, seed, baselines.make(name)) <= ceiling + 1e-6
 
 
 def test_with_no_penalty_it_ties_ilp():

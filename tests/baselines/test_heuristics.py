@@ -114,7 +114,9 @@ def test_every_gene_mutates_at_the_given_rate(rate):
     genome = genetic_search.Genome(*[0] * 5, np.ones((7, 1), int), np.ones(7, int))
     members = np.zeros((40_000, 7), int)
     stream = new_stream(np.random.default_rng(0))
-    genetic_search._mutate(genome, stream, rate, evolution._tabulate_gaps(rate), members)
+    gaps = np.empty(genetic_search._GAP_BUCKETS, np.int64)
+    genetic_search._tabulate_gaps(rate, gaps)
+    genetic_search._mutate(genome, stream, rate, gaps, members)
     assert members.mean(axis=0) == pytest.approx(rate, abs=4 * np.sqrt(rate / len(members)))
     assert members.sum(axis=1).var() == pytest.approx(7 * rate * (1 - rate), rel=0.06)
 

@@ -1,5 +1,6 @@
 """The exact optimum, and its solvers."""
 
+import itertools
 import logging
 import sys
 
@@ -12,7 +13,9 @@ from scipy import optimize
 
 import baselines
 from baselines.optimization import solvers
+from itntn_env import ITNTNEnv
 from itntn_env.errors import PolicyError
+from tests.baselines.playing import OWN_OBJECTIVE, OWN_VALUE, TINY_CALLS, TINY_SKY, met, play
 from tests.reference import best_reward, problems
 from tests.strategies import quick, scenarios
 
@@ -37,12 +40,11 @@ needs_gurobi = pytest.mark.skipif(not gurobi_runs(), reason="Gurobi has no valid
 @pytest.fixture
 def fresh_process():
     """Forget the Gurobi environment and the notices, before and after."""
-    caches = (solvers._gurobi_environment, solvers._say_once)
-    for cache in caches:
-        cache.cache_clear()
+    solvers._licences.clear()
+    solvers._say_once.cache_clear()
     yield
-    for cache in caches:
-        cache.cache_clear()
+    solvers._licences.clear()
+    solvers._say_once.cache_clear()
 
 
 @quick
@@ -181,3 +183,62 @@ def test_a_time_limit_is_reported_with_its_gap(solver, capfd, fresh_process):
     assert 0.9 * best < reward <= best * (1 + 1e-9) <= notes["bound"] < np.inf
     assert notes["gap"] == pytest.approx(1 - reward / notes["bound"])
     assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize("solver", ["auto", "highs"])
+@pytest.mark.parametrize("value", [{}, OWN_VALUE], ids=["demand", "own value"])
+def test_ilp_equals_the_best_of_all_actions_when_calls_are_dropped(solver, value):
+    env = ITNTNEnv("constellation", TINY_SKY | TINY_CALLS | value | {"users.count": 4})
+    ilp, price, drops = baselines.make("ilp", solver=solver), baselines.make("price"), 0
+    for problem, action in (each for seed in range(5) for each in met(env, seed, ilp)):
+        best = max(problem.score(a).reward for a in itertools.product(range(3), repeat=4))
+        assert problem.score(action).reward == pytest.approx(best)
+        assert ilp.diagnostics["optimal"]
+        assert ilp.diagnostics["bound"] == pytest.approx(best)
+        assert reward_of(price, problem) <= best + 1e-9 <= price.diagnostics["bound"] + 2e-9
+        drops += (problem.ongoing & problem.eligible.any(axis=1) & (action == 0)).sum()
+    assert drops > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["auto", "highs"])
+def test_a_gap_is_a_share_of_the_reward_and_not_of_the_penalties_avoided(solver):
+    exact, rough = baselines.make("ilp"), baselines.make("ilp", solver=solver, gap=0.05)
+    for problem, action in met(ITNTNEnv("constellation", {"episode.steps": 8}), 0, rough):
+        reward, best = problem.score(action).reward, reward_of(exact, problem)
+        assert best - reward <= 0.05 * abs(best) + 1e-6
+        assert rough.diagnostics["bound"] >= best - 1e-6
+        assert rough.diagnostics["gap"] <= 0.05
+    assert problem.reward_offset < -10 * best
+
+
+@pytest.mark.parametrize("name", ["ilp", "price", "lookahead", "hysteresis", "clairvoyant"])
+def test_nothing_is_called_optimal_under_an_own_objective(name):
+    policy = baselines.make(name)
+    play(ITNTNEnv("constellation", TINY_SKY | TINY_CALLS | OWN_OBJECTIVE), 0, policy)
+    assert not {"optimal", "bound", "gap"} & set(policy.diagnostics)
+
+
+@needs_gurobi
+def test_the_licence_is_returned_with_the_last_policy_that_uses_it(fresh_process, monkeypatch):
+    disposed = []
+    monkeypatch.setattr(solvers, "_dispose", lambda environment, _: disposed.append(environment))
+    policies = [baselines.make("ilp") for _ in range(2)]
+    for index in range(2):
+        policies[index](next(problems("small")))
+    policies.pop()
+    assert not disposed
+    policies.pop()
+    assert len(disposed) == 1
+
+
+def test_highs_is_asked_for_one_thread(monkeypatch):
+    asked, milp = [], optimize.milp
+
+    def noting(*arguments, options, **more):
+        asked.append(options.get("threads"))
+        return milp(*arguments, options=options, **more)
+
+    monkeypatch.setattr(optimize, "milp", noting)
+    baselines.make("ilp:solver=highs")(next(problems("small")))
+    assert asked[0] == 1

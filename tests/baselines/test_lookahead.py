@@ -5,7 +5,7 @@ import pytest
 
 import baselines
 from baselines.evaluation import Experiment, run_experiment
-from baselines.optimization.handoff_dp import forecast_worth
+from baselines.optimization.handoff_dp import forecast_future_value
 from itntn_env import InputError, ITNTNEnv
 
 
@@ -19,16 +19,17 @@ def problems_met(policy, config, overrides, steps):
         env.step(action)
 
 
-def test_worth_of_a_user_who_leaves_a_cell():
+def test_future_value_of_a_user_who_leaves_a_cell():
     # The small cell covers the next two TTIs, at 1 each. The large one covers all four, at 0.5.
-    def worth(penalty, discount):
-        nodes_m, radius_m = np.zeros((2, 3)), np.array([250.0, 1000.0])
+    def future(penalty, discount):
+        nodes = np.zeros((2, 3)), np.array([250.0, 1000.0]), np.zeros(2, bool), np.zeros((1, 2))
         user = np.array([[1.0, 0.5]]), np.zeros((1, 2)), np.array([[100.0, 0.0]])
-        return forecast_worth(*user, nodes_m, radius_m, penalty, 4, discount)[0]
+        terms = np.zeros(1, bool), np.array([penalty]), np.zeros(1), np.array([discount])
+        return forecast_future_value(*user, *nodes, *terms, 4)[0, :3]
 
-    assert worth(0.25, 1.0) == pytest.approx([2.75, 2.75, 2.5])
-    assert worth(2.0, 1.0) == pytest.approx([2.0, 2.0, 2.0])
-    assert worth(9.0, 0.5) == pytest.approx([0.75, 0.75, 0.5 * 15 / 16])
+    assert future(0.25, 1.0) == pytest.approx([2.75, 2.75, 2.5])
+    assert future(2.0, 1.0) == pytest.approx([2.0, 2.0, 2.0])
+    assert future(9.0, 0.5) == pytest.approx([0.75, 0.75, 0.5 * 15 / 16])
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,73 @@
+"""Rules: baselines whose parameters are tuned for each benchmark task."""
+
+import inspect
+from collections.abc import Collection, Mapping
+from functools import cache
+from typing import Any, ClassVar, NamedTuple
+
+import yaml
+
+from baselines.policy import Baseline
+from itntn_env import Problem
+from itntn_env.arrays import Integers
+from itntn_env.errors import PolicyError
+from itntn_env.scenario.loading import CONFIGS_FOLDER
+
+TUNED_FOLDER = CONFIGS_FOLDER / "rules"
+TUNED_FORMAT = 1
+
+
+class Between(NamedTuple):
+    """The range in which a parameter is tuned."""
+
+    low: float
+    high: float
+
+
+class Rule(Baseline):
+    """A baseline that keeps each argument of its constructor in an attribute of that name.
+
+    The constructor's defaults are for scenarios in general. On a task that has a file in
+    ``configs/rules``, a rule from `baselines.make` takes that file's values in their place.
+    """
+
+    # What `python -m baselines.tune` tries for each parameter: a list of values, or a range.
+    SEARCH: ClassVar[Mapping[str, list[Any] | Between]]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._name, self._task_fingerprint = "", ""
+        self._general: dict[str, Any] = {}
+
+    def use_tuned_parameters(self, name: str, except_for: Collection[str]) -> None:
+        """From now on, follow the task of each problem in all but the listed parameters."""
+        parameters = inspect.signature(type(self)).parameters.values()
+        self._name = name
+        self._general = {p.name: p.default for p in parameters if p.name not in except_for}
+
+    def __call__(self, problem: Problem) -> Integers:
+        if problem.task_fingerprint != self._task_fingerprint:
+            self._task_fingerprint = problem.task_fingerprint
+            tuned = tuned_parameters(self._name, problem.task_fingerprint)
+            for key, general in self._general.items():
+                setattr(self, key, tuned.get(key, general))
+        return self.decide(problem)
+
+    def decide(self, problem: Problem) -> Integers:
+        raise NotImplementedError
+
+
+def tuned_parameters(name: str, task_fingerprint: str) -> dict[str, Any]:
+    """A rule's shipped parameters for a task. They are empty if it was not tuned for that task."""
+    return dict(_tuned_rules().get(task_fingerprint, {}).get(name, {}).get("parameters", {}))
+
+
+@cache
+def _tuned_rules() -> dict[str, dict[str, Any]]:
+    rules = {}
+    for path in sorted(TUNED_FOLDER.glob("*.yaml")):
+        content = yaml.safe_load(path.read_bytes())
+        if not isinstance(content, dict) or content.get("version") != TUNED_FORMAT:
+            raise PolicyError(f"{path} is not a file of tuned rules, version {TUNED_FORMAT}")
+        rules[content["task_fingerprint"]] = content["rules"]
+    return rules
