@@ -72,4 +72,5 @@ def _sky_entries(network: ProblemConstants) -> list[Line2D]:
 
 
 def _entry(label: str, marker: str, size_pt: float, **style: Any) -> Line2D:
-    return Line2D([], [], label=label, marker=marker, ms=size_pt, **{"ls": ""} | style)
+    style.setdefault("ls", "")
+    return Line2D([], [], label=label, marker=marker, ms=size_pt, **style)
