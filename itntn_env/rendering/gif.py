@@ -51,6 +51,7 @@ def _palette(network: ProblemConstants) -> Image.Image:
     colors = np.array([ImageColor.getrgb(name) for name in names])
     steps = min(_MAX_TINTS, 255 // len(colors) + 1)  # they share the last, which is white
     tints = np.linspace(colors, 255, steps).round().astype(np.uint8).reshape(-1, 3)
+    tints[tints.min(axis=1) > 240] = 255  # Pillow could take one of these for the background
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.unique(tints, axis=0).tobytes())
     return palette

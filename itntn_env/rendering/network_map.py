@@ -11,14 +11,13 @@ from matplotlib.colors import to_rgba
 from itntn_env.arrays import Floats
 from itntn_env.problem import ProblemConstants
 from itntn_env.rendering.layers import Layers
-from itntn_env.rendering.styles import MUTED_COLOR, TierStyle, is_slot, tier_styles
+from itntn_env.rendering.styles import MUTED_COLOR, TEXT_BOX, TierStyle, is_slot, tier_styles
 from itntn_env.rendering.user_layers import KM, UserLayers
 from itntn_env.rendering.view import View
 from itntn_env.simulation.snapshot import Snapshot
 
 _MAX_COUNTS_WRITTEN = 30  # beside spots that hold several nodes of a tier
 _STACK_SCALES = (0.75, 1.2, 1.8, 2.4, 3.0)  # from the lowest node above a spot to the highest
-_WHITE_BOX = {"fc": "w", "ec": "none", "pad": 1}
 
 Spot = tuple[float, ...]
 
@@ -38,7 +37,7 @@ class NetworkMap:
         _draw_coverage(axes, network)
         _draw_nodes(layers, network)
         self._note = axes.text(0.01, 0.01, "", size=8, c=MUTED_COLOR, transform=axes.transAxes)
-        self._note.set(va="bottom", bbox=_WHITE_BOX)
+        self._note.set(va="bottom", bbox=TEXT_BOX)
         self.moving: list[Artist] = [*layers.artists, self._note]
 
     def look_at(self, view: View) -> None:
@@ -117,7 +116,7 @@ def _write_counts(layers: Layers, spots: dict[int, Counter[Spot]], styles: list[
         text = layers.axes.annotate(
             "\n".join(lines[spot]), at_km, (11, 7), textcoords="offset points", size=8
         )
-        text.set(bbox=_WHITE_BOX, clip_on=True)
+        text.set(bbox=TEXT_BOX, clip_on=True)
         layers.artists.append(text)
 
 

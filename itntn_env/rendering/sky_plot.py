@@ -18,6 +18,7 @@ from itntn_env.rendering.styles import (
     HANDOFF_COLOR,
     MUTED_COLOR,
     SET_SATELLITE,
+    TEXT_BOX,
     is_slot,
     node_colors,
     tier_styles,
@@ -55,6 +56,12 @@ class SkyPlot:
         layers, styles = Layers(axes), tier_styles(network)
         self._past = layers.lines("past tracks", linewidths=1, linestyles=":")
         self._ahead = layers.lines("tracks ahead", linewidths=1.3)
+        self._names = [
+            axes.text(0, 0, "", size=8, ha="center", va="center", bbox=TEXT_BOX)
+            for _ in range(min(self._is_slot.sum(), MAX_SATELLITES_NAMED))
+        ]
+        layers.artists += self._names
+        self._arrows = layers.lines("handovers", colors=HANDOFF_COLOR, capstyle="round")
         self._gauges = layers.lines("gauges", linewidths=3, colors=GAUGE_COLOR)
         self._loads = layers.lines("loads", linewidths=3, colors=MUTED_COLOR)
         self._satellites = {
@@ -68,13 +75,8 @@ class SkyPlot:
             for tier in np.unique(network.tier[self._is_slot]).tolist()
         }
         self._set = layers.line("set", ms=15, **SET_SATELLITE)
-        self._arrows = layers.lines("handovers", colors=HANDOFF_COLOR, capstyle="round")
-        self._names = [
-            axes.text(0, 0, "", size=8, ha="center", va="center")
-            for _ in range(min(self._is_slot.sum(), MAX_SATELLITES_NAMED))
-        ]
         self._caption = axes.text(0.5, -0.015, "", ha="center", va="top", transform=axes.transAxes)
-        self.moving: list[Artist] = [*layers.artists, *self._names, self._caption]
+        self.moving: list[Artist] = [*layers.artists, self._caption]
 
     def update(self, snapshot: Snapshot) -> None:
         nodes = np.flatnonzero(snapshot.satellite_ids)

@@ -44,6 +44,7 @@ HANDOFF_COLOR = "#E6007E"
 MUTED_COLOR = "#555555"
 FAINT_COLOR = "#B4B4B4"
 GAUGE_COLOR = "#E8E8E8"
+TEXT_BOX = {"fc": "w", "ec": "none", "pad": 0.5, "alpha": 0.85}  # keeps text legible over lines
 HANDOFF_RING: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "none", "mec": HANDOFF_COLOR}
 SET_SATELLITE: dict[str, Any] = {"marker": "*", "ls": "", "mfc": "w", "mec": HANDOFF_COLOR}
 CALL_MARKS = {

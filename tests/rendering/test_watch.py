@@ -87,6 +87,7 @@ def test_frames_with_a_sky_plot_stand_one_above_the_other(tmp_path):
     assert watch.main([*flags.split(), "--out", str(out)]) == 0
     with Image.open(out) as gif:
         assert (gif.size, gif.n_frames) == ((1392, 2 * 608), 3)
+        assert gif.convert("RGB").getpixel((0, 0)) == (255, 255, 255)
 
 
 @pytest.mark.parametrize(
