@@ -1,5 +1,6 @@
 """How the time to load a trace grows with its size: `python -m benchmarks.trace_reading`."""
 
+import logging
 import math
 import tempfile
 import time
@@ -8,43 +9,43 @@ from pathlib import Path
 
 from itntn_env.scenario.data_files import TraceMobility, load_placement
 
-MOVERS = 50
+TRACKS = 50
 SMALL_SECONDS = 200
 REPEATS = 7
 
 
-def _position_m(mover: int, second: int) -> tuple[float, float]:
-    """Each mover drives round a circle of its own."""
-    radius_m, angle = 500 + 40 * mover, second / 100
+def _position_m(track: int, second: int) -> tuple[float, float]:
+    """Each track is a circle of its own."""
+    radius_m, angle = 500 + 40 * track, second / 100
     return round(radius_m * math.cos(angle), 2), round(radius_m * math.sin(angle), 2)
 
 
 def _csv_lines(seconds: int) -> Iterator[str]:
     yield "id,time,x,y"
     for second in range(seconds):
-        for mover in range(MOVERS):
-            x, y = _position_m(mover, second)
-            yield f"car{mover},{second},{x},{y}"
+        for track in range(TRACKS):
+            x, y = _position_m(track, second)
+            yield f"car{track},{second},{x},{y}"
 
 
 def _sumo_lines(seconds: int) -> Iterator[str]:
     yield "<fcd-export>"
     for second in range(seconds):
         yield f'<timestep time="{second}.00">'
-        for mover in range(MOVERS):
-            x, y = _position_m(mover, second)
-            yield f'<vehicle id="car{mover}" x="{x}" y="{y}" angle="0.00" speed="9.00" lane="a_0"/>'
+        for track in range(TRACKS):
+            x, y = _position_m(track, second)
+            yield f'<vehicle id="car{track}" x="{x}" y="{y}" angle="0.00" speed="9.00" lane="a_0"/>'
         yield "</timestep>"
     yield "</fcd-export>"
 
 
 def _ns2_lines(seconds: int) -> Iterator[str]:
-    for mover in range(MOVERS):
-        for axis, start_m in zip("XY", _position_m(mover, 0), strict=True):
-            yield f"$node_({mover}) set {axis}_ {start_m}"
+    for track in range(TRACKS):
+        for axis, start_m in zip("XY", _position_m(track, 0), strict=True):
+            yield f"$node_({track}) set {axis}_ {start_m}"
         for second in range(seconds):
-            x, y = _position_m(mover, second + 1)
-            yield f'$ns_ at {second} "$node_({mover}) setdest {x} {y} 4.5"'
+            x, y = _position_m(track, second + 1)
+            yield f'$ns_ at {second} "$node_({track}) setdest {x} {y} 4.5"'
 
 
 FORMATS: dict[str, Callable[[int], Iterator[str]]] = {
@@ -68,13 +69,14 @@ def _load_cpu_s(text: str) -> float:
             boundary_radius_m=5000,
             tti_s=1.0,
             steps=100,
-            mobile_users=MOVERS,
+            mobile_users=TRACKS,
         )
         return time.process_time() - started_s
 
 
 def measure() -> dict[str, float]:
     """For each format, the CPU time to load 100,000 samples over the time to load 10,000."""
+    logging.getLogger("itntn_env.data").setLevel(logging.ERROR)  # each load would be summed up
     ratios = {}
     for name, lines in FORMATS.items():
         texts = ["\n".join(lines(seconds)) for seconds in (SMALL_SECONDS, 10 * SMALL_SECONDS)]

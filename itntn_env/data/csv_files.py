@@ -44,6 +44,7 @@ def read_csv_trace(source: Source, options: FileOptions) -> Tracks:
     layout, id_is_given = table.layout, "id" in dict(options.columns)
     assert layout.time is not None
     pairs, mark = _coordinates(table, columns, options)
+    columns = {at: column for at, column in columns.items() if at not in (layout.x, layout.y)}
     if layout.units == "degrees":
         # A receiver with no fix may report (0, 0), far from the rest of its log.
         at_zero = (pairs == 0).all(axis=1)
@@ -68,8 +69,7 @@ def read_csv_trace(source: Source, options: FileOptions) -> Tracks:
     if id_is_given:
         ids = candidates[0][0] if candidates else None
     else:
-        others = [column for at, column in columns.items() if at not in (layout.x, layout.y)]
-        ids = choose_id(candidates, others, points, time_s)
+        ids = choose_id(candidates, list(columns.values()), points, time_s)
     track = number_ids(ids) if ids else np.zeros(len(time_s), np.int32)
     if ids and (no_id := track == NO_ID).any():
         if 2 * no_id.sum() >= len(no_id):

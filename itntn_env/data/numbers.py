@@ -9,6 +9,7 @@ from contextlib import suppress
 _NOT_AVAILABLE = re.compile(
     r"-{0,2}|[–—?.]|#?n/?a|n\.a\.|-?nan|nat|null|none|nil|unknown|not available|<na>|\\n"
 )
+_HEMISPHERE = re.compile(r"\s*([\d.,]+)[°\s]*([NESW])\s*")
 _OTHER_MARK = {".": ",", ",": "."}
 # 1,234 is a little over one in Germany and over a thousand in Britain.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -60,12 +61,11 @@ def read_number(mark: str | None, cell: str) -> float:
 
 def read_angle(mark: str | None, cell: str) -> float:
     """The same for decimal degrees, which may end in the letter of their hemisphere."""
-    letter = cell.rstrip()[-1:]
     try:
-        if letter in ("N", "E", "S", "W") and not is_missing(cell):
-            return math.copysign(read_number(mark, cell.rstrip()[:-1]), -(letter in "SW"))
         return read_number(mark, cell)
     except ValueError as error:
+        if match := _HEMISPHERE.fullmatch(cell):
+            return read_number(mark, match[1]) * (-1 if match[2] in "SW" else 1)
         raise ValueError(f"{error}; give decimal degrees") from None
 
 

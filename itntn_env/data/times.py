@@ -107,7 +107,7 @@ def _one_reading(
 
 def _read_time(time_format: str | None, mark: str | None, has_date: bool, cell: str) -> list[float]:
     """A time's kind, and then its seconds under each order of day, month and year."""
-    text, kind, days_s = cell.strip(), _CLOCK_TIME, [0.0] * len(_DATE_ORDERS)
+    text, kind, days_s = cell.strip(), _CLOCK_TIME, [0.0, 0.0, 0.0]
     moment = datetime.strptime(text, time_format) if time_format else None
     if not moment and (text[4:5] == "-" or text[8:9] == "T"):
         with suppress(ValueError):
@@ -138,7 +138,7 @@ def _read_time(time_format: str | None, mark: str | None, has_date: bool, cell: 
         ):
             raise ValueError(f"{text[:40]!r} is not a known form of time; {_FORMAT_ADVICE}")
         seconds = _time_of_day_s(match)
-    return [kind, *(day_s + seconds for day_s in days_s)]
+    return [kind, days_s[0] + seconds, days_s[1] + seconds, days_s[2] + seconds]
 
 
 def _time_of_day_s(match: re.Match[str]) -> float:
