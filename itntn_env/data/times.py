@@ -31,6 +31,8 @@ _HEADER_UNITS = {
 }
 # As seconds since 1970 this is the year 5138, and as milliseconds it is 1973.
 _LATEST_PLAUSIBLE_S = 1e11
+# Spreadsheets and `strptime` put a clock time with no date on a day before this.
+_YEAR_1901_S = datetime(1901, 1, 1, tzinfo=UTC).timestamp()
 # Spreadsheets count days since 1900: these are the years 1995 to 2064.
 _SERIAL_DATES = (35_000, 60_000)
 
@@ -64,10 +66,8 @@ def read_times(
         try:
             datetime.strptime(time.cells[0].strip(), time_format)
         except ValueError:  # the format spans both columns
-            time, joined = (
-                replace(time, cells=np.strings.strip(date.cells) + " " + time.cells),
-                True,
-            )
+            cells = np.strings.strip(date.cells) + " " + np.strings.strip(time.cells)
+            time, joined = replace(time, cells=cells), True
     read = lru_cache(maxsize=4096)(partial(_read_time, time_format, mark, date is not None))
     kinds, *readings = time.parse(read, (np.float64, 1 + len(_DATE_ORDERS))).T
     kind = int(kinds[0])
@@ -75,6 +75,8 @@ def read_times(
         problem = f"{time.cells[other]!r} is {_KINDS[int(kinds[other])]}"
         raise time.error(f"{problem}, but line {time.lines[0]} has {_KINDS[kind]}", other)
     seconds = _one_reading(time, readings, _FORMAT_ADVICE)
+    if kind >= _DATE and seconds.max() < _YEAR_1901_S and np.ptp(seconds) < DAY_S and not joined:
+        kind = _CLOCK_TIME
     if kind == _NUMBER:
         seconds = _in_seconds(seconds, time, options.time_unit, has_date=date is not None)
     if date and (kind == _CLOCK_TIME or (kind == _NUMBER and _restart_each_day(seconds, date))):
@@ -115,10 +117,7 @@ def _read_time(time_format: str | None, mark: str | None, has_date: bool, cell: 
     if moment:
         # A date with no zone counts as UTC, so that the machine's own zone changes nothing.
         seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        if moment.timetuple()[:3] == (1900, 1, 1):  # the format has no date
-            seconds -= datetime(1900, 1, 1, tzinfo=UTC).timestamp()
-        else:
-            kind = _ZONED_DATE if moment.tzinfo else _DATE
+        kind = _ZONED_DATE if moment.tzinfo else _DATE
     elif (clock_s := clock_seconds(text)) is not None:
         seconds = clock_s
     elif ":" not in text:
@@ -131,11 +130,8 @@ def _read_time(time_format: str | None, mark: str | None, has_date: bool, cell: 
         if match and match["date"]:
             kind, days_s = _ZONED_DATE if match["zone"] else _DATE, _read_date(match["date"])
         # With no date, 12:30 could as well be minutes and seconds.
-        if (
-            not match
-            or not (match["date"] or match["half"] or has_date)
-            or all(map(math.isnan, days_s))
-        ):
+        is_clear = match and (match["date"] or match["half"] or has_date)
+        if not match or not is_clear or all(map(math.isnan, days_s)):
             raise ValueError(f"{text[:40]!r} is not a known form of time; {_FORMAT_ADVICE}")
         seconds = _time_of_day_s(match)
     return [kind, days_s[0] + seconds, days_s[1] + seconds, days_s[2] + seconds]

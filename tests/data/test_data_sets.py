@@ -173,6 +173,10 @@ FLEETS = {
     ),
     "rides": ("trj_id,mode,pingtimestamp,rawlat,rawlng", "{v},car,{unix},{lat},{lon}"),
     "a counted day and a clock": ("id,day,time,x,y", "{v},{at:%j,%H:%M:%S},{x},{y}"),
+    "a spreadsheet's clock": (
+        "id,date,time,x,y",
+        "{v},{at:%Y-%m-%d},1899-12-30 {at:%H:%M:%S},{x},{y}",
+    ),
     "a zoned clock": ("id,date,time,x,y", "{v},{at:%d %b %Y,%H:%M:%S}+00:00,{x},{y}"),
     "a date saved as its midnight": ("id,date,time,x,y", "{v},{at:%m/%d/%Y} 0:00,{of_day},{x},{y}"),
     "SUMO's persons": ("timestep_time;person_id;person_x;person_y", "{s}.00;p{v};{x}.00;{y}.00"),
