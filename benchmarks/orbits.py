@@ -65,7 +65,8 @@ def _loading(what: str, load_s: float, peak_bytes: float, again_s: float) -> Ite
 
 
 def _in_a_new_process(file: Path) -> tuple[float, float, float]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    # A spawned process would start with this one's peak memory as its own.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         return pool.submit(_load, file).result()
 
 

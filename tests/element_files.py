@@ -106,3 +106,10 @@ def from_file(folder, rows, write=as_csv, **keys):
 def walker(planes=72, per_plane=22, **keys):
     shell = {"planes": planes, "per_plane": per_plane, "inclination_deg": 53, "phasing": 39}
     return {"model": "walker", **shell, "start": NOON} | keys
+
+
+SPARSE = walker(18, 14, phasing=5)  # at times none is in view, and at times three
+
+
+def stacked(problems, field):
+    return np.array([getattr(problem, field) for problem in problems])

@@ -72,10 +72,10 @@ OrbitsModel = Annotated[
 ]
 
 
-def load_elements(section: Elements, held: ElementSets | None = None) -> ElementSets:
+def load_elements(section: Elements, *held: ElementSets | None) -> ElementSets:
     """Each named satellite's set nearest to the start. A file that is `held` is not read again."""
-    same_file = held is not None and held.file.source.path == Path(section.file)
-    file = held.file if held and same_file else read_element_file(section.file)
+    files = {each.file.source.path: each.file for each in held if each}
+    file = files.get(Path(section.file)) or read_element_file(section.file)
     sets = _named(file, section.names)
     if section.start == "random":
         sets = _nearest(sets, np.median(sets["epoch_utc_s"]))

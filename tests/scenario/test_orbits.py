@@ -66,11 +66,12 @@ def test_satellites_that_cannot_fly_are_left_out_with_one_notice(tmp_path, caplo
         satellite(904, ECCENTRICITY=0.5),
         satellite(905, ECCENTRICITY=1.2),
         satellite(906, MEAN_MOTION=16, BSTAR=0.02, EPOCH="2026-04-20T00:00:00"),  # long gone
+        satellite(907, MEAN_MOTION=16.8, BSTAR=0.0),  # 60 km up, where sgp4 sees no error
     ]
     scenario = under_orbits(from_file(tmp_path, scattered(100) + broken))
     ITNTNEnv(scenario), ITNTNEnv(scenario)
     assert len(caplog.messages) == 1
-    assert "decayed or cannot be propagated: 6 of 106" in caplog.text
+    assert "decayed or cannot be propagated: 7 of 107" in caplog.text
 
 
 @pytest.mark.parametrize("all_decayed", [False, True])
@@ -108,6 +109,19 @@ def test_shared_channels_get_a_notice_and_few_slots_do_not(caplog):
 def test_a_wrong_key_is_named(overrides, message):
     with pytest.raises(InputError, match=message):
         ITNTNEnv(under_orbits(walker(), overrides))
+
+
+def test_orbits_drop_an_inherited_placement_but_keep_the_count():
+    keys = {"tiers.leo.orbits": walker(), "area.origin": {"lat": 0, "lon": 0}}
+    scenario = load_scenario("3gpp", keys)
+    leo = scenario.tiers.leo
+    assert (leo.count, leo.ring_radius_m, leo.elevation_deg, leo.mask_deg) == (1, None, None, 10)
+    overhead = load_scenario("3gpp", {"tiers.leo.elevation_deg": 90})
+    alone = {f"tiers.{name}.count": 0 for name in ("mbs", "lap", "hap")}
+    envs = [ITNTNEnv(each, alone) for each in (scenario, overhead)]
+    for env in envs:
+        env.reset(seed=0)
+    assert envs[0].problem.rate_scale_bps == pytest.approx(envs[1].problem.rate_scale_bps)
 
 
 def test_the_fingerprint_follows_the_orbits_and_not_the_file(tmp_path):

@@ -1,23 +1,11 @@
-"""Slots that change hands: who gets them, and what that means for links, handoffs and copies."""
+"""Slots that change hands: who gets them, and what that means for links and handoffs."""
 
-import copy
-import pickle
-
-import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import data_equivalence
+from scipy import stats
 
-import itntn_env
 from itntn_env import ITNTNEnv, observation_views, preview_episode
-from itntn_env.parallel_env import parallel_env
-from tests.element_files import from_file, scattered, under_orbits, walker
-
-SPARSE = walker(18, 14, phasing=5)  # at times none is in view, and at times three
-
-
-def stacked(problems, field):
-    return np.array([getattr(problem, field) for problem in problems])
+from tests.element_files import SPARSE, stacked, under_orbits, walker
 
 
 def plain_elevations_deg(shell, height_m, lat, lon, times_s):
@@ -175,18 +163,18 @@ def test_a_slot_that_changes_hands_draws_its_channel_afresh(model):
     assert correlation[~changed].mean() > 0.8
 
 
-def test_tiers_with_orbits_keep_their_own_satellites_beside_fixed_nodes(tmp_path):
-    high = from_file(tmp_path, scattered(80, 5000, MEAN_MOTION=12.5))
-    second = {"like": "leo", "orbits": high, "count": 3, "min_elevation_deg": 12}
-    both = preview_episode(under_orbits(walker(), {"tiers.high": second, "tiers.hap.count": 1}), 0)
-    low = preview_episode(under_orbits(walker()), 0)
-    high_keys = {"tiers.leo.count": 3, "tiers.leo.min_elevation_deg": 12}
-    high = preview_episode(under_orbits(high, high_keys), 0)
-    assert stacked(high, "satellite_ids").any()
-    assert not stacked(both, "satellite_ids")[:, 0].any()
-    for field in ("satellite_ids", "node_positions_m"):
-        expected = np.hstack([stacked(low, field), stacked(high, field)])
-        np.testing.assert_array_equal(stacked(both, field)[:, 1:], expected)
+def test_a_random_start_lies_anywhere_in_the_day_after_the_epoch():
+    """A satellite that drifts east by 45° a day shows the time like a clock."""
+    radius_m = np.cbrt(3.986004418e14 / (2 * np.pi * (1 / 86_164.0905 + 1 / 691_200)) ** 2)
+    ring = walker(1, 1, inclination_deg=0, phasing=0, start="random")
+    overrides = {"area.origin": {"lat": 0, "lon": 0}, "tiers.leo.height_m": radius_m - 6_378_137}
+    env, days = ITNTNEnv(under_orbits(ring, overrides)), []
+    for seed in range(300):
+        env.reset(seed=seed)
+        east_m, _, up_m = env.problem.node_positions_m[0]
+        days.append(np.degrees(np.arctan2(east_m, up_m + 6_378_137)) / 45)
+    assert 0 <= min(days) < max(days) <= 1
+    assert stats.kstest(days, "uniform").pvalue > 0.01
 
 
 def test_a_random_start_follows_the_seed_alone():
@@ -198,85 +186,3 @@ def test_a_random_start_follows_the_seed_alone():
             env.step(np.full(12, action))
         skies.append(env.problem.node_positions_m.tolist())
     assert skies[0] == skies[2] != skies[1]
-
-
-@itntn_env.register_path_loss("slots_test_loss")
-def low_angles_lose_more(link):
-    assert np.isfinite([link.distance_m, link.elevation_deg]).all()
-    return 35 + 20 * np.log10(link.distance_m) + 10 * np.cos(np.radians(link.elevation_deg))
-
-
-def test_own_path_loss_follows_the_satellites_for_static_users_and_those_on_a_trace(tmp_path):
-    rows = "".join(f"{car},{t},{t * 5},{car * 90}\n" for car in range(3) for t in range(0, 701, 50))
-    (tmp_path / "cars.csv").write_text("id,time,x,y\n" + rows)
-    overrides = {
-        "mobility": {"model": "trace", "file": str(tmp_path / "cars.csv")},
-        "channel.fading": "none",
-        "tiers.leo.path_loss": {"model": "slots_test_loss"},
-    }
-    env = ITNTNEnv(under_orbits(SPARSE, overrides))
-    env.reset(seed=0)
-    budgets_db, places = [], set()
-    for _ in range(60):
-        problem = env.problem
-        loss_db = 20 * np.log10(problem.distance_m) + 10 * np.cos(np.radians(problem.elevation_deg))
-        budgets_db.extend((problem.sinr_db + loss_db)[:, problem.satellite_ids > 0].ravel())
-        places.add(problem.user_positions_m[problem.mobile][0, 0])
-        env.step(np.ones(12, int))
-    assert len(places) > 50
-    assert len(budgets_db) > 500
-    assert np.ptp(budgets_db) < 1e-4
-
-
-def single(scenario):
-    return gym.make("ITNTN-v0", config=scenario), np.arange(12) % 5, 1
-
-
-def sequential(scenario):
-    return gym.make("ITNTN-Sequential-v0", config=scenario), 1, 12
-
-
-def vector(scenario):
-    return (
-        gym.make_vec("ITNTN-v0", num_envs=2, config=scenario),
-        np.arange(24).reshape(2, 12) % 5,
-        1,
-    )
-
-
-def parallel(scenario):
-    env = parallel_env(config=scenario)
-    return env, {agent: index % 5 for index, agent in enumerate(env.possible_agents)}, 1
-
-
-@pytest.mark.parametrize("view", [single, sequential, vector, parallel])
-def test_a_copy_made_in_mid_episode_goes_on_alike_without_the_file(tmp_path, view):
-    orbits = from_file(tmp_path, scattered(250), start="random")
-    overrides = {"reward.handoff_penalty": 0.1, "channel.shadowing_correlation": 0.9}
-    env, action, steps_per_tti = view(under_orbits(orbits, overrides))
-    env.reset(seed=3)
-    for _ in range(7 * steps_per_tti + 5):
-        env.step(action)
-    next(tmp_path.iterdir()).unlink()
-
-    def rest(env):
-        steps = [copy.deepcopy(env.step(action)) for _ in range(40 * steps_per_tti)]
-        return [*steps, env.reset()]
-
-    twins = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
-    expected = rest(env)
-    assert all(data_equivalence(rest(twin), expected, exact=True) for twin in twins)
-
-
-def test_each_copy_of_a_vector_environment_meets_the_sky_of_its_own_seed():
-    scenario = under_orbits(walker(start="random"), {"reward.handoff_penalty": 0.1})
-    envs, actions, _ = vector(scenario)
-    envs.reset(seed=[5, 6])
-    together = [envs.step(actions)[:2] for _ in range(40)]
-    for index, seed in enumerate([5, 6]):
-        env = ITNTNEnv(scenario)
-        env.reset(seed=seed)
-        for observations, rewards in together:
-            observation, reward, *_ = env.step(actions[index])
-            np.testing.assert_array_equal(observation, observations[index])
-            assert reward == rewards[index]

@@ -13,6 +13,8 @@ from itntn_env.simulation.orbits import earth
 
 # At this time a shell's first satellite crosses the equator northwards, at longitude 0.
 WALKER_EPOCH = "2026-01-01T00:00:00Z"
+# A satellite that dips below this height over the equator burns up within an orbit or two.
+LOWEST_ORBIT_M = 100e3
 
 _JULIAN_DATE_OF_1970 = 2_440_587.5
 _SGP4_DAYS_AT_1970 = 7306  # SGP4 counts from 31 December 1949
@@ -95,9 +97,10 @@ class Sgp4Satellites:
                 dates[run], fractions[run]
             )
         states *= 1000
-        # Long after a satellite has come down, SGP4 lifts it again and reports no error.
-        too_high = np.linalg.norm(states[:, :3], axis=1) > self._largest_radius_m[satellites]
-        states[(errors != 0) | too_high] = np.nan
+        # SGP4 reports decay only under the ground, and long afterwards lifts the satellite again.
+        radius_m = np.linalg.norm(states[:, :3], axis=1)
+        too_low = radius_m < earth.EQUATORIAL_RADIUS_M + LOWEST_ORBIT_M
+        states[(errors != 0) | too_low | (radius_m > self._largest_radius_m[satellites])] = np.nan
         angle_rad = earth.sidereal_angle_rad(self._start_utc_s) + earth.ROTATION_RAD_PER_S * times_s
         return earth.to_earth_fixed(states, angle_rad)
 

@@ -15,7 +15,12 @@ from itntn_env.data.elements.utc import DAY_S
 from itntn_env.errors import ScenarioError
 from itntn_env.scenario.orbits import Elements, Walker
 from itntn_env.simulation.kernels.satellites import SAMPLE, Passes
-from itntn_env.simulation.orbits.constellations import Constellation, Sgp4Satellites, WalkerShell
+from itntn_env.simulation.orbits.constellations import (
+    LOWEST_ORBIT_M,
+    Constellation,
+    Sgp4Satellites,
+    WalkerShell,
+)
 from itntn_env.simulation.orbits.earth import Site
 from itntn_env.simulation.orbits.search import LOOK_S, Found, PassSearch
 from itntn_env.simulation.orbits.tables import index_passes
@@ -24,7 +29,6 @@ logger = logging.getLogger(__name__)
 
 MAX_EPISODE_S = 30 * DAY_S
 MAX_SAMPLE_BYTES = 500_000_000  # of one tier's passes
-MIN_SHELL_HEIGHT_M = 100e3
 
 # Episode lengths are rounded up to a multiple of this, so that similar ones share their passes.
 _EPISODE_GRAIN_S = 3 * 3600.0
@@ -55,10 +59,10 @@ def tier_passes(
             f"tiers.{name}.orbits: an episode of {episode_s / DAY_S:,.4g} days is over the limit "
             f"for orbits, {MAX_EPISODE_S / DAY_S:g} days; lower episode.steps or episode.tti_s"
         )
-    if isinstance(orbits, Walker) and height_m < MIN_SHELL_HEIGHT_M:
+    if isinstance(orbits, Walker) and height_m < LOWEST_ORBIT_M:
         raise ScenarioError(
             f"tiers.{name}.height_m: {height_m:g} m is too low for an orbit; give at least "
-            f"{MIN_SHELL_HEIGHT_M:,.0f}, in metres"
+            f"{LOWEST_ORBIT_M:,.0f}, in metres"
         )
     satellites = (orbits, height_m) if isinstance(orbits, Walker) else elements
     assert satellites is not None, "a tier with an element file needs its element sets"
