@@ -62,6 +62,8 @@ class ProblemConstants:
     peak_rate_bps: float  # the best rate of one BBU right below a node
     tti_s: float
 
+    # (nodes,) A node's whole transmit power, which its BBUs share equally.
+    power_w: Floats = field(default_factory=_empty(float), kw_only=True)
     tier_names: tuple[str, ...] = field(default=TIERS, kw_only=True)
     service_names: tuple[str, ...] = field(default=SERVICES, kw_only=True)
     # One record for each tier that has nodes.

@@ -59,6 +59,7 @@ def build_network(scenario: Scenario) -> tuple[Network, ProblemConstants]:
         reward_table=network.reward,
         peak_rate_bps=peak_rate_bps,
         tti_s=scenario.episode.tti_s,
+        power_w=np.array([tier.power_w for _, tier in scenario.tiers])[by_node["index"]],
         tier_names=scenario.tier_names,
         service_names=scenario.service_names,
         tier_table=tiers,

@@ -38,6 +38,7 @@ def test_new_names_follow_the_built_in_ones_and_keep_their_kind():
     assert problem.service_names == ("eurllc", "ldhmc", "fembb", "mmtc")
     assert problem.tier.tolist() == [0, 0, 1, 2, 3, 4, 5, 6, 6, 6]
     assert problem.tier_kind.tolist() == [0, 0, 1, 2, 3, 3, 0, 0, 0, 0]
+    assert problem.power_w.tolist() == [8, 8, 5, 20, 25, 25, 1, 1, 1, 1]
     one_hot = itntn_env.observation_views(observation, 80, 10).tier
     np.testing.assert_array_equal(one_hot, np.eye(4)[problem.tier_kind])
     # Barring goes by name, so euRLLC, which may not use leo, may use a tier like it.
