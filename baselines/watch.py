@@ -104,7 +104,7 @@ def _watch(arguments: argparse.Namespace) -> None:
 
 def _titled_policies(plan: Plan) -> list[tuple[str, str]]:
     """Each policy after its title. The training runs of one method are shown one by one."""
-    # A planner maximises link values, so it is no ceiling under an own objective.
+    # A planner maximises link values, so it is no ceiling under a user's own objective.
     planner = "planner" if plan.scenarios[0].has_own_objective else "ceiling"
     titled = []
     for label, runs in plan.methods.items():
