@@ -14,7 +14,7 @@ from itntn_env.scenario import models
 from itntn_env.scenario.data_files import TraceMobility
 from itntn_env.scenario.own_models import METRIC, OwnFunction
 from itntn_env.scenario.schema import Scenario
-from itntn_env.scenario.tiers import GROUND, TIERS, Tier, tier_kind
+from itntn_env.scenario.tiers import GROUND, SATELLITE, TIERS, Tier, tier_kind
 from itntn_env.simulation import link_budget as radio
 from itntn_env.simulation.kernels import types
 from itntn_env.simulation.kernels.geometry import EARTH_RADIUS_M
@@ -98,12 +98,13 @@ def satellite_passes(scenario: Scenario) -> Passes:
 
 
 def reaches_below_horizon(scenario: Scenario) -> bool:
-    """Whether the horizon, rather than ``radius_m``, can put a user out of a fixed node's range."""
+    """Whether the horizon can end a fixed node's range, or a fixed satellite's interference."""
     for name, tier in scenario.tiers:
-        coverage_m = _coverage_m(tier, tier_kind(scenario.tiers, name))
+        kind = tier_kind(scenario.tiers, name)
+        reach_m = math.inf if kind == SATELLITE else tier.radius_m
         for x_m, y_m in scenario.ground_positions_m(name):
             farthest_m = math.hypot(x_m, y_m) + scenario.area.boundary_radius_m
-            if coverage_m < min(tier.radius_m, farthest_m):
+            if _horizon_m(tier, kind) < min(reach_m, farthest_m):
                 return True
     return False
 
@@ -125,8 +126,8 @@ def _tier_table(scenario: Scenario) -> Table:
             rows.append(
                 {"index": index, "kind": kind, "first_node": first_node, "end_node": end_node}
                 | {"stream": types.NEW_TIERS_STREAM if added else types.MAIN_STREAM}
-                | {"geometry": _geometry(tier), "coverage_m": _coverage_m(tier, kind)}
-                | {"elevation_deg": tier.elevation_deg or 0.0}
+                | {"geometry": _geometry(tier), "elevation_deg": tier.elevation_deg or 0.0}
+                | _reach(tier, kind)
                 | tier.model_dump(include={"height_m", "radius_m", "bbu_hz", "bbus"})
                 | radio.link_budget(tier, scenario.channel.noise)
             )
@@ -151,13 +152,22 @@ def _geometry(tier: Tier) -> int:
     return types.ROUND if isinstance(tier.path_loss, models.TR38811) else types.FLAT
 
 
-def _coverage_m(tier: Tier, kind: int) -> float:
-    """A node in the sky serves nobody past its horizon, R acos(R / (R + h)) along the ground."""
+def _horizon_m(tier: Tier, kind: int) -> float:
+    """A fixed node in the sky is seen up to R acos(R / (R + h)) away along the ground."""
     geometry = _geometry(tier)
     if geometry == types.ROUND or (geometry == types.FLAT and kind != GROUND):
-        arc_rad = math.acos(EARTH_RADIUS_M / (EARTH_RADIUS_M + tier.height_m))
-        return min(tier.radius_m, EARTH_RADIUS_M * arc_rad)
-    return tier.radius_m
+        return EARTH_RADIUS_M * math.acos(EARTH_RADIUS_M / (EARTH_RADIUS_M + tier.height_m))
+    return math.inf
+
+
+def _reach(tier: Tier, kind: int) -> dict[str, float]:
+    """No node in the sky serves past its horizon, and a satellite does not interfere there."""
+    horizon_m, longest_m = _horizon_m(tier, kind), math.inf
+    if kind == SATELLITE and _geometry(tier) == types.ROUND:
+        longest_m = math.sqrt(tier.height_m * (tier.height_m + 2 * EARTH_RADIUS_M))
+    elif kind == SATELLITE:
+        longest_m = math.hypot(horizon_m, tier.height_m)
+    return {"coverage_m": min(tier.radius_m, horizon_m), "longest_link_m": longest_m}
 
 
 def _channels(scenario: Scenario, tiers: Table) -> tuple[Table, Integers]:

@@ -97,12 +97,11 @@ class PathLosses:
             nodes = slice(tier["first_node"], tier["end_node"])
             nodes_m = node_positions_m(state.episodes.nodes[episode, nodes])
             # The model is shown an empty slot as a satellite overhead, and its answer is unused.
-            empty = np.isnan(nodes_m[:, 2])
-            nodes_m[empty] = 0, 0, tier["height_m"]
+            nodes_m[np.isnan(nodes_m[:, 2])] = 0, 0, tier["height_m"]
             lines = np.empty((3, len(users), len(nodes_m)))
             users_m = user_positions_m(motion[users])
             fill_sight_lines(self._network.settings[0], tier, users_m, nodes_m, lines)
-            power_mw = path_loss.power_mw(tier, lines) * ~empty
+            power_mw = path_loss.power_mw(tier, lines)
             state.links.mean_power_mw[episode].T[users, nodes] = power_mw
 
 

@@ -99,6 +99,16 @@ def test_a_satellite_below_the_horizon_is_out_of_range(config, away_km, in_range
     assert in_range or not problem.eligible[:, -1].any()
 
 
+@pytest.mark.parametrize("config", ["paper", "3gpp"])
+@pytest.mark.parametrize(("away_km", "jams"), [(2600, True), (2700, False)])
+def test_a_satellite_below_the_horizon_does_not_interfere(config, away_km, jams):
+    def mean_rate_bps(*positions_m):
+        leo = {"positions_m": positions_m, "elevation_deg": None}
+        return next(problems(config, {"tiers.leo": leo})).mean_rate_per_bbu_bps[:, 4]
+
+    assert (mean_rate_bps([0, 0], [away_km * 1e3, 0]) < mean_rate_bps([0, 0])).all() == jams
+
+
 def test_mean_rate_leaves_out_shadowing_and_fading():
     scenario = itntn_env.load_scenario("overload", {"users.count": 30})
     for problem in problems(scenario, steps=3):

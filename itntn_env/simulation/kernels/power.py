@@ -6,7 +6,15 @@ from itntn_env.arrays import Floats, Record, Stream, Table
 from itntn_env.simulation.kernels.changes import changing_users
 from itntn_env.simulation.kernels.compiling import inlined, kernel
 from itntn_env.simulation.kernels.random import drift, exponential, normal
-from itntn_env.simulation.kernels.types import AIR_TO_GROUND, OWN, TR38811, Links, Network, Scratch
+from itntn_env.simulation.kernels.types import (
+    AIR_TO_GROUND,
+    ORBIT,
+    OWN,
+    TR38811,
+    Links,
+    Network,
+    Scratch,
+)
 from itntn_env.simulation.kernels.vector_math import exp2, log2, sin
 
 _DOUBLINGS_PER_DB = math.log2(10) / 10
@@ -50,25 +58,30 @@ def path_loss_db(
 def mean_power(
     network: Network, nodes: Table, links: Links, scratch: Scratch, episode: int, first_tti: bool
 ) -> None:
-    """Mean power (dBm) = transmit power of one BBU + antenna gain − path loss. It is kept in mW."""
+    """Mean power (dBm) = transmit power of one BBU + antenna gain − path loss. It is kept in mW.
+
+    Nothing arrives from an empty slot, or from a satellite below the user's horizon.
+    """
     for tier in network.tiers:
-        if tier.path_loss == OWN:
-            continue  # `python_models` has filled it in
         users = changing_users(network.settings[0], first_tti | tier.all_means_change)
         rows, loss_db = network.elevation_rows[tier.index], scratch.work[users]
-        transmit_dbm = tier.transmit_dbm
+        transmit_dbm, longest_m = tier.transmit_dbm, tier.longest_link_m
         for node in range(tier.first_node, tier.end_node):
             power = links.mean_power_mw[episode, node, users]
             row = links.elevation_row[episode, node, users]
             distance_m = scratch.distance_m[node, users]
             elevation_deg = scratch.elevation_deg[node, users]
-            if math.isnan(nodes[node].up_m):  # an empty slot
+            # `python_models` has filled in the power under a user's own path loss.
+            if tier.path_loss != OWN and not math.isnan(nodes[node].up_m):
+                path_loss_db(tier, rows, distance_m, elevation_deg, loss_db, row)
                 for user in range(len(power)):
-                    power[user] = 0.0
-                continue
-            path_loss_db(tier, rows, distance_m, elevation_deg, loss_db, row)
-            for user in range(len(power)):
-                power[user] = exp2((transmit_dbm - loss_db[user]) * _DOUBLINGS_PER_DB)
+                    power[user] = exp2((transmit_dbm - loss_db[user]) * _DOUBLINGS_PER_DB)
+            if tier.geometry == ORBIT:
+                for user in range(len(power)):  # an empty slot's elevation is NaN
+                    power[user] = power[user] if elevation_deg[user] > 0 else 0.0
+            elif longest_m < math.inf:
+                for user in range(len(power)):
+                    power[user] = power[user] if distance_m[user] <= longest_m else 0.0
 
 
 @kernel

@@ -80,6 +80,7 @@ TIER = _record(
     elevation_deg=float,  # under FIXED_ELEVATION
     radius_m=float,
     coverage_m=float,  # the radius, or the distance to the horizon if that is less
+    longest_link_m=float,  # a fixed satellite that is farther away is below the horizon
     radius_ratio=float,
     bbu_hz=float,
     bbus=np.int64,
