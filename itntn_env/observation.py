@@ -78,7 +78,7 @@ def _shapes(users: int, nodes: int) -> list[tuple[int, ...]]:
 
 
 def _extension_shapes(users: int, nodes: int) -> list[tuple[int, ...]]:
-    return [(users,)] * EXTRA_USER_FEATURES + [(nodes,)] * EXTRA_NODE_FEATURES
+    return [*[(users,)] * EXTRA_USER_FEATURES, *[(nodes,)] * EXTRA_NODE_FEATURES]
 
 
 def is_extended(constants: ProblemConstants) -> bool:
@@ -103,7 +103,7 @@ def observation_views(observation: Array, users: int, nodes: int) -> Observation
     views[:_LINK_FEATURES] = [view.swapaxes(-1, -2) for view in views[:_LINK_FEATURES]]
     if extension is None:
         return ObservationViews(*views)
-    return cast(ObservationViews[Array], ExtendedViews(*views, *extension))
+    return cast(ObservationViews[Array], ExtendedViews._make([*views, *extension]))
 
 
 def extension_views(observation: Array, users: int, nodes: int) -> ExtensionViews[Array] | None:

@@ -87,10 +87,10 @@ def turn_views(observation: Array) -> TurnViews[Array]:
     size = observation.shape[-1]
     extended = size % 2 == 0
     nodes = (size - turn_size(0, extended)) // (_PER_NODE + _EXTRA_PER_NODE * extended)
-    shapes: list[tuple[int, ...]] = [(nodes,)] * _PER_NODE + [(1,)] * _SCALARS
+    shapes: list[tuple[int, ...]] = [*[(nodes,)] * _PER_NODE, *[(1,)] * _SCALARS]
     if not extended:
         return TurnViews(*split(observation, shapes))
-    shapes += [(nodes,)] * _EXTRA_PER_NODE + [(1,)] * _EXTRA_SCALARS
+    shapes += [*[(nodes,)] * _EXTRA_PER_NODE, *[(1,)] * _EXTRA_SCALARS]
     return cast(TurnViews[Array], ExtendedTurnViews(*split(observation, shapes)))
 
 

@@ -317,7 +317,10 @@ class Scenario(Section):
     def _keys_in_use(self) -> dict[str, Any]:
         """Optional keys at their defaults are left out, so adding one changes no fingerprint."""
         data = self.model_dump(mode="json", exclude_none=True)
-        sections = [(data, {"metrics": []}), (data["reward"], {"link_value": {"model": "paper"}})]
+        sections: list[tuple[dict[str, Any], dict[str, Any]]] = [
+            (data, {"metrics": []}),
+            (data["reward"], {"link_value": {"model": "paper"}}),
+        ]
         for name, tier in data["tiers"].items():
             sections += [
                 (tier, {"spectrum": name, "reuse": 1, "min_elevation_deg": DEFAULT_MASK_DEG})

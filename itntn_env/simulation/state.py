@@ -69,7 +69,7 @@ class State:
         _copy_problem = _copy_problem or entry_point(copy_problem, *arguments)
         _copy_problem(*arguments)
         for array in arrays:
-            array.setflags(False)
+            array.setflags(write=False)
         offset = self.episodes.record["reward_offset"].item(episode) if self._has_calls else 0.0
         fields = {
             **vars(self.constants),
@@ -102,7 +102,7 @@ class State:
             "elevation_rate_deg_per_s": nodes["elevation_rate_deg_per_s"].copy(),
         }
         for array in fields.values():
-            array.setflags(False)
+            array.setflags(write=False)
         return fields
 
     def snapshot(self, episode: int, passes: Passes) -> Snapshot:

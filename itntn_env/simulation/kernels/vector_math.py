@@ -71,7 +71,7 @@ def asin(x: float) -> float:
 
 
 @inlined
-def _split(x: float) -> tuple[int, float]:
+def _split(x: float) -> tuple[np.int64, float]:
     """x as 2^exponent × a mantissa between 1 / √2 and √2."""
     bits = np.float64(x).view(np.int64)
     exponent = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS

@@ -56,4 +56,5 @@ class Site:
         """Earth-fixed states as east, north and up from this point."""
         vectors = (states - [*self.position_m, 0, 0, 0]).reshape(-1, 3)
         # Not a matrix product, whose rounding would depend on how many states there are.
-        return sum(vectors[:, [i]] * self._axes[:, i] for i in range(3)).reshape(-1, 6)
+        x, y, z = (vectors[:, [i]] * self._axes[:, i] for i in range(3))
+        return (x + y + z).reshape(-1, 6)
