@@ -95,7 +95,8 @@ def scenario_code(scenarios: Iterable[Scenario], imports: Sequence[str] = ()) ->
 
 def compare_code(earlier: Mapping[str, str], now: Mapping[str, str]) -> tuple[list[str], list[str]]:
     """The descriptions of what has changed, and of what cannot be checked."""
-    changed, unchecked = [], []
+    changed: list[str] = []
+    unchecked: list[str] = []
     for description, new in now.items():
         old = earlier.get(description, UNCHECKED)
         if new.startswith(UNCHECKED) or old.rpartition(":")[0] != new.rpartition(":")[0]:

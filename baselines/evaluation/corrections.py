@@ -3,7 +3,6 @@
 Such a folder has digests of the user's files, but none of the code that was loaded.
 """
 
-import json
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -44,6 +43,6 @@ def scenario_doubt(scenario: Scenario) -> str | None:
 def _is_recurrent(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
-            return "_last_lstm_states" in json.loads(archive.read("data"))
-    except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+            return b"lstm_actor." in archive.read("policy.pth")  # among the weights' names
+    except (OSError, KeyError, zipfile.BadZipFile):
         return False

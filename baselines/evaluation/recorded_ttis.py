@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from baselines.evaluation.code_checks import combine
 from baselines.evaluation.episode import Task
@@ -87,7 +88,7 @@ class RecordedTTIs:
         return self._folder / f"{combine(task, self._digest_of(task.policy))}.npz"
 
 
-def _quantiles(parts: list[Floats]) -> Floats:
+def _quantiles(parts: list[NDArray[np.float32]]) -> Floats:
     values = np.concatenate(parts)
     return np.quantile(values, SHARES, method="inverted_cdf") if len(values) else values
 

@@ -49,9 +49,9 @@ def print_table(
 
 
 def show(table: Table, console: Console | None = None) -> None:
-    width = MAX_WIDTH
-    if console or (console := Console()).is_terminal or "COLUMNS" in os.environ:
-        width = min(console.width, MAX_WIDTH)
+    has_width = console is not None or "COLUMNS" in os.environ
+    console = console or Console()
+    width = min(console.width, MAX_WIDTH) if has_width or console.is_terminal else MAX_WIDTH
     for line in _lines(table, width, console.encoding.startswith("utf")):
         console.print(line.rstrip(), markup=False, highlight=False, emoji=False, soft_wrap=True)
 

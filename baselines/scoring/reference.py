@@ -55,10 +55,10 @@ class Entry(BaseModel):
     @classmethod
     def of(cls, results: Results, label: str) -> Self:
         specs = results.runs[label]
-        kind = "rule" if specs[0].partition(":")[0] in BASELINES else "agent"
+        is_baseline = specs[0].partition(":")[0] in BASELINES
         tables = {metric: results.run_samples(label, metric) for metric in _KEPT_METRICS}
         return cls(
-            kind="planner" if label in results.planners else kind,
+            kind="planner" if label in results.planners else "rule" if is_baseline else "agent",
             specs=specs,
             solver="+".join(results.solvers(label)) or None,
             versions={k: v for k, v in installed_versions().items() if k != "itntn-env source"},

@@ -18,7 +18,7 @@ from baselines.evaluation.versions import installed_versions
 from itntn_env import load_scenario
 from itntn_env.errors import InputError
 from tests.evaluation import loopback_cluster
-from tests.evaluation.support import numbers, saved_episodes, wait_until
+from tests.evaluation.support import ROOT, numbers, saved_episodes, wait_until
 
 pytest.importorskip("ray")
 
@@ -28,6 +28,24 @@ import itntn_env
 @itntn_env.register_path_loss("flat")
 def flat(links, loss_db):
     return 0 * links.distance_m + loss_db
+"""
+# As in a notebook, nothing here has a file that a node could import.
+NOTEBOOK = """
+import sys, itntn_env
+from baselines.evaluation import Experiment, run_experiment
+
+SCALE = 3
+itntn_env.register_link_value("scaled")(lambda problem: SCALE * problem.value)
+itntn_env.register_reward("fewer")(lambda problem, outcome: outcome.reward - outcome.bbus.sum())
+itntn_env.register_metric("most")(lambda problem, outcome: outcome.bbus.max())
+reward = {"link_value": {"model": "scaled"}, "objective": {"model": "fewer"}}
+experiment = Experiment(
+    overrides={"reward": reward, "metrics": ["most"]},
+    policies={"mine": lambda problem: [SCALE] * problem.users, "rule": "greedy"},
+    episodes=2,
+    steps=2,
+)
+print(*(run_experiment(experiment, ray=ray).to_json() for ray in (None, sys.argv[1])), sep="|")
 """
 # On a cluster it signs in. The doomed node finishes one episode and hangs in its next, while the
 # other waits for that, so the node is always lost with work both done and under way.
@@ -122,6 +140,12 @@ def test_cluster_gives_the_local_numbers_with_no_shared_disk_and_a_lost_node(
         assert not Path(source).is_relative_to(code)
         assert threads == "1"
         assert Path(source).exists() == (node == cluster.nodes[1])  # only a lost node leaves files
+
+    command = [sys.executable, "-c", NOTEBOOK, cluster.address]
+    printed = subprocess.check_output(command, cwd=ROOT, env=cluster.variables, text=True)
+    here, there = map(numbers, printed[printed.index('{\n  "version"') :].split("|"))
+    assert here == there
+    assert here[0]["metrics"]["most"]["mean"] > 0
 
 
 def pack(*policies):

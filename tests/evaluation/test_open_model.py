@@ -78,6 +78,16 @@ def test_functions_that_were_registered_here_reach_the_workers():
     assert numbers(there) == numbers(here)
 
 
+@pytest.mark.usefixtures("_registered", "no_figures")
+def test_a_record_does_not_call_an_own_objective_again(tmp_path):
+    ttis = []
+    itntn_env.register_reward("served")(lambda problem, outcome: ttis.append(problem.tti) or 0)
+    experiment = Experiment(overrides=OWN, policies=["rua"], episodes=1, steps=3)
+    run_experiment(experiment, out=tmp_path, record=True, progress=False)
+    assert ttis == [0, 0, 1, 2]  # the first is the warm-up
+    assert {"sbs", "mmtc"} <= {*pd.read_csv(tmp_path / "ttis.csv.gz")[["tier", "service"]].stack()}
+
+
 @pytest.mark.usefixtures("_registered")
 def test_a_metric_may_not_take_a_columns_name():
     with pytest.raises(InputError, match="has a column 'seed'"):

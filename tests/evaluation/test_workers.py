@@ -1,9 +1,11 @@
 import json
 import os
 import signal
+from types import SimpleNamespace
 
 import pytest
 
+from baselines.evaluation import processes
 from tests.evaluation.support import ROOT, numbers, own, saved_episodes, wait_until
 
 pytestmark = pytest.mark.slow
@@ -91,3 +93,22 @@ def test_policy_that_raises_in_a_worker_is_placed(evaluate, monkeypatch):
     assert status == 2
     assert "Fragile' failed at seed 0, TTI 2: ZeroDivisionError" in err
     assert "Traceback" not in err
+
+
+def test_workers_run_their_exit_handlers_even_when_they_are_stopped(
+    evaluate, tmp_path, monkeypatch
+):
+    """That is where a solver hands back its licence token."""
+    monkeypatch.setenv("SIGN_IN", str(tmp_path))
+    status, _, err = evaluate("--policies", own("Tidy"), "--episodes", 2, "--jobs", 2)
+    assert (status, "no luck" in err) == (2, True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["left", "left"]
+
+
+def test_no_wait_takes_more_pipes_than_windows_allows(monkeypatch):
+    waits = []
+    monkeypatch.setattr(processes, "wait", lambda pipes, timeout: waits.append((pipes, timeout)))
+    processes._wait_for_any([SimpleNamespace(pipe=number) for number in range(128)])
+    ((pipes, timeout_s),) = waits
+    assert len(pipes) <= 63
+    assert timeout_s < 0.1

@@ -1,11 +1,13 @@
 """Policies as a user would write them. Environment variables, which workers inherit, steer some."""
 
+import atexit
 import ctypes
 import logging
 import os
 import random
 import signal
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +68,21 @@ class Fragile:
                 threading.Event().wait()
             raise ZeroDivisionError("no luck")
         return best_link(problem)
+
+
+class Tidy:
+    """Signs in, and out at its process's exit. Seed 0 raises once seed 1 is busy for good."""
+
+    def reset(self, seed):
+        folder = Path(os.environ["SIGN_IN"])
+        atexit.register((folder / str(seed)).write_text, "left")
+        (folder / str(seed)).touch()
+        while seed == 1 or not (folder / "1").exists():
+            time.sleep(0.05)
+        raise ZeroDivisionError("no luck")
+
+    def __call__(self, problem):
+        return nobody(problem)
 
 
 class Bounded:
