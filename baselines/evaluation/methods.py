@@ -5,7 +5,7 @@ import copy
 import glob
 import inspect
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import baselines
@@ -69,15 +69,14 @@ def _labelled(policies: Policies) -> Iterator[tuple[str | None, Any]]:
             "policies must be a list of specs such as 'ga' or 'module:callable', or a mapping "
             f"from labels to specs or callables, not {policies!r}"
         )
-    pairs: Iterable[tuple[str | None, Any]]
     pairs = policies.items() if isinstance(policies, Mapping) else map(_split_label, policies)
     for label, sources in pairs:
         if label is not None or isinstance(policies, Mapping):
             _check_label(label)
-        is_list = label is not None and isinstance(sources, list | tuple)
-        if is_list and not sources:
+        runs = sources if label is not None and isinstance(sources, list | tuple) else [sources]
+        if not runs:
             raise InputError(f"the label '{label}' has no policies")
-        for source in sources if is_list else [sources]:
+        for source in runs:
             for each in _expanded(source):
                 yield label, each
 

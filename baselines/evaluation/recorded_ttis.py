@@ -90,7 +90,7 @@ class RecordedTTIs:
 
 def _quantiles(parts: list[NDArray[np.float32]]) -> Floats:
     values = np.concatenate(parts)
-    return np.quantile(values, SHARES, method="inverted_cdf") if len(values) else values
+    return np.quantile(values, SHARES, method="inverted_cdf") if len(values) else np.zeros(0)
 
 
 def _columns(recording: Recording, scenario: Scenario) -> Recording:

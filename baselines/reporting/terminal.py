@@ -52,8 +52,9 @@ def show(table: Table, console: Console | None = None) -> None:
     has_width = console is not None or "COLUMNS" in os.environ
     console = console or Console()
     width = min(console.width, MAX_WIDTH) if has_width or console.is_terminal else MAX_WIDTH
-    for line in _lines(table, width, console.encoding.startswith("utf")):
-        console.print(line.rstrip(), markup=False, highlight=False, emoji=False, soft_wrap=True)
+    # One block, since a notebook makes an output of each call.
+    text = "\n".join(map(str.rstrip, _lines(table, width, console.encoding.startswith("utf"))))
+    console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def _lines(table: Table, width: int, is_unicode: bool) -> Iterator[str]:

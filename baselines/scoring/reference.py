@@ -83,15 +83,9 @@ class Reference(BaseModel):
 
     @property
     def best_rule(self) -> str:
-        """The rule with the highest mean return. Among equals, the quickest."""
-        rules = {name: entry for name, entry in self.policies.items() if entry.kind == "rule"}
-        return max(
-            rules,
-            key=lambda name: (
-                round(float(rules[name].samples().mean()), 7),
-                -rules[name].samples("decision_ms").mean(),
-            ),
-        )
+        """The rule with the highest mean return. Among equals, the one that was stored first."""
+        rules = (name for name, entry in self.policies.items() if entry.kind == "rule")
+        return max(rules, key=lambda name: round(float(self.policies[name].samples().mean()), 7))
 
     @property
     def bound(self) -> Floats:

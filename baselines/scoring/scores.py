@@ -116,7 +116,7 @@ def stored_scores(reference: Reference) -> list[Score]:
         )
         for name, entry in reference.policies.items()
     ]
-    return sorted(scores, key=lambda score: -score.metrics["reward"].mean)
+    return sorted(scores, key=lambda score: -round(score.metrics["reward"].mean, 7))
 
 
 def intervals(samples: Mapping[str, Floats], reference: Reference) -> dict[str, Interval]:

@@ -1,6 +1,7 @@
 import json
 import math
 import random
+import weakref
 from types import SimpleNamespace
 
 import gymnasium as gym
@@ -8,8 +9,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import baselines
 from baselines.evaluation import Experiment, mean_interval, run_experiment, run_experiments
+from baselines.evaluation.episode import EpisodeRunner, Task
 from baselines.evaluation.intervals import ratio_interval
+from itntn_env import load_scenario
 from itntn_env.errors import InputError
 from itntn_env.metrics import METRICS
 from tests.evaluation import user_policies
@@ -173,3 +177,14 @@ def test_sweeping_a_section_named_like_a_metric_keeps_both():
 def test_mistakes_in_python(swept, ask, message):
     with pytest.raises(InputError, match=message):
         ask(swept)
+
+
+def test_no_policy_outlives_its_episode_so_a_solvers_licence_is_returned():
+    made = []
+
+    def make(spec):
+        made.append(weakref.ref(policy := baselines.make(spec)))
+        return policy
+
+    EpisodeRunner(make).run(Task("", "ilp", 0, False), load_scenario("small"))
+    assert [policy() for policy in made] == [None, None]  # the first played the warm-up
