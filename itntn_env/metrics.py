@@ -45,13 +45,17 @@ JAIN_FAIRNESS = _declare("jain_fairness", "Jain's fairness index", probability=T
 FIRST_SERVICE_ACCEPTANCE = len(BUILT_IN)
 
 SERVICE_LABELS = {"eurllc": "euRLLC", "ldhmc": "LDHMC", "fembb": "feMBB"}
-_ACCEPTANCE_PREFIX = "acceptance_"
+ACCEPTANCE_PREFIX = "acceptance_"
+
+
+def is_built_in(name: str) -> bool:
+    return name.startswith(ACCEPTANCE_PREFIX) or any(name == each.name for each in BUILT_IN)
 
 
 def _columns(services: tuple[str, ...], calls: bool, listed: tuple[str, ...]) -> dict[str, int]:
     built_in = {metric.name: column for column, metric in enumerate(BUILT_IN)}
-    own = [name for name in listed if name not in built_in]
-    by_service = [_ACCEPTANCE_PREFIX + name for name in services]
+    own = [name for name in listed if not is_built_in(name)]
+    by_service = [ACCEPTANCE_PREFIX + name for name in services]
     every = built_in | {name: len(BUILT_IN) + i for i, name in enumerate([*by_service, *own])}
     usual = list(built_in)[: JAIN_FAIRNESS if calls else ARRIVALS]
     usual[ACCEPTANCE + 1 : ACCEPTANCE + 1] = by_service
@@ -72,14 +76,10 @@ def names(scenario: Scenario) -> tuple[str, ...]:
     return tuple(columns(scenario))
 
 
-def is_built_in(name: str) -> bool:
-    return name.startswith(_ACCEPTANCE_PREFIX) or any(name == each.name for each in BUILT_IN)
-
-
 def describe(name: str) -> Metric:
     """How to show any key of ``info``. A user's own metric is labelled with its name."""
-    if name.startswith(_ACCEPTANCE_PREFIX):
-        service = name.removeprefix(_ACCEPTANCE_PREFIX)
+    if name.startswith(ACCEPTANCE_PREFIX):
+        service = name.removeprefix(ACCEPTANCE_PREFIX)
         return Metric(name, f"{SERVICE_LABELS.get(service, service)} acceptance ratio", 3, True)
     return next((metric for metric in BUILT_IN if metric.name == name), Metric(name, name))
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from itntn_env import Problem, Scenario
 from itntn_env.errors import InputError
-from itntn_env.simulation.scoring import _score_links
+from itntn_env.simulation.scoring import score_links
 
 MAX_ROWS = 20_000_000
 MAX_EPISODE_ROWS = 2_000_000  # an episode is held in memory until it ends
@@ -24,7 +24,7 @@ class Recorder:
         self._rows: defaultdict[str, list[ArrayLike]] = defaultdict(list)
 
     def add(self, problem: Problem, action: ArrayLike) -> None:
-        outcome = _score_links(problem, action)  # a user's objective is called only by the step
+        outcome = score_links(problem, action)  # a user's objective is called only by the step
         served, column = outcome.served_by > 0, outcome.served_by - 1
         tier = np.where(served, problem.tier[column], -1)
         tiers = len(problem.tier_names)

@@ -11,6 +11,7 @@ from itntn_env.scenario.section import BadKeyError
 from itntn_env.scenario.yaml_text import KeyPath
 
 _MOST_SHOWN = 5
+_KEYS_OF_MODELS = ("mobility", "noise", "path_loss", "traffic", "link_value", "objective")
 _PLAIN_WORDS = {
     "model_type": "should be a mapping of keys",
     "dict_type": "should be a mapping of keys",
@@ -69,6 +70,19 @@ def _reason(finding: ErrorDetails) -> str:
     if kind == "less_than_equal" and isinstance(given, int | float) and given < 1e300:
         return f"{given:,.15g} is over the limit, {finding['ctx']['le']:,.10g}"
     reason = f"{_PLAIN_WORDS.get(kind, finding['msg'].removeprefix('Input '))}, not {shown}"
-    if isinstance(given, str) and re.fullmatch(r"[-+]?[\d., ]*\d[\d., ]*", given):
+    if (
+        kind in ("model_type", "unknown_model")
+        and isinstance(given, str)
+        and _takes_a_model(finding)
+    ):
+        reason += f" (write {{model: {given}}})"
+    elif kind == "tuple_type" and isinstance(given, str):
+        reason += f" (write [{given}])"
+    elif isinstance(given, str) and re.fullmatch(r"[-+]?[\d., ]*\d[\d., ]*", given):
         reason += " (write numbers with a decimal point, and no quotes or separators)"
     return reason
+
+
+def _takes_a_model(finding: ErrorDetails) -> bool:
+    keys = [str(part) for part in finding["loc"] if not _is_union_tag(str(part))]
+    return bool(keys) and keys[-1] in _KEYS_OF_MODELS

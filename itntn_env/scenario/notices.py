@@ -3,22 +3,36 @@
 import logging
 from collections import Counter
 
+from itntn_env.errors import suggest
 from itntn_env.scenario.schema import Scenario
 
 logger = logging.getLogger(__name__)
 
 
 def give_notices(scenario: Scenario) -> None:
-    """Warn of nodes that jam each other, which lowers every rate with no other sign."""
+    """Warn of interference that is there, or missing, with no other sign than the rates."""
+    _warn_of_unshared_spectrum(scenario)
+    _warn_of_stacked_nodes(scenario)
+    _warn_of_shared_slots(scenario)
+
+
+def _warn_of_unshared_spectrum(scenario: Scenario) -> None:
+    """A mistyped name would otherwise leave the tier alone in its band."""
+    spectra = {name: tier.spectrum or name for name, tier in scenario.tiers}
+    for name, spectrum in spectra.items():
+        others = [each for other, each in spectra.items() if other != name]
+        if spectrum != name and spectrum not in others:
+            logger.warning(
+                "tiers.%s.spectrum: no other tier is on '%s', so none interferes with this one; "
+                "if you meant to share a band, %s",
+                *(name, spectrum, suggest(spectrum, others)),
+            )
+
+
+def _warn_of_stacked_nodes(scenario: Scenario) -> None:
     spots: dict[tuple[object, ...], str] = {}
     for name, tier in scenario.tiers:
         if tier.orbits is not None:
-            if tier.count > tier.reuse:
-                logger.warning(
-                    "tiers.%s: %d slots share %d channel%s, so satellites that serve the area jam "
-                    "each other; set tiers.%s.reuse to %d to give each its own",
-                    *(name, tier.count, tier.reuse, "s" * (tier.reuse > 1), name, tier.count),
-                )
             continue
         places = [
             (tier.spectrum or name, index % tier.reuse, x_m, y_m, tier.height_m)
@@ -34,3 +48,23 @@ def give_notices(scenario: Scenario) -> None:
                 *(name, who, name),
             )
         spots |= dict.fromkeys(places, name)
+
+
+def _warn_of_shared_slots(scenario: Scenario) -> None:
+    """Every satellite in orbit points its beam at the same area."""
+    first_on_spectrum: dict[str, str] = {}
+    for name, tier in scenario.tiers:
+        if tier.orbits is None or not tier.count:
+            continue
+        if tier.count > tier.reuse:
+            logger.warning(
+                "tiers.%s: %d slots share %d channel%s, so satellites that serve the area jam "
+                "each other; set tiers.%s.reuse to %d to give each its own",
+                *(name, tier.count, tier.reuse, "s" * (tier.reuse > 1), name, tier.count),
+            )
+        if (first := first_on_spectrum.setdefault(tier.spectrum or name, name)) != name:
+            logger.warning(
+                "tiers.%s: its slots share channels with those of %s, so satellites that serve "
+                "the area jam each other; give it a spectrum of its own to prevent that",
+                *(name, first),
+            )

@@ -1,6 +1,7 @@
 """Users' own models and functions, registered by name from their code."""
 
 import inspect
+import re
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -14,6 +15,9 @@ from itntn_env.errors import ScenarioError, suggest
 from itntn_env.scenario.section import BadKeyError
 
 Model = TypeVar("Model", bound=Callable[..., Any])
+
+# Keys of ``info`` that Gymnasium's wrappers and the other views use.
+_OTHER_INFO = re.compile("_.*|episode|final_obs|final_info|served_by|refusal")
 
 
 @dataclass(frozen=True)
@@ -44,14 +48,18 @@ class Registry:
 
     kind: str
     built_in: tuple[str, ...]
-    leading_arguments: int  # those that the simulator passes, before the scenario's parameters
+    arguments: tuple[str, ...]  # what the simulator passes, before the scenario's parameters
     models: dict[str, Callable[..., Any]] = field(default_factory=dict)
 
     def register(self, name: str) -> Callable[[Model], Model]:
+        if callable(name):
+            raise ScenarioError('the decorator needs a name, as in @register_...("my_model")')
         if not isinstance(name, str) or not name or name in self.built_in:
             raise ScenarioError(f"a {self.kind} model needs a name of its own, not {name!r}")
 
         def add(model: Model) -> Model:
+            if not callable(model):
+                raise ScenarioError(f"'{name}' should be a function or a class, not {model!r:.60}")
             self.models[name] = model
             return model
 
@@ -72,7 +80,7 @@ class Registry:
             signature = inspect.signature(self.find(name))
         except ScenarioError as error:
             raise BadKeyError("model", str(error)) from None
-        settable = list(signature.parameters.values())[self.leading_arguments :]
+        settable = list(signature.parameters.values())[len(self.arguments) :]
         names = [each.name for each in settable]
         takes_any = any(each.kind is each.VAR_KEYWORD for each in settable)
         for key, value in parameters.items():
@@ -81,18 +89,17 @@ class Registry:
             if isinstance(value, float) and not np.isfinite(value):
                 raise BadKeyError(key, f"should be a finite number, not {value}")
         try:
-            signature.bind(*[None] * self.leading_arguments, **parameters)
+            signature.bind(*self.arguments, **parameters)
         except TypeError as error:
-            raise BadKeyError("model", f"'{name}' is {error}") from None
+            call = ", ".join([*self.arguments, *(f"{key}=..." for key in parameters)])
+            raise BadKeyError("model", f"'{name}' cannot be called as f({call}): {error}") from None
 
 
-MOBILITY = Registry("mobility", ("random_walk", "gauss_markov", "trace"), leading_arguments=0)
-PATH_LOSS = Registry(
-    "path-loss", ("macro", "air_to_ground", "satellite", "tr38811"), leading_arguments=1
-)
-LINK_VALUE = Registry("link-value", ("paper", "demand"), leading_arguments=1)
-REWARD = Registry("reward", (), leading_arguments=2)
-METRIC = Registry("metric", ("jain_fairness",), leading_arguments=2)
+MOBILITY = Registry("mobility", ("random_walk", "gauss_markov", "trace"), ())
+PATH_LOSS = Registry("path-loss", ("macro", "air_to_ground", "satellite", "tr38811"), ("link",))
+LINK_VALUE = Registry("link-value", ("paper", "demand"), ("problem",))
+REWARD = Registry("reward", (), ("problem", "outcome"))
+METRIC = Registry("metric", tuple(each.name for each in metrics.BUILT_IN), ("problem", "outcome"))
 REGISTRIES = {each.kind: each for each in (MOBILITY, PATH_LOSS, LINK_VALUE, REWARD, METRIC)}
 
 
@@ -121,7 +128,7 @@ def register_reward(name: str) -> Callable[[Model], Model]:
 
 def register_metric(name: str) -> Callable[[Model], Model]:
     """Decorate a function from a `Problem` and an `Outcome` to a number, or None to skip a TTI."""
-    if isinstance(name, str) and metrics.is_built_in(name):
+    if isinstance(name, str) and (metrics.is_built_in(name) or _OTHER_INFO.fullmatch(name)):
         raise ScenarioError(f"a metric needs a name of its own, and {name!r} is taken")
     return METRIC.register(name)
 

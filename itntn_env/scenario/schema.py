@@ -12,6 +12,7 @@ from itntn_env import limits
 from itntn_env.data.elements import ElementSets
 from itntn_env.data.placement import Placement
 from itntn_env.errors import suggest
+from itntn_env.metrics import ACCEPTANCE_PREFIX, is_built_in
 from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility, load_placement
 from itntn_env.scenario.like import restate_differences
 from itntn_env.scenario.models import (
@@ -123,7 +124,7 @@ class Scenario(Section):
             if name in names[:index]:
                 raise ValueError(f"'{name}' is listed twice")
             try:
-                if name not in METRIC.built_in:
+                if not is_built_in(name):
                     METRIC.check(name, {})
             except BadKeyError as error:
                 raise ValueError(str(error)) from None
@@ -145,6 +146,10 @@ class Scenario(Section):
                         f"is {mean_s:g} s, shorter than a TTI (episode.tti_s is "
                         f"{self.episode.tti_s:g} s)",
                     )
+        of_services = [ACCEPTANCE_PREFIX + name for name in self.service_names]
+        for name in self.metrics:
+            if name.startswith(ACCEPTANCE_PREFIX) and name not in of_services:
+                raise BadKeyError("metrics", f"cannot hold '{name}'; {suggest(name, of_services)}")
         return self
 
     @model_validator(mode="after")
@@ -180,8 +185,8 @@ class Scenario(Section):
         self._check_sizes()
         for name, tier in self.tiers:
             if isinstance(tier.orbits, Elements):
-                elements = held.elements.get(name) if held else None
-                self._elements[name] = load_elements(tier.orbits, elements)
+                known = (*(held.elements.values() if held else ()), *self._elements.values())
+                self._elements[name] = load_elements(tier.orbits, *known)
         return self
 
     def _check_sizes(self) -> None:
@@ -260,7 +265,7 @@ class Scenario(Section):
         sections = [self.mobility, self.reward.link_value, self.reward.objective]
         sections += [tier.path_loss for _, tier in self.tiers]
         used = [(each.registry, each.model) for each in sections if isinstance(each, OwnModel)]
-        used += [(METRIC, name) for name in self.metrics if name not in METRIC.built_in]
+        used += [(METRIC, name) for name in self.metrics if not is_built_in(name)]
         found = {(registry.kind, name): registry.find(name) for registry, name in used}
         return [(kind, name, model) for (kind, name), model in found.items()]
 

@@ -47,7 +47,7 @@ def build_network(scenario: Scenario) -> tuple[Network, ProblemConstants]:
         waypoints=waypoints(scenario.placement.trace),
     )
     link_value, objective = scenario.reward.link_value, scenario.reward.objective
-    own_metrics = [name for name in scenario.metrics if name not in METRIC.built_in]
+    own_metrics = [name for name in scenario.metrics if not metrics.is_built_in(name)]
     constants = ProblemConstants(
         capacity=network.capacity,
         tier=by_node["index"],

@@ -23,7 +23,7 @@ _kernel: Callable[..., None] | None = None
 
 
 def score(problem: Problem, action: ArrayLike) -> Outcome:
-    outcome = _score_links(problem, action)
+    outcome = score_links(problem, action)
     if problem.own_objective is None and not problem.own_metrics:
         return outcome
     # Users' functions get a problem without them, so that they may score other actions on it.
@@ -55,7 +55,7 @@ def unchecked(kind: type[Any], fields: dict[str, Any]) -> Any:
     return made
 
 
-def _score_links(problem: Problem, action: ArrayLike) -> Outcome:
+def score_links(problem: Problem, action: ArrayLike) -> Outcome:
     """The outcome whose reward is the sum of the served links' values, plus the offset."""
     global _kernel
     users, nodes = problem.value.shape

@@ -119,10 +119,18 @@ def test_any_name_works(name):
         ({"tiers.lap.count": 3}, "tiers.lap.ring_radius_m"),
         ({"tiers.lap": {"count": 3, "reuse": 2}}, "2 nodes stand on one spot"),
         ({"tiers.b": {"like": "hap", "spectrum": "hap"}}, "those of hap stand on one spot"),
+        ({"tiers.b": {"like": "mbs", "spectrum": "mbss"}}, "share a band, did you mean 'mbs'"),
         ({"tiers.hap": {"count": 2, "reuse": 2}}, None),
         ({"tiers.hap": {"count": 2, "ring_radius_m": 1500}}, None),
     ],
 )
-def test_nodes_that_jam_each_other_on_one_spot_get_a_notice(overrides, notice, caplog):
+def test_interference_that_is_unlikely_to_be_meant_gets_a_notice(overrides, notice, caplog):
     load_scenario("paper", overrides)
     assert notice in caplog.text if notice else not caplog.text
+
+
+def test_two_shells_on_one_spectrum_get_a_notice(caplog):
+    load_scenario("constellation", {"tiers.meo": {"like": "leo", "height_m": 8e6}})
+    assert not caplog.text
+    load_scenario("constellation", {"tiers.meo": {"like": "leo", "spectrum": "leo"}})
+    assert "tiers.meo: its slots share channels with those of leo" in caplog.text

@@ -40,6 +40,7 @@ def faulty(problem, outcome=None, fault="raise"):
 itntn_env.register_link_value("own_faulty")(faulty)
 itntn_env.register_reward("own_faulty")(faulty)
 itntn_env.register_metric("own_faulty")(faulty)
+itntn_env.register_reward("own_lone")(lambda problem: 0)
 itntn_env.register_link_value("own_sticky")(lambda p: p.value + p.handoff)
 itntn_env.register_link_value("own_growing")(lambda p: p.value * 1000.0**p.tti)
 
@@ -139,6 +140,10 @@ def test_a_faulty_function_is_named(key, fault, message):
     [
         ({"metrics": ["own_faulty"]}, "metric function 'own_faulty' raised"),
         ({"metrics": ["jain"]}, "metrics: unknown metric model 'jain'"),
+        ({"metrics": ["acceptance_mmtc"]}, "metrics: cannot hold 'acceptance_mmtc'"),
+        ({"metrics": "jain_fairness"}, r"write \[jain_fairness\]"),
+        ({"reward.link_value": "demand"}, "write {model: demand}"),
+        ({"reward.objective": {"model": "own_lone"}}, r"cannot be called as f\(problem, outcome\)"),
         ({"metrics": ["own_served"] * 2}, "listed twice"),
         ({"reward.objective": {"model": "own_sqare"}}, "did you mean 'own_square'"),
         ({"reward.link_value": {"model": "own_rate", "facter": 2}}, "link_value.facter: unknown"),
@@ -149,7 +154,7 @@ def test_mistakes_name_the_key(overrides, message):
         list(problems("small", overrides))
 
 
-@pytest.mark.parametrize("name", ["reward", "acceptance_mmtc", "jain_fairness"])
+@pytest.mark.parametrize("name", ["reward", "acceptance_mmtc", "jain_fairness", "episode", "_x"])
 def test_a_metric_cannot_take_a_built_in_name(name):
     with pytest.raises(ScenarioError, match="a name of its own"):
         itntn_env.register_metric(name)
@@ -159,3 +164,16 @@ def test_a_value_that_depends_on_past_actions_cannot_be_previewed():
     scenario = itntn_env.load_scenario("vehicles", {"reward.link_value": {"model": "own_sticky"}})
     with pytest.raises(PolicyError, match="'own_sticky' depends on earlier actions"):
         itntn_env.preview_episode(scenario, 0)
+
+
+def test_listing_a_metric_that_is_always_there_changes_nothing():
+    listed = {"metrics": ["throughput_bps", "acceptance_fembb"]}
+    mine, plain = (next(problems("small", each)).score(np.full(6, 4)) for each in (listed, {}))
+    assert mine.metrics == plain.metrics
+
+
+def test_a_decorator_that_is_misused_says_so():
+    with pytest.raises(ScenarioError, match="needs a name, as in"):
+        itntn_env.register_link_value(own_rate)
+    with pytest.raises(ScenarioError, match="should be a function"):
+        itntn_env.register_link_value("three")(3)
