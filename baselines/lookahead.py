@@ -34,6 +34,7 @@ class Lookahead(Rule):
         "horizon": [0, 1, 2, 4, 8, 16, 32],
         "discount": [0.5, 0.7, 0.85, 1],
     }
+    WHILE_TUNING: ClassVar[dict[str, Any]] = {"solver": "price"}
 
     def __init__(
         self,

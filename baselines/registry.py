@@ -36,7 +36,13 @@ BASELINES = {
     "least-loaded": "baselines.handover:LeastLoaded",
     "a3": "baselines.handover:A3",
     "guard": "baselines.handover:GuardChannel",
+    "bid-price": "baselines.bid_price:BidPrice",
 }
+# The baselines that `python -m baselines.tune` can tune.
+RULES = (
+    *("max-elevation", "max-dwell", "least-loaded", "a3", "guard"),
+    *("hysteresis", "lookahead", "bid-price"),
+)
 SHIPPED_AGENTS = ("agent", "agent-vehicles")
 AGENT_FILES = ("agent.json", "agent.npz")  # all that is loaded from a training run's folder
 DEFAULT_POLICIES = ("ga", "ga-soop", "ilp", "price", "greedy", "rua")

@@ -3,9 +3,11 @@
 import inspect
 from collections.abc import Collection, Mapping
 from functools import cache
-from typing import Any, ClassVar, NamedTuple
+from pathlib import Path
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import yaml
+from pydantic import BaseModel, ValidationError
 
 from baselines.policy import Baseline
 from itntn_env import Problem
@@ -14,7 +16,6 @@ from itntn_env.errors import PolicyError
 from itntn_env.scenario.loading import CONFIGS_FOLDER
 
 TUNED_FOLDER = CONFIGS_FOLDER / "rules"
-TUNED_FORMAT = 1
 
 
 class Between(NamedTuple):
@@ -33,6 +34,7 @@ class Rule(Baseline):
 
     # What `python -m baselines.tune` tries for each parameter: a list of values, or a range.
     SEARCH: ClassVar[Mapping[str, list[Any] | Between]]
+    WHILE_TUNING: ClassVar[Mapping[str, Any]] = {}  # parameters that make the episodes quicker
 
     def __init__(self) -> None:
         super().__init__()
@@ -57,17 +59,36 @@ class Rule(Baseline):
         raise NotImplementedError
 
 
+class TunedRule(BaseModel):
+    parameters: dict[str, Any]
+    # Per TTI, on the episodes used for tuning.
+    reward: float
+    general_reward: float
+    episodes: int
+
+
+class TunedTask(BaseModel):
+    """A file in ``configs/rules``."""
+
+    version: Literal[1] = 1
+    task_fingerprint: str
+    rules: dict[str, TunedRule] = {}
+
+
+def read_tuned_task(path: Path) -> TunedTask:
+    try:
+        return TunedTask.model_validate(yaml.safe_load(path.read_bytes()))
+    except (yaml.YAMLError, ValidationError):
+        raise PolicyError(f"{path} is not a file of tuned rules in format version 1") from None
+
+
 def tuned_parameters(name: str, task_fingerprint: str) -> dict[str, Any]:
     """A rule's shipped parameters for a task. They are empty if it was not tuned for that task."""
-    return dict(_tuned_rules().get(task_fingerprint, {}).get(name, {}).get("parameters", {}))
+    tuned = _shipped_rules().get(task_fingerprint, {}).get(name)
+    return {} if tuned is None else dict(tuned.parameters)
 
 
 @cache
-def _tuned_rules() -> dict[str, dict[str, Any]]:
-    rules = {}
-    for path in sorted(TUNED_FOLDER.glob("*.yaml")):
-        content = yaml.safe_load(path.read_bytes())
-        if not isinstance(content, dict) or content.get("version") != TUNED_FORMAT:
-            raise PolicyError(f"{path} is not a file of tuned rules, version {TUNED_FORMAT}")
-        rules[content["task_fingerprint"]] = content["rules"]
-    return rules
+def _shipped_rules() -> dict[str, dict[str, TunedRule]]:
+    tasks = map(read_tuned_task, sorted(TUNED_FOLDER.glob("*.yaml")))
+    return {task.task_fingerprint: task.rules for task in tasks}

@@ -1,0 +1,125 @@
+"""Finding a rule's best parameters for a scenario, by playing episodes."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.evaluation.progress import counting
+from baselines.registry import make
+from baselines.rule import Between, Rule
+from itntn_env import ITNTNEnv, Scenario
+from itntn_env.arrays import Floats
+from itntn_env.errors import InputError, PolicyError
+
+FIRST_SEED, END_SEED = 500_000, 600_000  # kept for tuning, and far from the suite's seeds
+
+_MOST_SWEEPS = 3
+_POPULATION = 20
+_FIRST_SPREAD, _LAST_SPREAD = 0.15, 0.06  # as shares of each parameter's range
+
+Parameters = dict[str, Any]
+
+
+class Tuned(NamedTuple):
+    parameters: Parameters
+    # Per TTI, over the episodes on which the choice was made, so both flatter the rule a little.
+    reward: float
+    general_reward: float  # with the rule's general defaults
+    episodes: int  # played in all
+
+
+def tune(
+    name: str,
+    scenario: Scenario,
+    episodes: int = 16,
+    generations: int = 40,
+    *,
+    progress: bool = False,
+) -> Tuned:
+    """Search the values that the rule lists in its ``SEARCH``, from its general defaults.
+
+    Lists of values are searched one parameter at a time, each on the same ``episodes``. Ranges are
+    searched by an evolution strategy, for ``generations``. The defaults stay unless they are beaten.
+    """
+    if episodes < 1 or generations < 1 or episodes + generations > END_SEED - FIRST_SEED:
+        raise InputError(
+            "episodes and generations must each be at least 1, and together at most "
+            f"{END_SEED - FIRST_SEED:,}"
+        )
+    rule = make(name)
+    if not isinstance(rule, Rule) or ":" in name:
+        raise PolicyError(f"'{name}' is not the plain name of a rule, so it cannot be tuned")
+    signature = inspect.signature(type(rule)).parameters
+    general = {key: signature[key].default for key in rule.SEARCH}
+    ranges = {key: span for key, span in rule.SEARCH.items() if isinstance(span, Between)}
+    lists = {key: values for key, values in rule.SEARCH.items() if isinstance(values, list)}
+    settings = 1 + bool(ranges) + _MOST_SWEEPS * sum(map(len, lists.values()))
+    most_played = episodes * settings + bool(ranges) * generations * _POPULATION
+
+    with counting(0, most_played, f"episodes of {name}, at most", show=progress) as advance:
+        trials = _Trials(type(rule), scenario, range(FIRST_SEED, FIRST_SEED + episodes), advance)
+        best = general
+        if ranges:
+            best = trials.best_of([best, best | _evolve(trials, general, ranges, generations)])
+        for _ in range(_MOST_SWEEPS):
+            for key, values in lists.items():
+                best = trials.best_of([best, *(best | {key: value} for value in values)])
+    return Tuned(best, trials.reward(best), trials.reward(general), trials.played)
+
+
+class _Trials:
+    """Plays a rule under given parameters, and remembers what they earned."""
+
+    def __init__(
+        self, rule: type[Rule], scenario: Scenario, seeds: range, on_episode: Callable[[], None]
+    ) -> None:
+        self._rule, self._env, self._on_episode = rule, ITNTNEnv(scenario), on_episode
+        self._rewards: dict[tuple[Any, ...], float] = {}
+        self.seeds, self.played = seeds, 0
+
+    def best_of(self, candidates: Iterable[Parameters]) -> Parameters:
+        """The first of those that earn the most."""
+        return max(candidates, key=self.reward)
+
+    def reward(self, parameters: Parameters) -> float:
+        if (key := tuple(parameters.values())) not in self._rewards:
+            rewards = [self.play(parameters, seed) for seed in self.seeds]
+            self._rewards[key] = float(np.mean(rewards))
+        return self._rewards[key]
+
+    def play(self, parameters: Parameters, seed: int) -> float:
+        policy, env = self._rule(**parameters, **self._rule.WHILE_TUNING), self._env
+        env.reset(seed=seed)
+        policy.reset(seed)
+        rewards = [env.step(policy(env.problem))[1] for _ in range(env.scenario.episode.steps)]
+        self.played += 1
+        self._on_episode()
+        return float(np.mean(rewards))
+
+
+def _evolve(
+    trials: _Trials, start: Parameters, ranges: dict[str, Between], generations: int
+) -> Parameters:
+    """Move a centre towards the better half of mirrored samples around it.
+
+    Each generation plays one new episode, so the search cannot fit itself to a few. The answer is
+    the mean of the last centres, which evens out the luck of single episodes.
+    """
+    low, high = np.array(list(ranges.values()), float).T
+
+    def parameters_at(point: Floats) -> Parameters:
+        return dict(zip(ranges, (low + point * (high - low)).round(3).tolist(), strict=True))
+
+    rng, half = np.random.default_rng(0), _POPULATION // 2
+    weights = np.log((half + 0.5) / np.arange(1, half + 1))
+    centres = [(np.array([start[key] for key in ranges]) - low) / (high - low)]
+    for done, spread in enumerate(np.geomspace(_FIRST_SPREAD, _LAST_SPREAD, generations)):
+        steps = spread * rng.normal(size=(half, len(ranges)))
+        points = (centres[-1] + np.concatenate([steps, -steps])).clip(0, 1)
+        seed = trials.seeds.stop + done
+        rewards = [trials.play(start | parameters_at(point), seed) for point in points]
+        centres.append(np.average(points[np.argsort(rewards)[::-1][:half]], 0, weights))
+    return parameters_at(np.mean(centres[-math.ceil(generations / 3) :], axis=0))
