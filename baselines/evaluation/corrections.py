@@ -36,7 +36,7 @@ def policy_doubt(name: str, plan: Plan, imports: Sequence[str]) -> str | None:
 def scenario_doubt(scenario: Scenario) -> str | None:
     """Why the saved episodes of a scenario cannot be kept, if they cannot."""
     if reaches_below_horizon(scenario):
-        return "a satellite could serve users from below their horizon"
+        return "a satellite could reach users from below their horizon"
     return None
 
 

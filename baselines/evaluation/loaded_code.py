@@ -179,8 +179,11 @@ class _Walk:
         instructions = list(_instructions(function.__code__))
         names = {each.argval for each in instructions if each.opcode in dis.hasname}
         read = {each.argval for each in instructions if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-        if dynamic := sorted(read & _DYNAMIC_LOOKUPS - namespace.keys()):
-            self._found.unchecked.append(f"{function.__name__} calls {dynamic[0]}()")
+        dynamic = read & _DYNAMIC_LOOKUPS - namespace.keys()
+        if namespace.get("__name__") != "baselines.registry":  # which imports the baselines
+            dynamic |= names & {"import_module", "__import__"}
+        if dynamic:
+            self._found.unchecked.append(f"{function.__name__} calls {min(dynamic)}()")
         for name in sorted(read & namespace.keys()):
             self._global(namespace, name, names)
         for module in [*closure, *_imported_inside(instructions, namespace)]:

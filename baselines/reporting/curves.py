@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from baselines.evaluation.intervals import Interval
     from baselines.evaluation.results import Results
 
-_MAX_MARKERS = 12
+_MAX_MARKERS, _MAX_NAMED_TICKS = 12, 6
 
 
 def draw_band(
@@ -133,6 +133,8 @@ def _near_0_to_1(low: float, high: float) -> tuple[float, float]:
 def _scale_numeric_axis(axes: Axes, values: list[Any]) -> None:
     if len(values) > 2 and values[0] > 0 and values[-1] >= 100 * values[0]:
         axes.set_xscale("log")
+        if len(values) <= _MAX_NAMED_TICKS and min(np.diff(np.log10(values))) > 0.25:
+            axes.set_xticks(values, [f"{value:.3g}" for value in values])
     elif all(isinstance(value, int) for value in values):
         axes.locator_params(axis="x", integer=True)
 

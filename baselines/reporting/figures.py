@@ -18,7 +18,7 @@ from baselines.reporting.page import (
     save_figure,
     wrapped,
 )
-from baselines.reporting.words import caption, point_in_words
+from baselines.reporting.words import caption, describe_episodes, describe_scenario, point_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,6 +43,8 @@ def comparison_figure(results: Results, metrics: Sequence[str] | None = None) ->
     """A panel for each metric, of the width of a paper's column."""
     metrics = metrics or results.shown_metrics or ["reward"]
     heading = [caption(results)]
+    if list(metrics) == ["decision_ms"]:  # which is drawn with no interval
+        heading = [f"{describe_scenario(results)}: mean over {describe_episodes(results)}"]
     if set(metrics) & set(SCALED):
         heading += rate_scale_notes(results)
     draw = _dots_figure if len(results.points) == 1 else _curves_figure

@@ -11,7 +11,10 @@ import pytest
 
 import baselines
 from baselines.evaluation import Experiment, run_experiment
+from baselines.evaluation.plan import make_plan
 from baselines.first_fit import GreedySINR
+from baselines.registry import BASELINES, SHIPPED_AGENTS
+from baselines.rule import TUNED_FOLDER
 from itntn_env.scenario.own_models import REGISTRIES
 from tests.evaluation.support import ROOT, numbers
 
@@ -47,6 +50,9 @@ CELLS = {
     "held = Mine(); held.on = {on}; mine = held.act",
     "named file": "np.save('on.npy', {on})\ndef mine(p): return serve(p, np.load('on.npy'))",
     "lookup by text": "ON = {on}\ndef mine(problem): return serve(problem, globals()['ON'])",
+    "import by text": "import importlib\nON = {on}\n"
+    "def mine(problem): return serve(problem, importlib.import_module('__main__').ON)",
+    "baseline inside": "import baselines\ndef mine(p): return baselines.make('greedy')(p) * {on}",
 }
 MODELS = {
     "mobility": (
@@ -105,7 +111,7 @@ def test_a_notebooks_policy_is_played_again_when_it_changes_and_only_then(cell, 
 
     first = define_and_play(1)
     assert min(first[0]) > 0
-    assert (define_and_play(1) == first) == (name != "lookup by text")
+    assert (define_and_play(1) == first) == ("by text" not in name)
     assert define_and_play(0)[0] == [0, 0]
 
 
@@ -170,6 +176,12 @@ def test_a_policy_kept_inside_baselines_is_watched(tmp_path, monkeypatch):
         rewards += play("baselines.mine:mine", tmp_path / "run")[0]
         del sys.modules["baselines.mine"], baselines.mine
     assert [reward > 0 for reward in rewards] == [True, True, False, False]
+
+
+def test_all_our_policies_can_be_checked_and_a_rule_with_its_tuned_parameters():
+    plan = make_plan(Experiment(policies=[*BASELINES, *SHIPPED_AGENTS]))
+    assert [each.code.unchecked for each in plan.policy_code.values() if each.code.unchecked] == []
+    assert plan.policy_code["a3"].code.files == set(TUNED_FOLDER.resolve().glob("*.yaml"))
 
 
 def test_an_edited_baseline_is_played_again(tmp_path, monkeypatch):

@@ -36,7 +36,7 @@ def test_only_the_point_with_a_satellite_below_the_horizon_is_played_again(evalu
     make_old(tmp_path)
     _, _, err = evaluate(*run)
     assert "the code has changed" in err
-    assert "[[4000000, 0]] are run again, since a satellite could serve users from below" in err
+    assert "[[4000000, 0]] are run again, since a satellite could reach users from below" in err
     assert "resuming: 4 of 8" in err
     assert "resuming: 8 of 8" in evaluate(*run).err
 
