@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import re
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -12,7 +14,7 @@ import itntn_env
 from baselines.evaluation import Experiment, run_experiment
 from itntn_env import ITNTNEnv, load_scenario, preview_episode
 from itntn_env.parallel_env import parallel_env
-from tests.element_files import SPARSE, from_file, scattered, stacked, under_orbits, walker
+from tests.element_files import SPARSE, as_csv, from_file, scattered, stacked, under_orbits, walker
 from tests.reference import noise_mw, power_mw
 
 CALLS = {"traffic": {"model": "calls", "mean_call_s": 200, "mean_idle_s": 30}, "drop_penalty": 7}
@@ -191,10 +193,12 @@ def test_each_copy_of_a_vector_environment_meets_the_sky_of_its_own_seed():
 
 
 @pytest.mark.slow
-def test_the_evaluators_workers_need_no_element_file(tmp_path):
-    orbits = from_file(tmp_path, scattered(900), start="random")
-    scenario = load_scenario("constellation", {"tiers.leo.orbits": orbits, "users.count": 20})
-    next(tmp_path.iterdir()).unlink()
+def test_the_manuals_city_runs_in_workers_that_have_no_element_file(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "satellites.md").read_text()
+    (tmp_path / "city.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
+    (tmp_path / "starlink.csv").write_text(as_csv(scattered(900)))
+    scenario = load_scenario(tmp_path / "city.yaml", {"users.count": 20})
+    (tmp_path / "starlink.csv").unlink()
     experiment = Experiment(config=scenario, policies=["max-elevation"], episodes=2, steps=40)
     here, in_workers = (run_experiment(experiment, jobs=jobs) for jobs in (1, 2))
     for metric in ("reward", "handoff_probability"):
