@@ -36,12 +36,49 @@ def assign(
 ) -> Assignment:
     """What ``price`` does, on plain arrays. Only links of positive value are served.
 
-    With ``chains``, a local search follows. Half of it starts from ``last_node``, if that is given.
+    Args:
+        value: Users × nodes.
+        bbus_needed: Users × nodes.
+        capacity: Each node's BBUs.
+        last_node: An action from which half of the chains start. It need not fit.
+        chains: As for `Price`, like ``rounds`` and ``attempts``.
+
+    Raises:
+        PolicyError: For arrays that do not go together. Compiled code would misread them.
     """
-    value = np.require(value, np.float64, "CW")
-    bbus_needed, capacity = _frozen(bbus_needed), _frozen(capacity)
-    if bbus_needed.shape != value.shape or capacity.shape != value.shape[1:]:
-        raise PolicyError("value and bbus_needed must be users × nodes, and capacity one a node")
+    if np.ndim(value) != 2 or not np.less(value, np.inf).all():
+        raise PolicyError("value must be users × nodes, and hold no NaN or +inf")
+    users, nodes = np.shape(value)
+    if (
+        np.shape(bbus_needed) != (users, nodes)
+        or (np.less(bbus_needed, 1) & np.greater(value, 0)).any()
+    ):
+        raise PolicyError(
+            "bbus_needed must be shaped like value, and be 1 or more where that is above 0"
+        )
+    if np.shape(capacity) != (nodes,) or np.less(capacity, 0).any():
+        raise PolicyError(f"capacity must hold {nodes} numbers from 0 up")
+    if last_node is not None and (
+        np.shape(last_node) != (users,)
+        or np.less(last_node, 0).any()
+        or np.greater(last_node, nodes).any()
+    ):
+        raise PolicyError(f"last_node must hold {users} numbers from 0 to {nodes}")
+    value = np.require(value, np.float64, ["C", "W"])
+    return _solve(
+        value, _frozen(bbus_needed), _frozen(capacity), last_node, chains, rounds, attempts
+    )
+
+
+def _solve(
+    value: Floats,
+    bbus_needed: Integers,
+    capacity: Integers,
+    last_node: Integers | None,
+    chains: int,
+    rounds: int,
+    attempts: int,
+) -> Assignment:
     action, total, bound, prices = relax_and_assign(value, bbus_needed, capacity, rounds, attempts)
     starts = [action] if last_node is None else [action, last_node]
     for start in starts:
@@ -94,8 +131,8 @@ class Price(Baseline):
     def solve(self, problem: Problem, value: Floats) -> Assignment:
         """Like `assign`, but it returns all that it found and leaves ``diagnostics`` alone."""
         usual = CHAINS if problem.has_calls or problem.has_orbits else 0
-        return assign(
-            np.where(problem.eligible, value, 0.0),
+        return _solve(
+            np.where(problem.eligible, np.asarray(value, np.float64), 0.0),
             problem.bbus_needed,
             problem.capacity,
             problem.last_node,

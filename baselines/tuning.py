@@ -42,7 +42,7 @@ def tune(
     """Search the values that the rule lists in its ``SEARCH``, from its general defaults.
 
     Lists of values are searched one parameter at a time, each on the same ``episodes``. Ranges are
-    searched by an evolution strategy, for ``generations``. The defaults stay unless they are beaten.
+    searched by an evolution strategy, for ``generations``. The defaults win a tie.
     """
     if episodes < 1 or generations < 1 or episodes + generations > END_SEED - FIRST_SEED:
         raise InputError(

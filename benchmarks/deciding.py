@@ -1,5 +1,6 @@
-"""``ga`` against PyGAD, ``price`` against ``ilp``, and ``agent`` against ``ga``."""
+"""``ga`` against PyGAD, ``price`` against ``ilp``, ``agent`` against ``ga``, and the bound."""
 
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,9 +10,11 @@ import pygad
 import baselines
 from benchmarks.timing import Finding, against, first_ttis, seconds_per_call, solving
 from itntn_env import ITNTNEnv, Problem
+from itntn_env.preview import preview_episode
 from itntn_env.simulation.kernels.admission import admit
 
 PROBLEMS = 100
+EPISODES = 4
 
 
 def _fitness_functions(problem: Problem) -> dict[str, Callable[[Any], float]]:
@@ -74,20 +77,42 @@ def _ga_findings() -> Iterator[Finding]:
         yield Finding(what, theirs_s / ours_s, "× faster", detail, at_least=400)
 
 
+def _ttis_of_ilp(env: ITNTNEnv) -> tuple[list[Problem], float]:
+    """The TTIs that ``ilp`` meets, and what it earns. Calls take a while to fill the nodes."""
+    ilp, problems, best = baselines.make("ilp"), [], 0.0
+    steps = env.scenario.episode.steps if env.scenario.has_calls else 1
+    for seed in range(EPISODES if env.scenario.has_calls else PROBLEMS):
+        env.reset(seed=seed)
+        for _ in range(steps):
+            problems.append(env.problem)
+            best += env.step(ilp(env.problem))[1]
+    return problems, best
+
+
 def _price_findings(config: str, share: float, speed: float | None) -> Iterator[Finding]:
-    problems = first_ttis(ITNTNEnv(config), PROBLEMS)
+    problems, best = _ttis_of_ilp(ITNTNEnv(config))
     price, ilp = baselines.make("price"), baselines.make("ilp")
-    best = sum(problem.score(ilp(problem)).reward for problem in problems)
     earned = bound = 0.0
     for problem in problems:
         earned += problem.score(price(problem)).reward
         bound += price.diagnostics["bound"]
     what, detail = f"price against ilp on {config}", f"its bound is {100 * bound / best:.2f}%"
     yield Finding(what, 100 * earned / best, "% of the reward", detail, at_least=share)
-    times_s = seconds_per_call(solving(price, problems), solving(ilp, problems))
-    ours_s, ilp_s = (s / PROBLEMS for s in times_s)
+    timed = problems[:: len(problems) // PROBLEMS]
+    times_s = seconds_per_call(solving(price, timed), solving(ilp, timed))
+    ours_s, ilp_s = (s / len(timed) for s in times_s)
     detail = f"{against(ours_s, ilp_s)} ({ilp.diagnostics['solver']})"
     yield Finding(what, ilp_s / ours_s, "× faster", detail, at_least=speed)
+
+
+def _clairvoyant_finding(config: str) -> Finding:
+    planner, problems = baselines.make("clairvoyant"), preview_episode(ITNTNEnv(config), 0)
+    planner.plan(problems[:2])  # compiles
+    started_s = time.process_time()
+    planner.plan(problems)
+    taken_s = time.process_time() - started_s
+    detail = f"its plan is within {planner.diagnostics['gap']:.1%} of its bound"
+    return Finding(f"clairvoyant on {config}", taken_s, " s an episode", detail, at_most=60)
 
 
 def _agent_finding() -> Finding:
@@ -102,4 +127,8 @@ def measure() -> Iterator[Finding]:
     yield from _ga_findings()
     yield from _price_findings("paper", share=99.9, speed=20)
     yield from _price_findings("3gpp", share=99.5, speed=None)
+    yield from _price_findings("constellation", share=98, speed=10)
+    yield from _price_findings("integrated", share=98, speed=10)
+    yield _clairvoyant_finding("constellation")
+    yield _clairvoyant_finding("integrated")
     yield _agent_finding()

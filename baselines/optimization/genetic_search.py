@@ -186,4 +186,4 @@ def _mutate(genome: Genome, stream: Stream, rate: float, gaps: Integers, members
         if place >= members.size:
             return
         member, user = divmod(np.uint32(place), genes)
-        members[member, user] = _draw_gene(genome, stream, np.int64(user))
+        members[member, user] = _draw_gene(genome, stream, np.int64(user))  # type: ignore[arg-type]

@@ -1,6 +1,6 @@
 """Filling one node's BBUs from a list of bids: the clearing price, and the best whole packing."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -8,12 +8,12 @@ from itntn_env.arrays import Flags, Floats, Integers
 from itntn_env.simulation.kernels.compiling import compiled, inlined, kernel
 
 # Only the bids near the margin are packed exactly: this many above it, and this many below.
-_CORE_ABOVE, _CORE_BELOW = np.int64(16), np.int64(24)
+_CORE_ABOVE, _CORE_BELOW = cast(int, np.int64(16)), cast(int, np.int64(24))
 _MOST_CORE_BBUS = 2048
 
 # Numba compiles a function again for each Python constant that it is given, but not for these.
-ZERO = np.int64(0)
-_BY_BBUS, _BY_COUNT = np.True_, np.False_
+ZERO = cast(int, np.int64(0))
+_BY_BBUS, _BY_COUNT = cast(bool, np.True_), cast(bool, np.False_)
 
 
 class Bids(NamedTuple):

@@ -108,10 +108,11 @@ def staying_values(outlook: Outlook, new_link_risk: float, memory: float) -> Flo
     to its mean, keeping the share ``memory`` of the difference in each TTI. A user who is always
     on can wait through a bad TTI, so its link is never lost and never earns less than 0.
     """
-    values = np.zeros(outlook.value.shape)
+    users, nodes = outlook.value.shape
+    values = np.zeros((users, nodes))
     typical_risk = 1 + new_link_risk / TYPICAL_AGE_TTIS
-    for user in range(len(values)):
-        for node in range(values.shape[1]):
+    for user in range(users):
+        for node in range(nodes):
             if not outlook.usable[user, node]:
                 continue
             mean = outlook.mean_efficiency[user, node]

@@ -1,0 +1,65 @@
+# Made by python -m baselines.tune. Rewards are per TTI, on the episodes used for tuning.
+version: 1
+task_fingerprint: 06929787ef18e5befe02cad0b80e5487503a6cae5258b3f15c802ed9ff5338e6
+rules:
+  max-elevation:
+    parameters:
+      keep: true
+    reward: 21.813
+    general_reward: 21.813
+    episodes: 32
+  max-dwell:
+    parameters:
+      keep: true
+    reward: 24.679
+    general_reward: 24.679
+    episodes: 32
+  least-loaded:
+    parameters:
+      keep: true
+    reward: 24.066
+    general_reward: 24.066
+    episodes: 32
+  a3:
+    parameters:
+      offset_db: 15
+      trigger_ttis: 1
+    reward: 23.29
+    general_reward: 14.485
+    episodes: 304
+  guard:
+    parameters:
+      reserve: 0.1
+      offset_db: 15
+      trigger_ttis: 2
+    reward: 23.767
+    general_reward: 14.642
+    episodes: 448
+  hysteresis:
+    parameters:
+      margin: 0.3
+    reward: 27.26
+    general_reward: 27.122
+    episodes: 128
+  lookahead:
+    parameters:
+      horizon: 8
+      discount: 1.0
+    reward: 28.717
+    general_reward: 28.275
+    episodes: 160
+  bid-price:
+    parameters:
+      call_weight: 0.3
+      admission_price: 0.4
+      call_handoffs: 0.8
+      base_price: 0.15
+      load_price: 0.3
+      stay_bonus: 0.1
+      discount: 0.85
+      outage_weight: 1.0
+      new_link_risk: 4.0
+      memory: 0.8
+    reward: 31.042
+    general_reward: 31.042
+    episodes: 832
