@@ -48,7 +48,7 @@ __all__ = [
     "register_path_loss",
     "register_reward",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 gymnasium.register(
     "ITNTN-v0",

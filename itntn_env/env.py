@@ -92,10 +92,9 @@ class ITNTNEnv(JsonSpec, gymnasium.Env[Observations, ArrayLike]):
         observations = simulator.new_observations()
         self._problem = None
         simulator.step(simulator.everyone, choices[None], observations)
-        info = metrics.named(
-            simulator.state.episodes.metrics[0], simulator.constants.metric_columns
-        )
-        truncated = simulator.state.episodes.tti.item() >= self.scenario.episode.steps
+        episodes = simulator.state.episodes
+        info = metrics.named(episodes.metrics[0], simulator.constants.metric_columns)
+        truncated = episodes.tti.item() >= self.scenario.episode.steps
         if self.render_mode == "human":
             self.render()
         return observations[0], info["reward"], False, truncated, info

@@ -86,5 +86,9 @@ def describe(name: str) -> Metric:
 
 def named(row: Floats, column_of: dict[str, int] = PAPER_COLUMNS) -> dict[str, float]:
     """A row of metrics by name. Those with nobody to count are stored as NaN, and left out."""
-    values = row.tolist()
-    return {name: value for name, i in column_of.items() if (value := values[i]) == value}
+    values, found = row.tolist(), {}
+    for name, column in column_of.items():
+        value = values[column]
+        if value == value:
+            found[name] = value
+    return found

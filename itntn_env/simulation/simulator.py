@@ -56,12 +56,19 @@ class Simulator:
         self.constants: ProblemConstants = constants
         self.state = State(constants, size, self.users)
         self.everyone = np.arange(size)
-        self._scales = observation_scales(constants)
+        scales = observation_scales(constants)
         if link_value is not None and measured:  # then only values that are clipped matter
-            link_value.notice_above = self._scales.value_scale * self._scales.value_limit
+            link_value.notice_above = scales.value_scale * scales.value_limit
         self.link_value = link_value
         self._passes, self._preview = satellite_passes(scenario), preview
-        self._has_orbits = scenario.has_orbits
+        self._shared = (  # the kernel's arguments that are the same in every call
+            self.network,
+            self._passes if scenario.has_orbits else None,
+            scales,
+            self.state.episodes,
+            self.state.users,
+            self.state.links,
+        )
         self._scores_in_python = not preview and bool(
             constants.own_objective or constants.own_metrics
         )
@@ -123,26 +130,17 @@ class Simulator:
                     model(self.state, episode)
 
     def _run(self, parts: int, episodes: Integers, actions: Integers, out: Observations) -> None:
-        state, scratch = self.state, self._scratches
-        shared = (
-            parts,
-            self.network,
-            self._passes if self._has_orbits else None,
-            self._scales,
-            state.episodes,
-            state.users,
-            state.links,
-        )
-        run = self._kernel = self._kernel or entry_point(
-            tti.run, *shared, scratch[0], episodes, actions, out
-        )
+        run, shared, scratch = self._kernel, self._shared, self._scratches
+        if run is None:
+            run = entry_point(tti.run, parts, *shared, scratch[0], episodes, actions, out)
+            self._kernel = run
         if len(scratch) == 1:
-            run(*shared, scratch[0], episodes, actions, out)
+            run(parts, *shared, scratch[0], episodes, actions, out)
             return
         self._pool = self._pool or ThreadPoolExecutor(len(scratch) - 1)
         mine, *others = zip(scratch, np.array_split(episodes, len(scratch)), strict=True)
-        running = [self._pool.submit(run, *shared, *share, actions, out) for share in others]
-        run(*shared, *mine, actions, out)
+        running = [self._pool.submit(run, parts, *shared, *each, actions, out) for each in others]
+        run(parts, *shared, *mine, actions, out)
         for future in running:
             future.result()
 
