@@ -10,7 +10,8 @@ from agents.networks.links import eligible_links
 from itntn_env import Problem, Scenario, observation_views, observe
 from itntn_env.arrays import Integers
 from itntn_env.errors import PolicyError
-from itntn_env.turns import Turns
+from itntn_env.observation import is_extended, observation_size
+from itntn_env.turns import Turns, turn_size
 
 
 class Agent:
@@ -29,25 +30,43 @@ class Agent:
         self.sizes = {"users": users, "nodes": nodes}
 
     def __call__(self, problem: Problem) -> Integers:
-        self._check_sizes(users=problem.users, nodes=problem.nodes)
+        self._check_sizes(is_extended(problem), users=problem.users, nodes=problem.nodes)
         return self.decide(problem)
 
     def decide(self, problem: Problem) -> Integers:
         raise NotImplementedError
 
     def reset(self, seed: int | None = None) -> None:
-        """An agent keeps no state and draws nothing."""
+        """Forget the last episode. No agent draws random numbers."""
 
     def check_scenario(self, scenario: Scenario) -> None:
-        self._check_sizes(users=scenario.users.count, nodes=scenario.node_count)
+        extended = scenario.has_calls or scenario.has_orbits
+        self._check_sizes(extended, users=scenario.users.count, nodes=scenario.node_count)
 
-    def _check_sizes(self, **sizes: int) -> None:
+    @property
+    def inputs(self) -> int:
+        """How many of the observation's numbers a network of fixed size reads, or else 0.
+
+        One that was trained without the block for orbits and calls stops short of that block.
+        """
+        return self.net.weights["0.weight"].shape[1] if self.fixed_sizes else 0
+
+    def _plain_size(self, users: int, nodes: int) -> int:
+        return observation_size(users, nodes)
+
+    def _check_sizes(self, extended: bool, **sizes: int) -> None:
         for name in self.fixed_sizes:
             if sizes[name] != self.sizes[name]:
                 raise PolicyError(
                     f"this agent's network is built for {self.sizes[name]} {name}, and the "
-                    f"scenario has {sizes[name]}; only the shared policy runs on any size"
+                    f"scenario has {sizes[name]}; only the shared and bidding policies run on "
+                    "any size"
                 )
+        if not extended and self.inputs > self._plain_size(**sizes):
+            raise PolicyError(
+                "this agent's network is built for the longer observation of a scenario with "
+                "orbits or calls, and this scenario has neither"
+            )
 
 
 class SharedAgent(Agent):
@@ -66,8 +85,8 @@ class MlpAgent(Agent):
 
     def decide(self, problem: Problem) -> Integers:
         observation = observe(problem)
-        logits = _mlp(self.net, observation, "tanh").reshape(problem.users, -1)
-        return self.restrict(logits, observation).argmax(1)
+        logits = _mlp(self.net, observation[: self.inputs], "tanh")
+        return self.restrict(logits.reshape(problem.users, -1), observation).argmax(1)
 
     def restrict(self, logits: Array, observation: Array) -> Array:
         return logits
@@ -99,6 +118,9 @@ class SequentialAgent(Agent):
     def q_values(self, observations: Array) -> Array:
         return sequential.q_values(self.net, observations)
 
+    def _plain_size(self, users: int, nodes: int) -> int:
+        return turn_size(nodes)
+
 
 class SequentialMlpAgent(SequentialAgent):
     """The Q-network of DQN's ``MlpPolicy``."""
@@ -107,7 +129,7 @@ class SequentialMlpAgent(SequentialAgent):
     fixed_sizes = ("nodes",)
 
     def q_values(self, observations: Array) -> Array:
-        return _mlp(self.net, observations, "relu")
+        return _mlp(self.net, observations[:, : self.inputs], "relu")
 
 
 def _mlp(net: Backend, inputs: Array, activation: str) -> Array:

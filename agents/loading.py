@@ -5,11 +5,12 @@ import zipfile
 from pathlib import Path
 
 from agents.agent import Agent
-from agents.storage import CHECKPOINT, DESCRIPTION, WEIGHTS, read_agent
+from agents.storage import BEST, CHECKPOINT, DESCRIPTION, WEIGHTS, read_agent
 from baselines.registry import SHIPPED_AGENTS
 from itntn_env.errors import PolicyError
 
 SHIPPED_FOLDER = Path(__file__).with_name("shipped")
+_WEIGHTS_SUFFIXES = (".pt", ".pth", ".ckpt", ".pkl", ".onnx", ".safetensors", ".keras", ".h5")
 
 
 def load_policy(name_or_path: str | os.PathLike[str]) -> Agent:
@@ -30,7 +31,14 @@ def load_policy(name_or_path: str | os.PathLike[str]) -> Agent:
         raise PolicyError(f"{path}: there is no such run folder or file")
     if path.name in (DESCRIPTION, WEIGHTS):
         return _read_run(path.parent)
-    if "data" not in _zip_members(path) and path.with_name(DESCRIPTION).exists():
+    is_other_format = path.suffix.lower() in _WEIGHTS_SUFFIXES and not zipfile.is_zipfile(path)
+    members = [] if is_other_format else _zip_members(path)
+    if "data" not in members and _holds_only_weights(path, members):
+        raise PolicyError(
+            f"{path} holds a network's weights, and not how to turn an observation into an action: "
+            "load it in a policy of your own, and name that as package.module:callable"
+        )
+    if "data" not in members and path.with_name(DESCRIPTION).exists():
         raise PolicyError(
             f"{path} holds a training run's state, not a Stable-Baselines3 model: "
             "give the run's folder, which loads its best agent"
@@ -38,6 +46,13 @@ def load_policy(name_or_path: str | os.PathLike[str]) -> Agent:
     from agents.sb3.zips import load_zip
 
     return load_zip(path)
+
+
+def _holds_only_weights(path: Path, members: list[str]) -> bool:
+    """``torch.save`` writes a zip too, under any name. The hybrid's best.zip is one."""
+    is_ours = path.name == BEST and path.with_name(DESCRIPTION).exists()
+    is_from_torch = any(name.endswith("/data.pkl") for name in members)
+    return path.suffix.lower() in _WEIGHTS_SUFFIXES or (is_from_torch and not is_ours)
 
 
 def _zip_members(path: Path) -> list[str]:

@@ -33,6 +33,7 @@ NETWORKS = {
     "sequential-shared": "agents.agent:SequentialAgent",
     "sequential-mlp": "agents.agent:SequentialMlpAgent",
     "hybrid": "agents.hybrid:HybridAgent",
+    "bidding": "agents.bidding:BiddingAgent",
 }
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.training.defaults import load_hyperparameters
-from agents.training.folder import Run
+from agents.training.folder import Run, stored_hyperparameters
 from agents.training.learner import ALGORITHMS
 from agents.training.loop import train
 from baselines import cli
@@ -45,7 +45,8 @@ def _parser() -> argparse.ArgumentParser:
         "--policy",
         type=_name,
         metavar="NAME",
-        help="shared (the default), or mlp for SB3's MlpPolicy",
+        help="shared, bidding, or mlp for SB3's MlpPolicy (default: bidding for ppo with calls "
+        "or a handoff penalty, and otherwise shared)",
     )
     cli.add_scenario_flags(parser)
     budget = parser.add_mutually_exclusive_group()
@@ -80,11 +81,15 @@ def _run(arguments: argparse.Namespace, argv: Sequence[str]) -> None:
     if not arguments.out:
         raise InputError("--out: the name of the run's folder is empty")
     scenario = cli.scenario_from(arguments)
+    out = Path(arguments.out).expanduser()
     settings = load_hyperparameters(
-        scenario, preset=arguments.config, file=arguments.params, overrides=_overrides(arguments)
+        scenario,
+        preset=arguments.config,
+        file=arguments.params,
+        overrides=_overrides(arguments),
+        stored=stored_hyperparameters(out),
     )
     command = shlex.join(["python", "-m", "agents.train", *argv])
-    out = Path(arguments.out).expanduser()
     report = train(Run(scenario, settings, arguments.seed, arguments.imports, command), out)
     last = report.history[-1]
     print(

@@ -48,3 +48,21 @@ class Backend:
         result = array.copy()
         result.put(flat_indices, values)
         return result
+
+    def constant(self, array: Array) -> Array:
+        """The same numbers, through which no gradient flows."""
+        return array
+
+    def nonzero(self, array: Array) -> Array:
+        """The flat indices of the entries that are not 0."""
+        return np.flatnonzero(array)
+
+    def rows(self, array: Array, indices: Array) -> Array:
+        return array[indices]
+
+    def sum_by(self, array: Array, group: Array, groups: int) -> Array:
+        """The sum of each group's rows. `group` numbers the rows' groups, in rising order."""
+        sums = np.zeros((groups, *array.shape[1:]), array.dtype)
+        starts = np.flatnonzero(np.diff(group, prepend=-1))
+        sums[group[starts]] = np.add.reduceat(array, starts)
+        return sums

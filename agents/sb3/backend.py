@@ -35,6 +35,18 @@ class TorchBackend(Backend):
     def put(self, array: Tensor, flat_indices: Tensor, values: Tensor) -> Tensor:
         return array.reshape(-1).index_copy(0, flat_indices, values).reshape(array.shape)
 
+    def constant(self, array: Tensor) -> Tensor:
+        return array.detach()
+
+    def nonzero(self, array: Tensor) -> Tensor:
+        return array.reshape(-1).nonzero()[:, 0]
+
+    def rows(self, array: Tensor, indices: Tensor) -> Tensor:
+        return array.index_select(0, indices)
+
+    def sum_by(self, array: Tensor, group: Tensor, groups: int) -> Tensor:
+        return array.new_zeros((groups, *array.shape[1:])).index_add(0, group, array)
+
 
 class Layers(nn.ModuleDict):
     """A network's linear layers. Those with one output start near 0, so no choice is favoured."""

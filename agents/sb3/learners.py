@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,19 +12,24 @@ from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule, update_learning_rate
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv
 from torch import Tensor, nn
 
 from agents import agent as kinds
+from agents.bidding import BiddingAgent
 from agents.networks.backend import Weights
+from agents.networks.user_features import FEATURES
 from agents.sb3.backend import plain_weights
+from agents.sb3.bidding_env import BiddingVecEnv
+from agents.sb3.bidding_policy import BiddingPolicy
 from agents.sb3.dqn import MaskedDQN, MaskedMlpQPolicy, SharedQPolicy
 from agents.sb3.policies import MaskableSharedPolicy, SharedPolicy
-from agents.sb3.training_env import TrainingEnv, greedy_reward
-from agents.sb3.vec_env import NativeVecEnv
+from agents.sb3.training_env import TrainingEnv, measure_rewards
+from agents.sb3.vec_env import NativeVecEnv, first_ttis
 from agents.training import hyperparameters
-from agents.training.episodes import Lesson, shortened
-from itntn_env import Scenario, observe
+from agents.training.episodes import Demonstrations
+from itntn_env import Scenario, load_scenario, observe
+from itntn_env.arrays import Observations
 from itntn_env.errors import InputError
 from itntn_env.observation import observation_size
 from itntn_env.sequential_env import SequentialEnv
@@ -33,7 +38,7 @@ from itntn_env.turns import Turns, turn_size
 MAX_BUFFER_BYTES = 4 * 2**30
 # The hyperparameters that are ours. The rest go to SB3's constructor under their own names.
 _OURS = {*hyperparameters.Hyperparameters.model_fields} | {
-    *("policy", "width", "rounds", "n_envs", "independent_ttis")
+    *("policy", "width", "rounds", "noise", "n_envs", "independent_ttis")
 }
 _IMITATION_TEMPERATURE = 0.05  # turns Q-values, in units of one link's value, into logits
 
@@ -45,7 +50,9 @@ class _SB3Learner:
 
     def __init__(self, scenario: Scenario, settings: hyperparameters.SB3, seed: int) -> None:
         torch.set_num_threads(settings.threads)
-        self.scenario = shortened(scenario, 1) if settings.independent_ttis else scenario
+        self.whole_scenario = self.scenario = scenario
+        if settings.independent_ttis:
+            self.scenario = load_scenario(scenario, {"episode.steps": 1})
         self.sizes = scenario.users.count, scenario.node_count
         self.settings: Any = settings
         self.is_shared = settings.policy == "shared"
@@ -57,8 +64,16 @@ class _SB3Learner:
     def build(self, arguments: dict[str, Any]) -> Any:
         raise NotImplementedError
 
-    def imitation_loss(self, lesson: Lesson) -> Tensor:
+    def imitation_loss(self, batch: Demonstrations) -> Tensor:
         raise NotImplementedError
+
+    def copies(self, numbers_a_tti: int) -> NativeVecEnv:
+        """`n_envs` copies of the scenario, unless a rollout would be too large."""
+        settings = self.settings
+        _check_buffer("n_envs × n_steps", settings.n_envs * settings.n_steps, numbers_a_tti)
+        return NativeVecEnv(
+            settings.n_envs, self.scenario, threads=settings.threads, staggered=True
+        )
 
     @property
     def timesteps(self) -> int:
@@ -75,12 +90,12 @@ class _SB3Learner:
         model.learn(self.steps_per_update, log_interval=None, reset_num_timesteps=False)
         return {**model.logger.name_to_value, "rollout/reward_per_tti": self.env.reward_per_tti}
 
-    def imitate(self, lesson: Lesson, progress: float) -> float:
+    def imitate(self, batch: Demonstrations, progress: float) -> float:
         update_learning_rate(
             self._imitator, self.settings.warm_start.learning_rate * (1 - progress)
         )
         self._imitator.zero_grad()
-        loss = self.imitation_loss(lesson)
+        loss = self.imitation_loss(batch)
         loss.backward()
         nn.utils.clip_grad_norm_(self.model.policy.parameters(), 1.0)
         self._imitator.step()
@@ -110,14 +125,16 @@ class PPOLearner(_SB3Learner):
     def build(self, arguments: dict[str, Any]) -> Any:
         settings = self.settings
         self.steps_per_update = settings.n_envs * settings.n_steps
-        _check_buffer("n_envs × n_steps", self.steps_per_update, observation_size(*self.sizes))
+        extended = self.scenario.has_calls or self.scenario.has_orbits
+        copies = self.copies(observation_size(*self.sizes, extended))
+        scale = measure_rewards(self.whole_scenario)
         self.env = TrainingEnv(
-            NativeVecEnv(settings.n_envs, self.scenario, threads=settings.threads),
-            self.scenario,
-            ends_are_final=settings.independent_ttis,
-            # Returns stay the size of one reward. The shared critic needs no help to centre them.
-            gain=max(1 - settings.gamma, 1 / self.scenario.episode.steps),
-            centre=0.0 if self.is_shared else greedy_reward(self.scenario),
+            copies,
+            ttis_are_final=settings.independent_ttis,
+            # Returns stay the size of one reward.
+            gain=max(1 - settings.gamma, 1 / self.scenario.episode.steps) / scale.unit,
+            # The shared critic starts from the links' values, so only the rest is taken away.
+            centre=scale.typical - scale.from_links * self.is_shared,
         )
         if self.is_shared:
             shape = {"width": settings.width, "rounds": settings.rounds}
@@ -125,10 +142,10 @@ class PPOLearner(_SB3Learner):
         shape = {"net_arch": [settings.width] * 2}
         return self.algorithm("MlpPolicy", self.env, policy_kwargs=shape, **arguments)
 
-    def imitation_loss(self, lesson: Lesson) -> Tensor:
-        policy, first = self.model.policy, lesson[0].problem
-        observations = torch.from_numpy(np.stack([observe(problem) for problem, _ in lesson]))
-        actions = torch.from_numpy(np.stack([served_by for _, served_by in lesson]))
+    def imitation_loss(self, batch: Demonstrations) -> Tensor:
+        policy, first = self.model.policy, batch[0].problem
+        observations = torch.from_numpy(np.stack([observe(problem) for problem, _ in batch]))
+        actions = torch.from_numpy(np.stack([served_by for _, served_by in batch]))
         if self.is_shared:
             choices, _ = policy.assess(observations, first.users, first.nodes)
         else:
@@ -153,13 +170,43 @@ class A2CLearner(PPOLearner):
     algorithm = A2C
 
 
+class BiddingLearner(_SB3Learner):
+    """PPO on `BiddingVecEnv`. SB3 counts a step for each user, and `timesteps` counts TTIs."""
+
+    def build(self, arguments: dict[str, Any]) -> Any:
+        settings, (users, nodes) = self.settings, self.sizes
+        self.steps_per_update = settings.n_envs * settings.n_steps * users
+        self.env = TrainingEnv(BiddingVecEnv(self.copies(users * nodes * FEATURES)))
+        arguments["batch_size"] *= users
+        shape = settings.model_dump(include={"width", "rounds", "noise"})
+        return PPO(BiddingPolicy, self.env, policy_kwargs=shape, **arguments)
+
+    @property
+    def timesteps(self) -> int:
+        return self.model.num_timesteps // self.sizes[0]
+
+    def restore(self, saved: bytes, timesteps: int) -> None:
+        super().restore(saved, timesteps * self.sizes[0])
+
+    def agent(self) -> kinds.Agent:
+        return BiddingAgent(plain_weights(self.model.policy.layers), *self.sizes)
+
+
 class DQNLearner(_SB3Learner):
     def build(self, arguments: dict[str, Any]) -> Any:
         settings = self.settings
-        _check_buffer("buffer_size", 2 * settings.buffer_size, turn_size(self.sizes[1]))
+        extended = self.scenario.has_calls or self.scenario.has_orbits
+        _check_buffer("buffer_size", 2 * settings.buffer_size, turn_size(self.sizes[1], extended))
         self.steps_per_update = settings.n_envs * settings.train_freq
-        copies: VecEnv = DummyVecEnv([lambda: SequentialEnv(self.scenario)] * settings.n_envs)
-        self.env = TrainingEnv(copies, self.scenario, ends_are_final=settings.independent_ttis)
+        rng = np.random.default_rng(arguments["seed"])
+        starts = first_ttis(settings.n_envs, self.scenario.episode.steps, rng).tolist()
+        self.env = TrainingEnv(
+            DummyVecEnv([partial(_LateStart, self.scenario, tti) for tti in starts]),
+            # With no discount, a return that ran on into later TTIs would have no end.
+            ttis_are_final=settings.independent_ttis
+            or (settings.gamma == 1 and not self.scenario.has_lasting_decisions),
+            gain=1 / measure_rewards(self.whole_scenario).unit,
+        )
         policy = SharedQPolicy if self.is_shared else MaskedMlpQPolicy
         shape = {"net_arch": [settings.width] * 2}
         return MaskedDQN(policy, self.env, policy_kwargs=shape, **arguments)
@@ -179,19 +226,19 @@ class DQNLearner(_SB3Learner):
         model.exploration_schedule = ConstantSchedule(model.exploration_rate)
         return super().advance(progress)
 
-    def imitation_loss(self, lesson: Lesson) -> Tensor:
+    def imitation_loss(self, batch: Demonstrations) -> Tensor:
         observations = []
-        for problem, served_by in lesson:
+        for problem, served_by in batch:
             turns = Turns(problem)
             for choice in served_by.tolist():
                 observations.append(turns.observation())
                 turns.take(choice)
         logits = self.model.q_net(torch.from_numpy(np.stack(observations))) / _IMITATION_TEMPERATURE
-        actions = torch.from_numpy(np.concatenate([served_by for _, served_by in lesson]))
+        actions = torch.from_numpy(np.concatenate([served_by for _, served_by in batch]))
         return nn.functional.cross_entropy(logits, actions)
 
-    def imitate(self, lesson: Lesson, progress: float) -> float:
-        loss = super().imitate(lesson, progress)
+    def imitate(self, batch: Demonstrations, progress: float) -> float:
+        loss = super().imitate(batch, progress)
         self.model.q_net_target.load_state_dict(self.model.q_net.state_dict())
         return loss
 
@@ -200,6 +247,23 @@ class DQNLearner(_SB3Learner):
         if self.is_shared:
             return kinds.SequentialAgent(plain_weights(q_net.layers), *self.sizes)
         return kinds.SequentialMlpAgent(_mlp_weights(q_net.q_net), *self.sizes)
+
+
+class _LateStart(SequentialEnv):
+    """Its first episode starts at a given TTI, as in a staggered `NativeVecEnv`."""
+
+    def __init__(self, scenario: Scenario, first_tti: int) -> None:
+        super().__init__(scenario)
+        self._ttis_to_skip = first_tti
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        super().reset(seed=seed)
+        for _ in range(self._ttis_to_skip):
+            self._whole.step(np.zeros(self.scenario.users.count, np.int64))
+        self._ttis_to_skip, self._turns = 0, Turns(self._whole.problem)
+        return self._turns.observation(), {}
 
 
 def _mlp_weights(modules: Iterable[nn.Module]) -> Weights:

@@ -2,41 +2,35 @@
 
 from collections import deque
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 import baselines
-from agents.training.episodes import play, shortened, training_seed
+from agents.training.episodes import play, training_seed
 from itntn_env import Scenario
 from itntn_env.observation import value_scale
-from itntn_env.simulation.network import build_network
 
 _RECENT_TTIS = 512
 
 
 class TrainingEnv(VecEnvWrapper):
-    """Shows ``gain × (reward − centre)`` in the observation's units of value.
+    """Shows ``gain × (reward − centre)``, and keeps the true rewards for the log.
 
     Both are constants, so a checkpoint has no running statistics to lose.
 
     Args:
-        ends_are_final: Nothing is to be earned after an episode, so SB3 must not bootstrap.
+        ttis_are_final: A TTI's decisions earn nothing after it, so SB3 is told that each TTI ends
+            an episode, and must not bootstrap.
     """
 
     def __init__(
-        self,
-        venv: VecEnv,
-        scenario: Scenario,
-        *,
-        ends_are_final: bool,
-        gain: float = 1.0,
-        centre: float = 0.0,
+        self, venv: VecEnv, *, ttis_are_final: bool = False, gain: float = 1.0, centre: float = 0.0
     ) -> None:
         super().__init__(venv)
-        self._ends_are_final, self._centre = ends_are_final, centre
-        self._gain = gain / value_scale(build_network(scenario)[1])
+        self._ttis_are_final, self._gain, self._centre = ttis_are_final, gain, centre
         self._recent: deque[float] = deque(maxlen=_RECENT_TTIS)
 
     @property
@@ -49,15 +43,30 @@ class TrainingEnv(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = self.venv.step_wait()
-        self._recent.extend(info["reward"] for info in infos if "reward" in info)
-        if self._ends_are_final:
-            for index in np.flatnonzero(ended):
-                infos[index]["TimeLimit.truncated"] = False
+        for index, info in enumerate(infos):
+            if "reward" in info:  # the step completed a TTI
+                self._recent.append(info["reward"])
+                if self._ttis_are_final:
+                    ended[index], info["TimeLimit.truncated"] = True, False
         return observations, self._gain * (rewards - self._centre), ended, infos
 
 
-def greedy_reward(scenario: Scenario) -> float:
-    """A typical reward per TTI, to centre others on."""
-    first = training_seed(0)
-    ttis = play(baselines.make("greedy"), shortened(scenario, 4), range(first, first + 16))
-    return fmean(reward for *_, reward in ttis)
+class RewardScale(NamedTuple):
+    """How large a TTI's reward is, under ``greedy``."""
+
+    unit: float  # the reward that matches a value of 1 in the observation
+    typical: float
+    from_links: float  # the part of that which the served links' values make up
+
+
+def measure_rewards(scenario: Scenario) -> RewardScale:
+    """An own objective can have any units, so its spread is matched to that of the link values."""
+    first, rows = training_seed(0), []
+    ttis = play(baselines.make("greedy"), scenario, range(first, first + 16), steps=4)
+    for problem, action, reward in ttis:
+        served_by = problem.score(action).served_by
+        users = np.flatnonzero(served_by)
+        rows.append((reward, problem.value[users, served_by[users] - 1].sum()))
+    (typical, from_links), spreads = np.mean(rows, 0), np.std(rows, 0)
+    ratio = spreads[0] / spreads[1] if scenario.has_own_objective and spreads.all() else 1.0
+    return RewardScale(float(value_scale(problem) * ratio), typical, from_links * ratio)

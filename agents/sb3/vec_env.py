@@ -1,16 +1,17 @@
 """The native vector environment behind Stable-Baselines3's ``VecEnv`` interface."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import Wrapper
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from itntn_env import ITNTNVectorEnv
 from itntn_env.errors import InputError
-from itntn_env.metrics import METRICS
 from itntn_env.scenario.loading import Config
 
 
@@ -18,8 +19,14 @@ class NativeVecEnv(VecEnv):
     """Gives what ``make_vec_env("ITNTN-v0")`` gives, from one compiled call a step.
 
     When an episode is truncated, the step returns the next episode's first observation. Its info
-    holds ``terminal_observation`` and ``TimeLimit.truncated``, from which SB3 bootstraps.
-    The arguments are those of `ITNTNVectorEnv`.
+    holds ``terminal_observation`` and ``TimeLimit.truncated``, from which SB3 bootstraps, and
+    ``episode``, from which SB3 logs ``ep_rew_mean``.
+
+    Args:
+        staggered: Start the copies at TTIs spread evenly over the episode, with nobody served
+            before then. Even a short rollout then meets every part of a trace.
+
+    The other arguments are those of `ITNTNVectorEnv`.
     """
 
     def __init__(
@@ -29,16 +36,33 @@ class NativeVecEnv(VecEnv):
         overrides: Mapping[str, Any] | None = None,
         render_mode: str | None = None,
         threads: int = 1,
+        staggered: bool = False,
     ) -> None:
         self.native = native = ITNTNVectorEnv(
             num_envs, config, overrides, render_mode, AutoresetMode.SAME_STEP, threads
         )
+        self._staggered, self._rng, self._began_s = staggered, np.random.default_rng(), time.time()
+        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
 
     def reset(self) -> np.ndarray:
         observations, _ = self.native.reset(seed=self._seeds)
+        if self._seeds[0] is not None:
+            self._rng = np.random.default_rng(self._seeds[0])
         self._reset_seeds()
         self._reset_options()
+        self._returns[:], self._lengths[:] = 0, 0
+        return self._stagger(observations) if self._staggered else observations
+
+    def _stagger(self, observations: np.ndarray) -> np.ndarray:
+        """All copies step together, so each is reset when just its own head start is left."""
+        scenario = self.native.scenario
+        starts = first_ttis(self.num_envs, scenario.episode.steps, self._rng)
+        nobody = np.zeros((self.num_envs, scenario.users.count), np.int64)
+        for left in reversed(range(starts.max())):
+            observations, *_ = self.native.step(nobody)
+            if (due := starts == left).any():
+                observations, _ = self.native.reset(options={"reset_mask": due})
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -47,13 +71,22 @@ class NativeVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, truncated, info = self.native.step(self._actions)
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": cut} for cut in truncated.tolist()]
-        for metrics in (info, info.get("final_info", {})):
-            for name in filter(metrics.__contains__, METRICS):
-                values = metrics[name].tolist()
-                for index in np.flatnonzero(metrics[f"_{name}"]).tolist():
-                    infos[index][name] = values[index]
+        for columns in (info, info.get("final_info", {})):
+            for name in columns:
+                if f"_{name}" in columns and name not in ("final_obs", "final_info"):
+                    values = columns[name].tolist()
+                    for index in np.flatnonzero(columns[f"_{name}"]).tolist():
+                        infos[index][name] = values[index]
+        self._returns += rewards
+        self._lengths += 1
         for index in np.flatnonzero(truncated).tolist():
             infos[index]["terminal_observation"] = info["final_obs"][index]
+            infos[index]["episode"] = {
+                "r": round(float(self._returns[index]), 6),
+                "l": int(self._lengths[index]),
+                "t": round(time.time() - self._began_s, 6),
+            }
+        self._returns[truncated], self._lengths[truncated] = 0, 0
         return observations, rewards.astype(np.float32), truncated, infos
 
     def close(self) -> None:
@@ -82,4 +115,10 @@ class NativeVecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        # It does a Monitor's work, and `evaluate_policy` warns if it finds none.
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+
+def first_ttis(copies: int, steps: int, rng: np.random.Generator) -> np.ndarray:
+    """A random TTI in each of `copies` equal parts of an episode."""
+    return ((np.arange(copies) + rng.random(copies)) * steps / copies).astype(np.int64)

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from agents.training.hyperparameters import Hyperparameters
-from agents.training.learner import ALGORITHMS
+from agents.training.learner import ALGORITHMS, find_algorithm
 from itntn_env import Scenario, preset_names
 from itntn_env.errors import InputError, suggest
 from itntn_env.scenario.layers import Layer, merge, override_layer
@@ -26,6 +26,7 @@ def load_hyperparameters(
     preset: str | None = None,
     file: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    stored: Mapping[str, Any] | None = None,
 ) -> Hyperparameters:
     """Merge these, the later ones winning.
 
@@ -33,10 +34,14 @@ def load_hyperparameters(
     2. ``presets/<preset>.yaml``, if there is one and no other algorithm than its own is asked for.
     3. `file`: a path, or the name of a file in ``recipes/``.
     4. `overrides`, by dotted key.
+
+    The hyperparameters `stored` with a run that is being resumed take the place of the first two,
+    so that a change of the defaults leaves that run as it was.
     """
     common = read_layer(FOLDER / "common.yaml")
     given = [read_layer(_find(file))] if file else []
     given.append(override_layer(overrides or {}))
+    own_choices = list(given)
     names_algo = any("algo" in layer.data for layer in given)
     preset_path = FOLDER / "presets" / f"{preset}.yaml"
     if preset in preset_names() and preset_path.exists():
@@ -44,24 +49,54 @@ def load_hyperparameters(
         if merge([for_preset, *given])["algo"] == for_preset.data["algo"]:
             given.insert(0, for_preset)
     asked = merge([common, *given])
-    if not isinstance(algo := asked["algo"], str) or algo not in ALGORITHMS:
-        raise InputError(f"algo: unknown algorithm '{algo}'; {suggest(algo, ALGORITHMS)}")
+    algo = _known(asked["algo"])
 
-    applies = {
-        "mlp": asked.get("policy") == "mlp",
-        "handoffs_cost": scenario.reward.handoff_penalty > 0,
-    }
-    own = read_layer(FOLDER / f"{algo}.yaml")
-    layers = [*_with_sections(common, applies), *_with_sections(own, applies), *given]
+    if stored is not None and _is_same_method(stored, merge(own_choices)):
+        layers = [Layer(dict(stored), FOLDER), *own_choices]
+    else:
+        applies = _conditions(scenario, asked)
+        own = read_layer(FOLDER / f"{algo}.yaml")
+        layers = [*_with_sections(common, applies), *_with_sections(own, applies), *given]
+    merged = merge(layers)
+    algo = _known(merged["algo"])
     try:
-        settings = ALGORITHMS[algo].hyperparameters.model_validate(merge(layers))
+        settings = find_algorithm(algo, merged.get("policy")).hyperparameters.model_validate(merged)
     except ValidationError as error:
-        is_presets = not names_algo and algo != common.data["algo"]
+        is_presets = not (names_algo or stored) and algo != common.data["algo"]
         whose = f"{algo} (the preset's own; --algo picks another)" if is_presets else algo
         raise InputError(f"hyperparameters of {whose}: {explain(error, layers)}") from None
-    if applies["handoffs_cost"] and not names_algo and algo != "hybrid":
-        logger.warning("%s is not tuned for a handoff penalty; --algo hybrid is made for one", algo)
+    if getattr(settings, "independent_ttis", False) and not scenario.ttis_are_independent:
+        logger.warning(
+            "independent_ttis is true, so training sees only the first TTI of each episode, but "
+            "this scenario's later TTIs differ from it: set it to false, in a new folder"
+        )
     return settings
+
+
+def _known(algo: object) -> str:
+    if not isinstance(algo, str) or algo not in ALGORITHMS:
+        raise InputError(f"algo: unknown algorithm '{algo}'; {suggest(algo, ALGORITHMS)}")
+    return algo
+
+
+def _is_same_method(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> bool:
+    return all(asked[key] == stored.get(key) for key in ("algo", "policy") if key in asked)
+
+
+def _conditions(scenario: Scenario, asked: Mapping[str, Any]) -> dict[str, bool]:
+    """Which of the files' ``when`` sections apply."""
+    imitation = asked.get("warm_start")
+    can_bid = scenario.has_lasting_decisions and not scenario.has_own_objective
+    has_teacher = isinstance(imitation, dict) and imitation.get("teacher")
+    policy = asked.get("policy", "bidding" if can_bid and not has_teacher else "shared")
+    bidding = asked["algo"] == "ppo" and policy == "bidding"
+    return {
+        "mlp": policy == "mlp",
+        "dependent_ttis": not scenario.ttis_are_independent,
+        "lasting_decisions": scenario.has_lasting_decisions,
+        "bidding": bidding,
+        "bidding_on_calls": bidding and scenario.has_calls,
+    }
 
 
 def _with_sections(file: Layer, applies: Mapping[str, bool]) -> list[Layer]:

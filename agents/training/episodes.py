@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.training.hyperparameters import Comparison
 from baselines.policy import reset_policy
-from itntn_env import ITNTNEnv, Problem, Scenario, load_scenario
+from itntn_env import ITNTNEnv, Problem, Scenario
 from itntn_env.arrays import Integers
 
 VALIDATION_SEED = 10**9
@@ -22,7 +22,7 @@ class Demonstration(NamedTuple):
     served_by: Integers  # the teacher's action, with 0 where it was refused
 
 
-Lesson = Sequence[Demonstration]  # all of one scenario
+Demonstrations = Sequence[Demonstration]  # a batch, all of one scenario
 
 
 def training_seed(run_seed: int, *stage: int) -> int:
@@ -32,31 +32,28 @@ def training_seed(run_seed: int, *stage: int) -> int:
 
 
 def play(
-    policy: Any, scenario: Scenario, seeds: Iterable[int]
+    policy: Any, scenario: Scenario, seeds: Iterable[int], steps: int | None = None
 ) -> Iterator[tuple[Problem, Integers, float]]:
-    """Each TTI's problem, action and reward."""
+    """Each TTI's problem, action and reward, in each whole episode or in its first `steps`."""
     env = ITNTNEnv(scenario)
     for seed in seeds:
         env.reset(seed=seed)
         reset_policy(policy, seed)
-        for _ in range(scenario.episode.steps):
+        for _ in range(scenario.episode.steps)[:steps]:
             problem = env.problem
             action = policy(problem)
             yield problem, action, env.step(action)[1]
-
-
-def shortened(scenario: Scenario, steps: int) -> Scenario:
-    return load_scenario(scenario, {"episode.steps": min(steps, scenario.episode.steps)})
 
 
 class Validation:
     """The episodes on which checkpoints are compared. They are the same for every run."""
 
     def __init__(self, scenarios: Sequence[Scenario], size: Comparison) -> None:
-        self._scenarios = [shortened(scenario, size.steps) for scenario in scenarios]
+        self._scenarios = scenarios
+        self._steps = size.steps
         self._seeds = range(VALIDATION_SEED, VALIDATION_SEED + size.episodes)
 
     def reward(self, policy: Any) -> float:
         """The mean reward per TTI."""
-        ttis = (tti for scenario in self._scenarios for tti in play(policy, scenario, self._seeds))
-        return float(np.mean([reward for *_, reward in ttis]))
+        runs = (play(policy, scenario, self._seeds, self._steps) for scenario in self._scenarios)
+        return float(np.mean([reward for ttis in runs for *_, reward in ttis]))

@@ -4,14 +4,16 @@ import contextlib
 import io
 import json
 import logging
+import os
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from agents.storage import CHECKPOINT, WEIGHTS, read_versioned
 from agents.training.hyperparameters import Hyperparameters
+from baselines.evaluation.code_checks import compare_code
 from baselines.evaluation.files import lock_folder, write_atomically
 from baselines.evaluation.manifest import find_differences
 from baselines.evaluation.versions import describe_changes, installed_versions
@@ -51,9 +53,21 @@ def best_of(history: Sequence[Score]) -> Score:
     return max(history, key=lambda score: score.reward)
 
 
+def stored_hyperparameters(path: Path) -> dict[str, Any] | None:
+    """Those of the run that a command would resume in this folder, if there is one."""
+    if not (os.access(path / MANIFEST, os.F_OK) and (path / CHECKPOINT).exists()):
+        return None
+    stored = read_versioned(path / MANIFEST, FORMAT_VERSION).get("hyperparameters")
+    if not isinstance(stored, dict) or "algo" not in stored:
+        raise InputError(f"{path / MANIFEST} is damaged: choose another folder")
+    return stored
+
+
 class RunFolder:
-    def __init__(self, path: Path, run: Run) -> None:
-        self.path, self.run = path, run
+    """`code` has a digest for each of the user's own models and imported modules."""
+
+    def __init__(self, path: Path, run: Run, code: Mapping[str, str] | None = None) -> None:
+        self.path, self.run, self._code = path, run, dict(code or {})
         self.commands = [run.command]
 
     @contextlib.contextmanager
@@ -103,6 +117,7 @@ class RunFolder:
             "versions": installed_versions() | _sb3_versions(),
             "seed": run.seed,
             "imports": list(run.imports),
+            "code": self._code,
             "hyperparameters": run.hyperparameters.model_dump(mode="json"),
             "fingerprint": run.scenario.fingerprint(),
             "scenario": run.scenario.to_dict(),
@@ -122,15 +137,26 @@ class RunFolder:
             write_atomically(self.path / f"{name}.yaml", dump_yaml(manifest[name]))
 
     def _continue_from(self, earlier: dict[str, Any], manifest: dict[str, Any]) -> None:
+        earlier.setdefault("code", {})  # older folders have none, so theirs cannot be checked
         if not manifest.keys() <= earlier.keys():
             raise InputError(f"{self.path / MANIFEST} is damaged: choose another folder")
-        if conflict := next(_conflicts(earlier, manifest), None):
+        changed, unchecked = compare_code(earlier["code"], self._code)
+        conflicts = [*_conflicts(earlier, manifest), *(f"{each} has changed" for each in changed)]
+        if conflicts:
             raise InputError(
-                f"{self.path} holds another run: {conflict}. Choose another folder, or delete it"
+                f"{self.path} holds another run: {conflicts[0]}. "
+                "Choose another folder, or delete it"
             )
         old, new = earlier["hyperparameters"], manifest["hyperparameters"]
         if any(old.get(key) != new[key] for key in _BUDGET):
             self._refuse_spent_budget()
+        for each in unchecked:
+            logger.warning(
+                "cannot tell whether %s has changed since the run in %s began: if it has, "
+                "train again in another folder",
+                each,
+                self.path,
+            )
         if changes := describe_changes(earlier["versions"], manifest["versions"]):
             logger.warning("the run in %s was begun with %s", self.path, changes)
         self.commands = manifest["commands"] = [*dict.fromkeys(earlier["commands"] + self.commands)]

@@ -14,12 +14,15 @@ import torch
 from stable_baselines3.common.utils import update_learning_rate
 from torch import Tensor, nn
 
-from agents.hybrid import HybridAgent, assign, see
+from agents.assignment import assign
+from agents.hybrid import HybridAgent
 from agents.networks.backend import ILLEGAL
-from agents.networks.worth import FEATURES, layer_sizes, worth_shares
+from agents.networks.future_value import FEATURES, future_shares, layer_sizes, link_features
+from agents.networks.observed import observed_problems
 from agents.sb3.backend import Layers, plain_weights
 from agents.training import hyperparameters
-from agents.training.episodes import Lesson
+from agents.training.episodes import Demonstrations
+from baselines.optimization.handoff_dp import with_future
 from itntn_env import ITNTNVectorEnv, Scenario, observe
 from itntn_env.arrays import Floats
 from itntn_env.errors import InputError
@@ -31,6 +34,13 @@ _IMITATION_TEMPERATURE = 0.1  # turns values, in the observation's units, into l
 class HybridLearner:
     def __init__(self, scenario: Scenario, settings: hyperparameters.Hybrid, seed: int) -> None:
         self.sizes, self.steps = (scenario.users.count, scenario.node_count), scenario.episode.steps
+        if scenario.has_own_objective:
+            raise InputError(
+                "algo hybrid credits each user with its own link's value, and an own "
+                "reward.objective cannot be split among users: use --algo ppo"
+            )
+        if scenario.has_calls or scenario.has_orbits:
+            raise InputError("algo hybrid does not model calls or orbits: use --algo ppo")
         if not (scenario.reward.handoff_penalty and scenario.mobile_user_count):
             raise InputError(
                 "algo hybrid has nothing to learn without mobile users and a "
@@ -59,7 +69,7 @@ class HybridLearner:
         order = torch.from_numpy(self._rng.permutation(len(targets)))
         losses = []
         for batch in order.split(self.settings.batch_size):
-            shares = worth_shares(self.layers.backend(), features[batch])
+            shares = future_shares(self.layers.backend(), features[batch])
             loss = nn.functional.mse_loss(shares, targets[batch])
             losses.append(self._descend(loss, self.settings.learning_rate * (1 - progress)))
         return {"train/loss": fmean(losses), "rollout/reward_per_tti": reward}
@@ -71,20 +81,21 @@ class HybridLearner:
         self._next_seed += self.env.num_envs
         # An episode is only cut short, so its last observation is played through too.
         for tti in range(self.steps + 1):
-            seen = see(observations, *self.sizes)
-            worth = agent.worth(seen)
-            actions, prices = assign(seen, worth)
-            surplus = seen.value_before_penalty - prices[:, None] * seen.bbus_needed
-            gain, mobile = np.where(seen.eligible, surplus, -np.inf), seen.penalty > 0
-            ttis.append((seen.features[mobile], gain[mobile], worth[mobile]))
+            seen = observed_problems(observations, *self.sizes)
+            inputs = link_features(seen)
+            future = agent.future_value(seen, inputs)
+            actions, prices = assign(seen, with_future(seen.value, future, seen.last_node))
+            surplus = seen.value_without_penalties - prices[:, None] * seen.bbus_needed
+            gain, mobile = np.where(seen.eligible, surplus, -np.inf), seen.handoff_penalty > 0
+            ttis.append((inputs[mobile], gain[mobile], future[mobile]))
             if tti < self.steps:
                 observations, reward, *_ = self.env.step(actions)
                 rewards.append(reward.mean())
         self.timesteps += self.steps * self.env.num_envs
 
-        features, gains, worths = map(np.stack, zip(*ttis, strict=True))
-        penalty, settings = float(seen.penalty.max()), self.settings
-        targets = worth_targets(gains, worths, penalty, settings.gamma, settings.td_lambda)
+        features, gains, futures = map(np.stack, zip(*ttis, strict=True))
+        penalty, settings = float(seen.handoff_penalty.max()), self.settings
+        targets = future_value_targets(gains, futures, penalty, settings.gamma, settings.td_lambda)
         shares = (targets[..., 1:] / penalty).astype(np.float32)
         return (
             torch.from_numpy(features[:-1].reshape(-1, self.sizes[1], FEATURES)),
@@ -92,16 +103,19 @@ class HybridLearner:
             fmean(rewards),
         )
 
-    def imitate(self, lesson: Lesson, progress: float) -> float:
+    def imitate(self, batch: Demonstrations, progress: float) -> float:
         """Make the teacher's choice the best for each user, as if every node had room."""
-        first = lesson[0].problem
-        seen = see(np.stack([observe(problem) for problem, _ in lesson]), first.users, first.nodes)
-        shares = worth_shares(self.layers.backend(), torch.from_numpy(seen.features))
-        worth = nn.functional.pad(shares * torch.from_numpy(seen.penalty[..., None]), (1, 0))
-        unserved = worth.gather(-1, torch.from_numpy(seen.last_node[..., None]))
-        served = worth[..., 1:] + torch.from_numpy(np.where(seen.eligible, seen.value, ILLEGAL))
+        first = batch[0].problem
+        observations = np.stack([observe(problem) for problem, _ in batch])
+        seen = observed_problems(observations, first.users, first.nodes)
+        shares = future_shares(self.layers.backend(), torch.from_numpy(link_features(seen)))
+        future = nn.functional.pad(
+            shares * torch.from_numpy(seen.handoff_penalty[..., None]), (1, 0)
+        )
+        unserved = future.gather(-1, torch.from_numpy(seen.last_node[..., None]))
+        served = future[..., 1:] + torch.from_numpy(np.where(seen.eligible, seen.value, ILLEGAL))
         logits = torch.cat([unserved, served], -1).flatten(0, 1) / _IMITATION_TEMPERATURE
-        actions = torch.from_numpy(np.concatenate([served_by for _, served_by in lesson]))
+        actions = torch.from_numpy(np.concatenate([served_by for _, served_by in batch]))
         loss = nn.functional.cross_entropy(logits, actions)
         return self._descend(loss, self.settings.warm_start.learning_rate * (1 - progress))
 
@@ -127,27 +141,27 @@ class HybridLearner:
         self.timesteps = timesteps
 
 
-def worth_targets(
-    gains: Floats, worths: Floats, penalty: float, gamma: float, td_lambda: float
+def future_value_targets(
+    gains: Floats, futures: Floats, penalty: float, gamma: float, td_lambda: float
 ) -> Floats:
     """The λ-return from each last node, less that from none, after every TTI but the last.
 
-    A user chooses by the network's `worths`, as it would at the time. To choose by what came
-    afterwards would teach the worth of a clairvoyant.
+    A user chooses by the network's `futures`, as it would at the time. To choose by what came
+    afterwards would teach the future values of a clairvoyant.
 
     Args:
         gains: TTIs × users × nodes, before any penalty, and −inf where a link cannot serve.
-        worths: TTIs × users × (nodes + 1).
+        futures: TTIs × users × (nodes + 1).
     """
-    targets, users = worths.copy(), np.arange(gains.shape[1])
-    cost = penalty * (np.arange(worths.shape[2]) > 0)
+    targets, users = futures.copy(), np.arange(gains.shape[1])
+    cost = penalty * (np.arange(futures.shape[2]) > 0)
     for tti in range(len(gains) - 1, 0, -1):
-        gain, worth = gains[tti], worths[tti]
-        ahead = worth + td_lambda * (targets[tti] - worth)
-        best = (gain + worth[:, 1:]).argmax(axis=1)
+        gain, future = gains[tti], futures[tti]
+        ahead = future + td_lambda * (targets[tti] - future)
+        best = (gain + future[:, 1:]).argmax(axis=1)
         on_moving = gain[users, best, None] - cost
         on_staying = np.pad(gain.clip(min=0), ((0, 0), (1, 0)))
-        moves = on_moving + worth[users, best + 1, None] > on_staying + worth
+        moves = on_moving + future[users, best + 1, None] > on_staying + future
         earned = np.where(moves, on_moving + ahead[users, best + 1, None], on_staying + ahead)
         targets[tti - 1] = gamma * (earned - earned[:, :1])
     return targets[:-1]

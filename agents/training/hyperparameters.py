@@ -55,7 +55,7 @@ class Hyperparameters(Section):
 class SB3(Hyperparameters):
     """What our Stable-Baselines3 algorithms share. Most names are SB3's."""
 
-    policy: Literal["shared", "mlp"]
+    policy: Literal["shared", "mlp", "bidding"]
     width: Annotated[Count, Field(ge=1, le=4096)]
     n_envs: Size
     independent_ttis: Flag
@@ -63,6 +63,18 @@ class SB3(Hyperparameters):
     gamma: Fraction
     learning_rate: Rate
     max_grad_norm: Positive
+
+    @model_validator(mode="after")
+    def _check_policy(self) -> Self:
+        if self.policy == "bidding" and self.algo != "ppo":
+            raise BadKeyError("policy", "the bidding policy is trained by --algo ppo only")
+        if self.policy == "bidding" and self.warm_start.teacher:
+            raise BadKeyError(
+                "policy", "the bidding policy starts as price, and takes no warm start"
+            )
+        if self.policy == "bidding" and self.independent_ttis:
+            raise BadKeyError("independent_ttis", "the bidding policy learns from whole episodes")
+        return self
 
 
 class A2C(SB3):
@@ -84,6 +96,10 @@ class PPO(A2C):
     n_epochs: Size
     clip_range: Positive
     target_kl: Positive | None
+
+
+class Bidding(PPO):
+    noise: Positive
 
 
 class DQN(SB3):

@@ -1,11 +1,12 @@
 """What the training loop needs from an algorithm, and the table of algorithms."""
 
-from collections.abc import Mapping
+import pkgutil
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, Protocol
 
 from agents.agent import Agent
 from agents.training import hyperparameters
-from agents.training.episodes import Lesson
+from agents.training.episodes import Demonstrations
 
 
 class Learner(Protocol):
@@ -25,7 +26,7 @@ class Learner(Protocol):
     def advance(self, progress: float) -> Mapping[str, float]:
         """Learn for a moment, with this share of the budget spent. Returns numbers to log."""
 
-    def imitate(self, lesson: Lesson, progress: float) -> float:
+    def imitate(self, batch: Demonstrations, progress: float) -> float:
         """Take one gradient step of the warm start. Returns the loss."""
 
     def agent(self) -> Agent:
@@ -51,3 +52,14 @@ ALGORITHMS = {
     "dqn": Algorithm(hyperparameters.DQN, "agents.sb3.learners:DQNLearner"),
     "hybrid": Algorithm(hyperparameters.Hybrid, "agents.training.hybrid_learner:HybridLearner"),
 }
+_BIDDING = Algorithm(hyperparameters.Bidding, "agents.sb3.learners:BiddingLearner")
+
+
+def find_algorithm(algo: str, policy: object) -> Algorithm:
+    """The bidding policy plays an environment of its own, so PPO has a second learner for it."""
+    return _BIDDING if (algo, policy) == ("ppo", "bidding") else ALGORITHMS[algo]
+
+
+def learner_class(settings: hyperparameters.Hyperparameters) -> Callable[..., Learner]:
+    algorithm = find_algorithm(settings.algo, getattr(settings, "policy", None))
+    return pkgutil.resolve_name(algorithm.learner)

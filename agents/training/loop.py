@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import math
-import pkgutil
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -17,9 +16,10 @@ from agents.storage import BEST, read_agent, save_agent
 from agents.training import warm_start
 from agents.training.episodes import Validation, training_seed
 from agents.training.folder import Run, RunFolder, Score, best_of
-from agents.training.learner import ALGORITHMS, Learner
+from agents.training.learner import Learner, learner_class
 from agents.training.progress import ProgressDisplay
 from agents.training.report import Report, write_report
+from baselines.evaluation.code_checks import model_subjects, running, scenario_code
 from baselines.evaluation.files import write_atomically
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError, MissingExtraError, PolicyError
@@ -33,6 +33,12 @@ def train(run: Run, out: Path) -> Report:
     """Train into a folder, or go on from the checkpoint there, and compare with the baselines."""
     settings = run.hyperparameters
     scenarios = [run.scenario, *(_variant(run.scenario, each) for each in settings.variants)]
+    with running(model_subjects(scenarios)):
+        return _train(RunFolder(out, run, scenario_code(scenarios, run.imports)), scenarios)
+
+
+def _train(folder: RunFolder, scenarios: list[Scenario]) -> Report:
+    run, out, settings = folder.run, folder.path, folder.run.hyperparameters
     rivals = {spec: _causal_policy(spec, scenarios) for spec in settings.baselines}
     teacher = None
     if settings.warm_start.teacher:
@@ -41,14 +47,14 @@ def train(run: Run, out: Path) -> Report:
     try:
         from torch.utils.tensorboard import SummaryWriter
 
-        learner_class = pkgutil.resolve_name(ALGORITHMS[settings.algo].learner)
+        make_learner = learner_class(settings)
     except (ImportError, MissingExtraError) as error:
         raise MissingExtraError("training", "agents") from error
-    learner: Learner = learner_class(run.scenario, settings, run.seed)
+    learner = make_learner(run.scenario, settings, run.seed)
     for scenario in scenarios:
         learner.agent().check_scenario(scenario)
 
-    folder, validation = RunFolder(out, run), Validation(scenarios, settings.validation)
+    validation = Validation(scenarios, settings.validation)
     with folder.held():
         with ProgressDisplay() as display:
             trainer = _Trainer(learner, folder, validation, display)
@@ -133,9 +139,9 @@ class _Trainer:
         seed, stages = self.folder.run.seed, self.settings.checkpoints
         if not self.history:
             if teacher is not None:
-                lessons = self.settings.warm_start
+                imitation = self.settings.warm_start
                 warm_start.warm_start(
-                    self.learner, teacher, scenarios, lessons, seed, self.display.show
+                    self.learner, teacher, scenarios, imitation, seed, self.display.show
                 )
             self._checkpoint()
         while (progress := self._progress()) < 1:

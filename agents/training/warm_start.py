@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.training.episodes import Demonstration, play, shortened, training_seed
+from agents.training.episodes import Demonstration, play, training_seed
 from agents.training.hyperparameters import WarmStart
 from agents.training.learner import Learner
 from itntn_env import Scenario
@@ -35,27 +35,28 @@ def warm_start(
 ) -> None:
     """Imitate the teacher on an equal share of each scenario. `report` hears of the progress."""
     each = math.ceil(settings.ttis / len(scenarios))
-    shelves: list[list[Demonstration]] = []
+    recorded: list[list[Demonstration]] = []
     for number, scenario in enumerate(scenarios):
         # When TTIs stand alone, a fresh drop of users teaches more than the same drop again.
-        varied = scenario if scenario.reward.handoff_penalty else shortened(scenario, 1)
-        ttis = play(teacher, varied, itertools.count(training_seed(seed, 0, number)))
-        shelves.append([])
+        steps = 1 if scenario.ttis_are_independent else None
+        ttis = play(teacher, scenario, itertools.count(training_seed(seed, 0, number)), steps)
+        recorded.append([])
         for problem, action, _ in itertools.islice(ttis, each):
-            shelves[-1].append(Demonstration(problem, problem.score(action).served_by))
+            recorded[-1].append(Demonstration(problem, problem.score(action).served_by))
             report(
-                f"recording {settings.teacher}", (number + len(shelves[-1]) / each) / len(scenarios)
+                f"recording {settings.teacher}",
+                (number + len(recorded[-1]) / each) / len(scenarios),
             )
 
     rng = np.random.default_rng(training_seed(seed, 0))
-    batches = math.ceil(each / settings.batch_size)
+    splits = math.ceil(each / settings.batch_size)
     for epoch in range(settings.epochs):
-        lessons = [
-            [shelf[index] for index in batch]
-            for shelf in shelves
-            for batch in np.array_split(rng.permutation(each), batches)
+        batches = [
+            [demonstrations[index] for index in batch]
+            for demonstrations in recorded
+            for batch in np.array_split(rng.permutation(each), splits)
         ]
-        for done, index in enumerate(rng.permutation(len(lessons))):
-            progress = (epoch + done / len(lessons)) / settings.epochs
-            loss = learner.imitate(lessons[index], progress)
+        for done, index in enumerate(rng.permutation(len(batches))):
+            progress = (epoch + done / len(batches)) / settings.epochs
+            loss = learner.imitate(batches[index], progress)
             report(f"imitating {settings.teacher}, loss {loss:.3f}", progress)

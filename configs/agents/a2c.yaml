@@ -16,4 +16,5 @@ max_grad_norm: 0.5
 
 when:
   mlp: {timesteps: 204800, width: 64, n_envs: 256}
-  handoffs_cost: {independent_ttis: false, gamma: 0.8, gae_lambda: 0.8, n_envs: 16, n_steps: 8}
+  dependent_ttis: {independent_ttis: false}
+  lasting_decisions: {gamma: 0.8, gae_lambda: 0.8, n_envs: 16, n_steps: 8}

@@ -16,7 +16,11 @@ warm_start:
   batch_size: 32            # TTIs
   learning_rate: 5e-3
 
+# Sections that apply to some runs only. A later one wins. `steps` stops at the episode's end.
 when:
-  handoffs_cost:            # a short episode hides what a handoff gains
-    validation: {episodes: 20, steps: 100}
-    test: {episodes: 10, steps: 100}
+  dependent_ttis:           # a trace, orbits, lasting decisions or own code: later TTIs differ
+    validation: {episodes: 5, steps: 10000000}
+    test: {episodes: 10, steps: 10000000}
+  lasting_decisions:        # calls, or a handoff penalty
+    validation: {episodes: 20}
+    baselines: [hysteresis, price]

@@ -21,4 +21,5 @@ max_grad_norm: 10
 
 when:
   mlp: {timesteps: 640000, width: 64, learning_rate: 1e-3}
-  handoffs_cost: {independent_ttis: false, gamma: 0.99}
+  dependent_ttis: {independent_ttis: false}
+  lasting_decisions: {gamma: 0.99}

@@ -20,4 +20,20 @@ max_grad_norm: 0.5
 
 when:
   mlp: {timesteps: 204800, width: 64, learning_rate: 1e-3, n_steps: 16, batch_size: 512, n_epochs: 2}
-  handoffs_cost: {independent_ttis: false, gamma: 0.8, gae_lambda: 0.8, n_envs: 32, n_steps: 16}
+  dependent_ttis: {independent_ttis: false}
+  lasting_decisions: {gamma: 0.8, gae_lambda: 0.8, n_envs: 32, n_steps: 16}
+  bidding:                  # the default policy with calls or a handoff penalty
+    policy: bidding
+    independent_ttis: false
+    timesteps: 64000
+    checkpoints: 5
+    rounds: 1               # how often a link is told the mean of its user's links
+    noise: 0.03             # the standard deviation of a bid in training
+    n_envs: 8
+    n_steps: 16
+    batch_size: 16          # TTIs, each of which gives SB3 a sample for every user
+    learning_rate: 3e-3
+    gamma: 0.9
+    gae_lambda: 0.85
+    vf_coef: 1
+  bidding_on_calls: {gamma: 0.96}

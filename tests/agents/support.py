@@ -1,13 +1,12 @@
 """Short training runs."""
 
 import contextlib
-import pkgutil
 import shlex
 from unittest import mock
 
 from agents import train
 from agents.training.defaults import load_hyperparameters
-from agents.training.learner import ALGORITHMS
+from agents.training.learner import learner_class
 from itntn_env import load_scenario
 
 SB3_ALGORITHMS = ("ppo", "a2c", "maskable-ppo", "dqn")
@@ -32,4 +31,4 @@ def run_training(out, flags="", *, quick=QUICK, figure=False):
 def make_learner(algo, config="small", seed=0, **overrides):
     scenario = load_scenario(config)
     settings = load_hyperparameters(scenario, overrides={"algo": algo, **overrides})
-    return pkgutil.resolve_name(ALGORITHMS[algo].learner)(scenario, settings, seed)
+    return learner_class(settings)(scenario, settings, seed)

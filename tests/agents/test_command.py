@@ -113,12 +113,3 @@ def test_a_mistake_in_a_file_is_placed(tmp_path):
 def test_a_run_too_short_to_learn_says_so(tmp_path, capsys):
     assert run_training(tmp_path, "--algo dqn --timesteps 256") == 0  # before learning_starts
     assert "the network as it was before training" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(
-    ("preset", "overrides", "told"),
-    [(None, {}, True), (None, {"algo": "ppo"}, False), ("vehicles", {}, False)],
-)
-def test_the_hybrid_is_suggested_when_handoffs_cost(caplog, preset, overrides, told):
-    load_hyperparameters(load_scenario("vehicles"), preset=preset, overrides=overrides)
-    assert ("--algo hybrid" in caplog.text) == told

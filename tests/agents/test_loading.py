@@ -7,8 +7,9 @@ import zipfile
 import gymnasium as gym
 import numpy as np
 import pytest
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import DQN, PPO
+import torch
+from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
+from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
 import baselines
@@ -16,6 +17,7 @@ from agents.loading import SHIPPED_FOLDER
 from agents.sb3 import NativeVecEnv
 from agents.storage import save_agent
 from agents.training.episodes import play
+from agents.wrappers import BidAction
 from baselines.evaluation import Experiment, run_experiment
 from itntn_env import ITNTNEnv, load_scenario
 from itntn_env.errors import PolicyError
@@ -91,33 +93,99 @@ def test_an_mlp_refuses_another_size(tmp_path):
         next(play(baselines.make(tmp_path), load_scenario("small", {"tiers.mbs.count": 3}), [0]))
 
 
+VIEWS = {
+    "whole": lambda scenario: gym.make("ITNTN-v0", config=scenario),
+    "sequential": lambda scenario: gym.make("ITNTN-Sequential-v0", config=scenario),
+    "prices": lambda scenario: BidAction(gym.make("ITNTN-v0", config=scenario)),
+    "links": lambda scenario: BidAction(gym.make("ITNTN-v0", config=scenario), "links"),
+}
+SMALL = load_scenario("small")
+SMALL_WITH_CALLS = load_scenario(
+    SMALL, {"services.fembb.traffic": {"model": "calls", "mean_call_s": 30, "mean_idle_s": 5}}
+)
+ON_POLICY = {"n_steps": 8, "batch_size": 8, "n_epochs": 1}
+OFF_POLICY = {"buffer_size": 99, "learning_starts": 6, "batch_size": 4}
+
+
+def untrained(algorithm, env, **settings):
+    if algorithm is RecurrentPPO:
+        return algorithm("MlpLstmPolicy", env, seed=0, policy_kwargs={"lstm_hidden_size": 16})
+    return algorithm("MlpPolicy", env, seed=0, **settings)
+
+
+def own_return(model, env, *, remembers=True):
+    (observation, _), total, ended, state = env.reset(seed=3), 0.0, False, None
+    while not ended:
+        is_masked = isinstance(model, MaskablePPO)
+        masks = {"action_masks": env.unwrapped.action_masks()} if is_masked else {}
+        action, state = model.predict(observation, state, deterministic=True, **masks)
+        observation, reward, _, ended, _ = env.step(action)
+        total, state = total + reward, state if remembers else None
+    return total
+
+
+@pytest.mark.parametrize("scenario", [SMALL, SMALL_WITH_CALLS], ids=["always", "calls"])
 @pytest.mark.parametrize(
-    ("algorithm", "name"),
+    ("algorithm", "view", "settings"),
     [
-        (PPO, "ITNTN-v0"),
-        (MaskablePPO, "ITNTN-v0"),
-        (DQN, "ITNTN-Sequential-v0"),
-        (MaskablePPO, "ITNTN-Sequential-v0"),
+        (PPO, "whole", ON_POLICY),
+        (MaskablePPO, "whole", ON_POLICY),
+        (RecurrentPPO, "whole", None),
+        (DQN, "sequential", OFF_POLICY),
+        (MaskablePPO, "sequential", ON_POLICY),
+        (RecurrentPPO, "sequential", None),
+        (ARS, "sequential", None),
+        (ARS, "prices", None),
+        (SAC, "prices", OFF_POLICY),
+        (SAC, "links", OFF_POLICY),
+        (TD3, "links", OFF_POLICY),
+        (PPO, "links", ON_POLICY | {"use_sde": True}),
     ],
 )
-def test_a_users_zip_earns_what_its_model_earns(tmp_path, algorithm, name):
-    env = gym.make(name, config="small")
-    sizes = {"buffer_size": 99} if algorithm is DQN else {"n_steps": 64, "n_epochs": 1}
-    model = algorithm("MlpPolicy", env, seed=0, **sizes).learn(8)
-    if algorithm is DQN:
-        model.q_net.q_net[-1].bias.data[0] -= 1  # or it may serve nobody
+def test_a_users_zip_earns_what_its_model_earns(tmp_path, scenario, algorithm, view, settings):
+    env = VIEWS[view](scenario)
+    model = untrained(algorithm, env, **settings or {})
+    if settings:
+        model.learn(8)
+    total = 0
+    while total == 0:  # a network that has barely learned may serve nobody
+        for weights in model.policy.parameters():
+            weights.data += 0.2 * torch.randn_like(weights)
+        total = own_return(model, env)
     model.save(tmp_path / "mine.zip")
-    (observation, _), total, ended = env.reset(seed=3), 0.0, False
-    while not ended:
-        masks = {"action_masks": env.unwrapped.action_masks()} if algorithm is MaskablePPO else {}
-        action, _ = model.predict(observation, deterministic=True, **masks)
-        observation, reward, _, ended, _ = env.step(action)
-        total += reward
     policy = baselines.make(tmp_path / "mine.zip")
-    assert sum(r for *_, r in play(policy, load_scenario("small"), [3])) == pytest.approx(total)
-    assert total > 0
+    for _ in range(2):  # nothing is carried from one episode to the next
+        assert sum(reward for *_, reward in play(policy, scenario, [3])) == pytest.approx(total)
+    if algorithm is RecurrentPPO:
+        assert own_return(model, env, remembers=False) != pytest.approx(total)
     with pytest.raises(PolicyError, match="built for"):
-        policy.check_scenario(load_scenario("small", {"tiers.mbs.count": 3}))
+        policy.check_scenario(load_scenario(scenario, {"tiers.mbs.count": 3}))
+
+
+@pytest.mark.parametrize("algo", ["ppo", "maskable-ppo", "dqn"])
+@pytest.mark.parametrize("file", ["", "mine.zip"])
+def test_an_mlp_ignores_a_block_that_it_was_not_trained_with(tmp_path, algo, file):
+    def saved(scenario):
+        learner = make_learner(algo, scenario, policy="mlp")
+        save_agent(learner.agent(), tmp_path, {})
+        learner.model.save(tmp_path / "mine.zip")
+        return baselines.make(tmp_path / file)
+
+    # The first TTI of calls that everyone has is that of users who are always on, plus the block.
+    endless = {"model": "calls", "mean_call_s": 1e9, "mean_idle_s": 1}
+    with_block, agent = load_scenario(SMALL, {"services.fembb.traffic": endless}), saved(SMALL)
+    actions = ([a for _, a, _ in play(agent, each, range(5), 1)] for each in (SMALL, with_block))
+    np.testing.assert_equal(*actions)
+    with pytest.raises(PolicyError, match="orbits or calls"):
+        saved(with_block).check_scenario(SMALL)
+
+
+@pytest.mark.parametrize("name", ["net.pt", "net.bin", "old.pth"])
+def test_a_file_of_weights_is_not_called_damaged(tmp_path, name):
+    weights = torch.nn.Linear(2, 2).state_dict()
+    torch.save(weights, tmp_path / name, _use_new_zipfile_serialization=name != "old.pth")
+    with pytest.raises(PolicyError, match=r"holds a network's weights.*module:callable"):
+        baselines.make(tmp_path / name)
 
 
 def test_a_zip_that_cannot_be_a_policy_is_explained(tmp_path):

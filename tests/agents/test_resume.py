@@ -90,6 +90,15 @@ def test_a_larger_budget_extends_a_run(finished):
     assert len(json.loads((finished / "run.json").read_text())["commands"]) == 2
 
 
+def test_a_resumed_run_keeps_its_hyperparameters_when_the_defaults_change(finished):
+    manifest = json.loads((finished / "run.json").read_text())
+    manifest["hyperparameters"]["learning_rate"] = 0.0123  # as if that was once the default
+    (finished / "run.json").write_text(json.dumps(manifest))
+    assert run_training(finished, "--timesteps 128", quick=["--config", "small"]) == 0
+    kept = json.loads((finished / "run.json").read_text())["hyperparameters"]
+    assert kept == manifest["hyperparameters"] | {"timesteps": 128}
+
+
 def test_another_run_is_refused_and_nothing_is_lost(finished, capsys):
     def contents():
         return {path: path.read_bytes() for path in finished.rglob("*") if path.is_file()}

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 import torch
@@ -25,11 +27,22 @@ def test_the_adapter_equals_sb3s_own_vectorisation():
         np.testing.assert_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
         actions = rng.integers(6, size=(3, 6))
         step, expected = ours.step(actions), theirs.step(actions)
-        for info in expected[3]:
-            ends += info.pop("episode", None) is not None  # added by SB3's Monitor
+        for info in (*step[3], *expected[3]):
+            ends += info.get("episode", {}).pop("t", None) is not None  # the time that it took
         np.testing.assert_equal(step, expected)
-    assert ends == 6
+    assert ends == 12
     assert ours.get_attr("problem", 1)[0].tti == 1
+
+
+def test_sb3_logs_the_mean_return():
+    model = PPO(
+        SharedPolicy, NativeVecEnv(2, **SHORT), n_steps=3, batch_size=6, n_epochs=1, gamma=0
+    )
+    model.set_logger(logger := mock.Mock())
+    model.learn(6)
+    logged = dict(call.args for call in logger.record.call_args_list)
+    assert logged["rollout/ep_rew_mean"] == pytest.approx(model.rollout_buffer.rewards.sum() / 2)
+    assert logged["rollout/ep_len_mean"] == 3
 
 
 def test_ppo_bootstraps_from_the_last_observation_of_a_truncated_episode():
@@ -53,10 +66,10 @@ def test_ppo_bootstraps_from_the_last_observation_of_a_truncated_episode():
 def test_only_independent_ttis_end_for_good(independent):
     env = make_learner("ppo", n_envs=32, independent_ttis=independent).env
     env.reset()
-    for _ in range(1 if independent else 20):
-        *_, ended, infos = env.step(np.zeros((32, 6), int))
-    assert ended.all()
-    assert infos[0]["TimeLimit.truncated"] != independent
+    *_, ended, infos = env.step(np.zeros((32, 6), int))
+    assert ended.any()
+    assert ended.all() == independent
+    assert infos[ended.argmax()]["TimeLimit.truncated"] != independent
 
 
 @pytest.mark.parametrize("name", ["ITNTN-v0", "ITNTN-Sequential-v0"])

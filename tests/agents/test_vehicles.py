@@ -5,15 +5,13 @@ import pytest
 
 import baselines
 from agents import train
-from agents.hybrid import see
 from agents.loading import SHIPPED_FOLDER
 from agents.training.defaults import load_hyperparameters
 from agents.training.episodes import Demonstration, play
-from agents.training.hybrid_learner import HybridLearner, worth_targets
+from agents.training.hybrid_learner import HybridLearner, future_value_targets
 from baselines.evaluation import Experiment, run_experiment
 from baselines.optimization.handoff_dp import step_back
-from itntn_env import InputError, load_scenario, observe
-from itntn_env.observation import value_scale
+from itntn_env import InputError, load_scenario
 
 UNSEEN_SEEDS = range(1000, 1003)
 SHORT = load_scenario("vehicles", {"episode.steps": 40})
@@ -29,35 +27,26 @@ def reward(policy, scenario=SHORT):
     return np.mean([reward for *_, reward in play(policy, scenario, UNSEEN_SEEDS)])
 
 
-@pytest.mark.parametrize("scenario", [SHORT, MIXED])
-def test_the_observation_gives_back_the_problem(scenario):
-    unserved = play(lambda problem: np.zeros(problem.users, int), scenario, [0])
-    for (problem, *_), (free, *_) in zip(
-        play(baselines.make("rua"), scenario, [0]), unserved, strict=True
-    ):
-        seen, scale = see(observe(problem)[None], problem.users, problem.nodes), value_scale(free)
-        assert np.array_equal(seen.capacity[0], problem.capacity)
-        assert np.array_equal(seen.bbus_needed[0], problem.bbus_needed * problem.eligible)
-        assert np.array_equal(seen.last_node[0], problem.last_node)
-        assert seen.value_before_penalty[0] * scale == pytest.approx(free.value, abs=1e-5)
-
-
-def test_exact_worths_are_a_fixed_point_of_the_targets():
+def test_exact_future_values_are_a_fixed_point_of_the_targets():
     rng = np.random.default_rng(0)
     gains = np.where(rng.random((9, 5, 3)) < 0.6, rng.normal(0.4, 0.5, (9, 5, 3)), -np.inf)
-    worths = np.zeros((10, 5, 5))
+    futures = np.zeros((10, 5, 5))
     for tti, user in reversed(list(np.ndindex(9, 5))):
-        step_back(worths[tti + 1, user], gains[tti, user], 0, 0.7, 0.0, worths[tti, user])
-    worths = worths[1:, :, :4]
-    worths -= worths[..., :1]
+        step_back(futures[tti + 1, user], gains[tti, user], 0, 0.7, 0.0, futures[tti, user])
+    futures = futures[1:, :, :4]
+    futures -= futures[..., :1]
     for td_lambda in (0, 0.6, 1):
-        assert worth_targets(gains, worths, 0.7, 1.0, td_lambda) == pytest.approx(worths[:-1])
+        assert future_value_targets(gains, futures, 0.7, 1.0, td_lambda) == pytest.approx(
+            futures[:-1]
+        )
 
 
 def test_targets_follow_the_choices_made_without_hindsight():
-    # From node 1, moving to node 2 would pay over two TTIs. A user who sees no worth in it stays.
+    # From node 1, moving to node 2 would pay over two TTIs. A user who sees no gain in it stays.
     gains = np.array([[[0.1, 0.8]]] * 3)
-    targets = worth_targets(gains, np.zeros((3, 1, 3)), penalty=1.0, gamma=1.0, td_lambda=1.0)
+    targets = future_value_targets(
+        gains, np.zeros((3, 1, 3)), penalty=1.0, gamma=1.0, td_lambda=1.0
+    )
     assert targets[0, 0] == pytest.approx([0, 0.2 - 1.6, 0])
 
 
@@ -71,10 +60,10 @@ def test_it_learns_to_beat_the_optimum_of_each_tti():
 
 def test_it_can_start_from_lookahead():
     student = learner()
-    lesson = [Demonstration(p, a) for p, a, _ in play(baselines.make("lookahead"), SHORT, [7])]
+    batch = [Demonstration(p, a) for p, a, _ in play(baselines.make("lookahead"), SHORT, [7])]
     before = reward(student.agent())
     for _ in range(30):
-        student.imitate(lesson, 0.0)
+        student.imitate(batch, 0.0)
     assert reward(student.agent()) > 1.1 * before
 
 

@@ -1,0 +1,22 @@
+"""From scores for the links to an assignment, by the solver of ``price``."""
+
+import numpy as np
+
+from agents.networks.observed import ObservedProblems
+from baselines import price
+from itntn_env.arrays import Floats, Integers
+
+
+def assign(problems: ObservedProblems, scores: Floats) -> tuple[Integers, Floats]:
+    """Each TTI's action, and the price of a BBU at each node. Scores are TTIs × users × nodes.
+
+    The solver works as hard as it does for the rules, so that an agent gains nothing by it.
+    """
+    scores = np.ascontiguousarray(scores * problems.eligible, np.float64)
+    actions, prices = np.empty_like(problems.last_node), np.empty(problems.capacity.shape)
+    chains = price.CHAINS if problems.extended else 0
+    for tti, score in enumerate(scores):
+        bbus_needed, capacity = problems.bbus_needed[tti], problems.capacity[tti]
+        found = price.assign(score, bbus_needed, capacity, problems.last_node[tti], chains)
+        actions[tti], prices[tti] = found.action, found.prices
+    return actions, prices

@@ -1,0 +1,46 @@
+"""The bidding agent: a network bids for each link, and ``price`` makes the assignment."""
+
+import numpy as np
+
+from agents.agent import Agent
+from agents.assignment import assign
+from agents.memory import Memory
+from agents.networks.backend import Array, Weights
+from agents.networks.bids import link_bids
+from agents.networks.observed import ObservedProblems, observed_problems
+from agents.networks.user_features import History, bidding_users, user_features
+from itntn_env import Problem, observe
+from itntn_env.arrays import Floats, Integers
+
+
+def link_scores(problems: ObservedProblems, history: History, bids: Array) -> Floats:
+    """Each link's value plus its bid, TTIs × users × nodes, on the observation's scale."""
+    return problems.value + bids * (history.bid_unit * bidding_users(problems))[..., None]
+
+
+class BiddingAgent(Agent):
+    """It keeps running means of an episode's observations, so give it the TTIs in order."""
+
+    network = "bidding"
+
+    def __init__(self, weights: Weights, users: int, nodes: int) -> None:
+        super().__init__(weights, users, nodes)
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        self._memory: Memory[History] = Memory()
+
+    def decide(self, problem: Problem) -> Integers:
+        sizes = problem.users, problem.nodes
+        before = self._memory.recall(problem) or History.empty(1, *sizes)
+        history = History(*(array.copy() for array in before))
+        problems = observed_problems(observe(problem)[None], *sizes)
+        bids = self.bids(user_features(problems, history)[0])
+        self._memory.keep(problem, history)
+        return assign(problems, link_scores(problems, history, bids))[0][0]
+
+    def bids(self, features: Array) -> Array:
+        """From users × nodes × features to users × nodes."""
+        links = link_bids(self.net, features)
+        table = np.zeros(features.shape[:2], np.float32)
+        return self.net.put(table, links.slot, links.future_gain + links.correction)

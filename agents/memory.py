@@ -1,0 +1,22 @@
+"""What an agent carries from one TTI to the next."""
+
+from typing import Generic, TypeVar
+
+from itntn_env import Problem
+
+State = TypeVar("State")
+
+
+class Memory(Generic[State]):
+    """It follows one episode. A TTI may be decided twice, and any other jump forgets the past."""
+
+    def __init__(self) -> None:
+        self._before: dict[tuple[int, int, int], State | None] = {}
+
+    def recall(self, problem: Problem) -> State | None:
+        """The state that the TTI before this one left."""
+        return self._before.get((problem.tti, problem.users, problem.nodes))
+
+    def keep(self, problem: Problem, state: State) -> None:
+        tti, users, nodes = problem.tti, problem.users, problem.nodes
+        self._before = {(tti, users, nodes): self.recall(problem), (tti + 1, users, nodes): state}

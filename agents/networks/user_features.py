@@ -1,0 +1,251 @@
+"""What the bidding network is shown of one user: a row of features for each of its links.
+
+The features come from this observation and from running means of the earlier ones. None depends
+on the number of users or nodes. The constants in them only bring each to about −2 to 2.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.networks.backend import Array
+from agents.networks.observed import ObservedProblems
+from itntn_env.arrays import Flags
+from itntn_env.simulation.kernels.compiling import compiled
+from itntn_env.simulation.kernels.observation import DWELL_SCALE_TTIS
+
+# The first columns describe this TTI's choice. Only `INPUTS` go into the network, which is not
+# told the user's last node, so that what it learns of the serving link holds for the others too.
+VALUE, IS_LAST, IN_CALL, DROP_COST, HANDOFF_COST = range(5)
+CROWDING = slice(5, 8)
+INPUTS = slice(8, 43)
+ELIGIBLE = INPUTS.start
+FEATURES = INPUTS.stop
+
+_FAST, _SLOW = 0.3, 0.1  # the weight of this TTI in the two running means
+# What is kept of a link: the TTIs for which it was watched, the TTIs for which it has been good
+# without a break, and two running means of its quality.
+_WATCHED, _STREAK, _SLOW_MEAN, _FAST_MEAN = range(4)
+_GOOD_QUALITY = 0.3  # a link below this has most likely lost its line of sight
+_SOON = 8 / (8 + DWELL_SCALE_TTIS)  # eight TTIs, as the observation gives a dwell time
+
+
+class _Inputs(NamedTuple):
+    """The arrays that the compiled loops read. Values and penalties are in units of bids."""
+
+    # (TTIs, nodes, users)
+    value: Array
+    value_without_penalties: Array
+    bbu_share: Array
+    mean_rate: Array
+    dwell: Array
+    # (TTIs, users)
+    last_node: Array
+    in_call: Array
+    bidding: Array
+    mobile: Array
+    demand: Array
+    handoff_penalty: Array
+    handoff_cost: Array
+    drop_penalty: Array
+    drop_cost: Array
+    # (TTIs, nodes)
+    capacity: Array
+    tier: Array  # with one more axis, for the four kinds
+    elevation: Array
+    elevation_trend: Array
+
+
+def bidding_users(problems: ObservedProblems) -> Flags:
+    """(TTIs, users) Those who want service, and whose future depends on this TTI's choice."""
+    asks = problems.eligible.any(-1) | problems.pays_handoff
+    return problems.new_call | problems.ongoing | (asks & (problems.handoff_penalty > 0))
+
+
+class History(NamedTuple):
+    """What is kept of each episode's earlier TTIs. Zeros mean that nothing has been seen."""
+
+    links: Array  # (episodes, users, nodes, 4)
+    elevation_if_setting: Array  # (episodes, nodes) in the last TTI
+    first_bid_unit: Array  # (episodes,)
+
+    @classmethod
+    def empty(cls, episodes: int, users: int, nodes: int) -> "History":
+        shapes = (episodes, users, nodes, 4), (episodes, nodes), (episodes,)
+        return cls(*(np.zeros(shape, np.float32) for shape in shapes))
+
+    @property
+    def bid_unit(self) -> Array:
+        """(episodes, 1) It stays as it first was, so that a user's rewards can be added up."""
+        return np.where(self.first_bid_unit > 0, self.first_bid_unit, np.float32(1))[:, None]
+
+
+def user_features(problems: ObservedProblems, history: History) -> Array:
+    """(TTIs, users, nodes, FEATURES), with zeros for a user who does not bid.
+
+    Args:
+        problems: One TTI of each of several episodes.
+        history: Those episodes' past, which this TTI is added to in place.
+    """
+    if (unset := history.first_bid_unit == 0).any():
+        history.first_bid_unit[unset] = problems.bid_unit()[unset]
+    history.links[problems.new_call] = 0
+    # A satellite that was setting cannot be higher now, so its slot has changed hands.
+    was = history.elevation_if_setting
+    history.links.swapaxes(1, 2)[(was > 0) & (problems.elevation > was)] = 0
+    was[:] = problems.elevation * (problems.elevation_trend < 0)
+    views, unit = problems.views, history.bid_unit
+    planes = [problems.value / unit[..., None], problems.value_without_penalties / unit[..., None]]
+    planes += [views.bbu_share, views.mean_rate, views.dwell]
+    arrays = [
+        *(array.swapaxes(1, 2) for array in planes),
+        problems.last_node,
+        problems.new_call | problems.ongoing,
+        bidding_users(problems),
+        views.mobile,
+        views.demand,
+        problems.handoff_penalty / unit,
+        problems.handoff_penalty * problems.pays_handoff / unit,
+        problems.drop_penalty / unit,
+        problems.drop_penalty * problems.ongoing / unit,
+        problems.capacity,
+        views.tier,
+        problems.elevation,
+        problems.elevation_trend,
+    ]
+    features = np.zeros((*problems.value.shape, FEATURES), np.float32)
+    # Copied, so that one compiled signature serves every batch size.
+    inputs = _Inputs(*(np.array(each, np.float32, order="C") for each in arrays))
+    _fill(inputs, history.links, features)
+    return features
+
+
+@compiled
+def _fill(seen: _Inputs, links: Array, features: Array) -> None:
+    ttis, nodes, users = seen.value.shape
+    for tti in range(ttis):
+        expected, load, reach, pressure, leaving, scarcity = _expected_loads(seen, tti)
+        for user in range(users):
+            if not seen.bidding[tti, user]:
+                continue
+            options = 0.0
+            for node in range(nodes):
+                options += seen.bbu_share[tti, node, user] > 0
+            demand = seen.demand[tti, user] / (1 - seen.demand[tti, user] + 1e-6)
+            for node in range(nodes):
+                share, past = seen.bbu_share[tti, node, user], links[tti, user, node]
+                eligible, is_last = share > 0, seen.last_node[tti, user] == node + 1
+                mean_rate, dwell = seen.mean_rate[tti, node, user], seen.dwell[tti, node, user]
+                # Quality is the BBUs that the link would need with no shadowing, over its need.
+                mean_share = min(demand / (mean_rate + 1e-6) / seen.capacity[tti, node], 1.0)
+                quality = min(mean_share / share, 1.5) if eligible else 0.0
+                _remember(past, quality, in_range=eligible or dwell > 0)
+                if not (eligible or is_last):
+                    continue
+                value = seen.value_without_penalties[tti, node, user]
+                others = load[node] - expected[user, node]
+                lacking = max(others + share - 1 - 1e-4, 0.0)
+                out = features[tti, user, node]
+                out[VALUE] = seen.value[tti, node, user]
+                out[IS_LAST] = is_last
+                out[IN_CALL] = seen.in_call[tti, user]
+                out[DROP_COST] = seen.drop_cost[tti, user]
+                out[HANDOFF_COST] = seen.handoff_cost[tti, user]
+                # How crowded the node is now.
+                out[5] = min(lacking / 0.04, 1.0)
+                out[6] = 4 * min(lacking, share)
+                out[7] = 4 * share * (not is_last)
+                # The link.
+                out[8] = eligible
+                out[9] = 3 * np.tanh(2 * value) - 1.5
+                out[10] = 6 * np.sqrt(share) - 2
+                out[11] = 6 * np.sqrt(mean_share) - 2
+                out[12] = np.log(max(value, 0.0) / (share + 1e-3) + 0.1)
+                out[13] = np.log(mean_rate + 1e-3) / 2 + 1
+                out[14] = 2 * quality - 1
+                out[15] = 4 * dwell - 2
+                out[16] = 2 * min(3 * dwell, 1.0) - 1  # the last few TTIs in a cell matter most
+                out[17] = min(dwell / (1 - dwell + 1e-6), 6.0) / 2 - 1
+                # Its past: how long it was watched, its mean quality, and how long it was good.
+                watched, streak = past[_WATCHED], past[_STREAK]
+                out[18] = 3 / np.sqrt(watched + 1) - 1
+                out[19] = 3 * past[_SLOW_MEAN] - 2
+                out[20] = 3 * past[_FAST_MEAN] - 2
+                out[21] = np.log(min(streak, 50.0) + 1) - 1.5
+                out[22] = 3 / np.sqrt(streak) * (streak < watched) if streak > 0 else 0.0
+                out[23] = 2 * (streak == watched) - 1
+                out[24] = 2 * (streak > 0) - 1
+                # Its node.
+                out[25] = 6 * seen.elevation[tti, node] - 3 * (seen.elevation[tti, node] > 0)
+                out[26] = seen.elevation_trend[tti, node]
+                out[27] = 4 * reach[node] - 2
+                out[28] = 4 * min(others, 1.1) - 3
+                # With no BBU to spare, somebody has to leave as soon as any link fades.
+                spare_bbus = max(1 - others - share, 0.0) * seen.capacity[tti, node]
+                out[29] = 2 * np.exp(-spare_bbus / 2) - 0.5
+                out[30] = 2 * np.exp(-spare_bbus / 6) - 1
+                for kind in range(4):
+                    out[31 + kind] = seen.tier[tti, node, kind]
+                # The whole network.
+                out[35] = 6 * min(pressure, 1.1) - 4
+                out[36] = 6 * min(leaving, 0.5) - 1
+                out[37] = 6 * min(scarcity, 1.0) - 3
+                # The user.
+                out[38] = np.log(min(options, 12.0) + 1) - 1.5
+                out[39] = seen.mobile[tti, user]
+                out[40] = seen.in_call[tti, user]
+                out[41] = seen.handoff_penalty[tti, user]
+                out[42] = min(seen.drop_penalty[tti, user] / 5, 3.0)
+
+
+@compiled
+def _remember(past: Array, quality: float, in_range: bool) -> None:
+    """Add this TTI to a link's past, which starts anew when its user is out of range."""
+    watched = past[_WATCHED] = past[_WATCHED] + 1 if in_range else 0.0
+    past[_STREAK] = past[_STREAK] + 1 if quality > _GOOD_QUALITY else 0.0
+    # A plain mean, until there are enough TTIs for a running one.
+    past[_SLOW_MEAN] += max(_SLOW, 1 / max(watched, 1.0)) * (quality - past[_SLOW_MEAN])
+    past[_FAST_MEAN] += max(_FAST, 1 / max(watched, 1.0)) * (quality - past[_FAST_MEAN])
+
+
+@compiled
+def _expected_loads(seen: _Inputs, tti: int) -> tuple[Array, Array, Array, float, float, float]:
+    """Guess the loads after this TTI's assignment.
+
+    A user is taken to stay at its last node if it can. Any other is spread over its links, and
+    mostly over those that need few BBUs and last long.
+
+    Returns:
+        The share of each node that each user is expected to take, users × nodes.
+        For each node: the sum of those, and the share of the users that it can reach.
+        As shares of the whole network's BBUs: the load, the load that will soon have to move, and
+        the load if every user had its cheapest link.
+    """
+    _, nodes, users = seen.value.shape
+    expected, load, reach = np.zeros((users, nodes)), np.zeros(nodes), np.zeros(nodes)
+    asking = leaving_bbus = fewest_bbus = 0.0
+    for user in range(users):
+        last = int(seen.last_node[tti, user]) - 1
+        stays = last >= 0 and seen.bbu_share[tti, last, user] > 0
+        total, fewest = 0.0, np.inf
+        for node in range(nodes):
+            share, dwell = seen.bbu_share[tti, node, user], seen.dwell[tti, node, user]
+            if share > 0:
+                bbus = share * seen.capacity[tti, node]
+                weight = 1.0 * (node == last) if stays else (dwell + 0.01) ** 2 / bbus**3
+                expected[user, node], total = weight * share, total + weight
+                reach[node], fewest = reach[node] + 1, min(fewest, bbus)
+                leaving_bbus += bbus * (node == last and dwell < _SOON)
+        if total > 0:
+            asking, fewest_bbus = asking + 1, fewest_bbus + fewest
+            for node in range(nodes):
+                expected[user, node] /= total
+                load[node] += expected[user, node]
+    supply_bbus, load_bbus = 1.0, 0.0
+    for node in range(nodes):
+        reach[node] /= max(asking, 1.0)
+        # A node that few users can reach adds little to what the network can carry.
+        supply_bbus += seen.capacity[tti, node] * min(3 * reach[node], 1.0)
+        load_bbus += seen.capacity[tti, node] * load[node]
+    per_bbu = 1 / supply_bbus
+    return expected, load, reach, load_bbus * per_bbu, leaving_bbus * per_bbu, fewest_bbus * per_bbu

@@ -1,0 +1,74 @@
+"""``ITNTN-v0`` with a continuous action, for algorithms such as SAC and TD3."""
+
+from typing import Any, Literal
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from agents.assignment import assign
+from agents.networks.observed import observed_problems
+from itntn_env import ITNTNEnv, observe
+from itntn_env.arrays import Integers, Observations
+from itntn_env.errors import ActionError, InputError, suggest
+
+RULE_WEIGHTS = 3  # the numbers of a "prices" action that follow the nodes' prices
+_MODES = ("prices", "links")
+
+
+class BidAction(
+    gym.ActionWrapper[Observations, ArrayLike, ArrayLike], gym.utils.RecordConstructorArgs
+):
+    """The action adjusts the links' values, and the solver of ``price`` makes the assignment.
+
+    ## Action space
+    A ``Box`` from −1 to 1, on the scale of the observation's values. Numbers outside it are
+    clipped. An action of zeros is the ``price`` policy.
+
+    - ``mode="prices"``: nodes + 3 numbers. First comes the price of each node's whole capacity, of
+      which a link pays its share. Then come a bonus for a new call, the part of the handoff
+      penalty that is waived, and a bonus for a long dwell time in units of that penalty.
+    - ``mode="links"``: users × nodes numbers, each of which is added to its link's value.
+
+    The observation, the reward and ``info`` do not change.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], mode: Literal["prices", "links"] = "prices") -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, mode=mode)
+        gym.ActionWrapper.__init__(self, env)
+        if mode not in _MODES:
+            raise InputError(f"mode: unknown mode {mode!r}; {suggest(mode, _MODES)}")
+        if not isinstance(env.unwrapped, ITNTNEnv):
+            raise InputError(f"BidAction wraps ITNTN-v0, not {type(env.unwrapped).__name__}")
+        self._whole = env.unwrapped
+        users, nodes = self._whole.scenario.users.count, self._whole.scenario.node_count
+        shape = (users, nodes) if mode == "links" else (nodes + RULE_WEIGHTS,)
+        self.action_space = spaces.Box(-1, 1, shape, np.float32)
+
+    def action(self, action: ArrayLike) -> Integers:
+        shape = self.action_space.shape
+        try:
+            bids = np.asarray(action, np.float64)
+        except (TypeError, ValueError):
+            raise ActionError(f"an action is an array of numbers, not {action!r:.60}") from None
+        if bids.shape != shape:
+            raise ActionError(f"an action has the shape {shape}, not {bids.shape}")
+        problem = self._whole.problem
+        return assignment_for(bids, observe(problem), problem.users, problem.nodes)
+
+
+def assignment_for(bids: Any, observation: Observations, users: int, nodes: int) -> Integers:
+    """The action of ``ITNTN-v0`` that an action of `BidAction` stands for, in either mode."""
+    if np.isnan(bids).any():
+        raise ActionError("an action holds NaN")
+    bids, problems = bids.clip(-1, 1), observed_problems(observation[None], users, nodes)
+    if bids.ndim == 1:
+        views, (new_call, waiver, dwell) = problems.views, bids[nodes:]
+        is_handoff = problems.pays_handoff[..., None] * (1 - views.last_node)
+        bids = (
+            new_call * problems.new_call[..., None]
+            + problems.handoff_penalty[..., None] * (waiver * is_handoff + dwell * views.dwell)
+            - bids[:nodes] * views.bbu_share
+        )
+    return assign(problems, problems.value + bids)[0][0]

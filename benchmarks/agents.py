@@ -1,0 +1,120 @@
+"""The tables of docs/agents.md, on the suite's episodes. Each part resumes from --out.
+
+tasks      PPO's training runs, RUNS/TASK-SEED, against the suite's stored rules
+transfer   agent-constellation at other latitudes and, given their files, under real satellites
+"""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import baselines
+from agents.bidding import BiddingAgent
+from baselines import cli
+from baselines.evaluation import Experiment, Results, run_experiment
+from baselines.evaluation.intervals import ratio_interval, runs_interval
+from baselines.rule import tuned_parameters
+from baselines.scoring.reference import load_reference
+from baselines.scoring.tasks import SEEDS
+from itntn_env import InputError, load_scenario
+
+TASKS = ("vehicles", "constellation", "integrated")
+CRITIC_ALONE = "its critic alone"
+RIVALS = ("bid-price", "hysteresis", "price", "max-dwell")
+
+
+def print_markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    for cells in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(cells)} |")
+
+
+def _play(
+    arguments: argparse.Namespace, name: str, config: Any, policies: Mapping[str, Any]
+) -> Results:
+    experiment = Experiment(config=config, policies=policies, episodes=len(SEEDS), seed=SEEDS[0])
+    out = Path(arguments.out) / name
+    return run_experiment(experiment, out=out, jobs=arguments.jobs, ray=arguments.ray)
+
+
+def _without_correction(run: Path) -> BiddingAgent:
+    """The agent without the layer that the policy gradient trains."""
+    agent = baselines.make(run)
+    weights = {k: w * (not k.startswith("correction.")) for k, w in agent.net.weights.items()}
+    return BiddingAgent(weights, **agent.sizes)
+
+
+def tasks(arguments: argparse.Namespace) -> None:
+    columns = [_task_column(arguments, task) for task in TASKS]
+    names = dict.fromkeys(name for column in columns for name in column)
+    rows = ([name, *(column.get(name, "") for column in columns)] for name in names)
+    print_markdown(["", *(f"`{task}`" for task in TASKS)], rows)
+
+
+def _task_column(arguments: argparse.Namespace, task: str) -> dict[str, str]:
+    runs = sorted(Path(arguments.runs).glob(f"{task}-[0-9]"))
+    if not runs:
+        raise InputError(f"--runs: {arguments.runs} has no folder such as {task}-0")
+    policies = {"PPO": list(map(str, runs)), CRITIC_ALONE: list(map(_without_correction, runs))}
+    results = _play(arguments, task, task, policies | {"shipped": f"agent-{task}"})
+    reference, rewards = load_reference(task), results.run_samples("PPO")
+    rules = {k: each.samples() for k, each in reference.policies.items() if each.kind == "rule"}
+    best = rules[reference.best_rule]
+    trained = [json.loads((run / "agent.json").read_bytes())["training"] for run in runs]
+    return {
+        "PPO's reward per TTI": f"{runs_interval(rewards):.2f}",
+        "The best rule": f"`{reference.best_rule}`",
+        "PPO × the best rule": f"{ratio_interval(rewards, best):.3f}",
+        "Each run × the best rule": ", ".join(f"{run.mean() / best.mean():.3f}" for run in rewards),
+        "The shipped agent × the best rule": (
+            f"{ratio_interval(results.run_samples('shipped'), best):.3f}"
+        ),
+        **{f"PPO × `{k}`": f"{ratio_interval(rewards, each):.3f}" for k, each in rules.items()},
+        f"PPO × {CRITIC_ALONE}": f"{results.ratio('PPO', CRITIC_ALONE):.3f}",
+        "PPO × the proven bound": f"{ratio_interval(rewards, reference.bound):.3f}",
+        "The timesteps of each best checkpoint": ", ".join(f"{t['timesteps']:,}" for t in trained),
+    }
+
+
+def transfer(arguments: argparse.Namespace) -> None:
+    changes: dict[str, dict[str, Any]] = {
+        "the same shell over Munich, 48° N": {"area.origin": {"lat": 48.14, "lon": 11.56}},
+        "the same shell over Singapore, 1° N": {"area.origin": {"lat": 1.35, "lon": 103.82}},
+    }
+    for name, height_m in (("Starlink", 550e3), ("OneWeb", 1200e3)):
+        if file := getattr(arguments, name.lower()):
+            orbits = {"model": "elements", "file": file}
+            changes[name] = {"tiers.leo.orbits": orbits, "tiers.leo.height_m": height_m}
+    # A rule has a general default away from its task, so it also runs as it was tuned there.
+    policies = {name: name for name in ("agent-constellation", *RIVALS)}
+    for rule in RIVALS:
+        if tuned := tuned_parameters(rule, load_scenario("constellation").task_fingerprint()):
+            settings = ",".join(f"{key}={json.dumps(value)}" for key, value in tuned.items())
+            policies[f"{rule} as tuned"] = f"{rule}:{settings}"
+    agent, *rules = policies
+    rows = []
+    for number, (name, overrides) in enumerate(changes.items()):
+        scenario = load_scenario("constellation", overrides)
+        results = _play(arguments, f"transfer-{number}", scenario, policies)
+        best = max(rules, key=lambda rule: results.mean(rule).mean)
+        ratios = (f"{results.ratio(agent, rival):.3f}" for rival in (best, "price"))
+        rows.append([name, f"{results.mean(agent):.2f}", f"`{best}`", *ratios])
+    print_markdown(["Sky", "Reward per TTI", "The best rule", "× that rule", "× `price`"], rows)
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (tasks, transfer)}
+    parser = cli.command_parser("benchmarks.agents", __doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--out", default="results/agents", metavar="DIR")
+    parser.add_argument("--runs", default="runs", metavar="DIR", help="holds the training runs")
+    parser.add_argument("--starlink", metavar="FILE", help="Starlink's orbital elements")
+    parser.add_argument("--oneweb", metavar="FILE", help="OneWeb's orbital elements")
+    cli.add_worker_flags(parser)
+    return cli.run_command(parser, lambda arguments: parts[arguments.part](arguments))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
