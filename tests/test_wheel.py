@@ -7,6 +7,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 ROOT = Path(__file__).parents[1]
@@ -21,13 +22,16 @@ runpy.run_module("baselines.evaluate", run_name="__main__")
 """
 
 
+@pytest.mark.slow
 def test_the_wheel_stands_alone(tmp_path):
     with zipfile.ZipFile(next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path)))) as wheel:
         wheel.extractall(tmp_path / "site")
         packed = set(wheel.namelist())
-    data = [*ROOT.glob("agents/shipped/*/*"), *ROOT.glob("baselines/**/*.yaml")]
+    data = [*ROOT.glob("agents/shipped/*/*"), *ROOT.glob("baselines/scoring/stored/*")]
+    data += ROOT.glob("baselines/**/*.yaml")
     assert {path.relative_to(ROOT).as_posix() for path in data} <= packed
-    assert "itntn_env/configs/agents/ppo.yaml" in packed
+    configs = ROOT.glob("configs/**/*.yaml")
+    assert {f"itntn_env/{path.relative_to(ROOT).as_posix()}" for path in configs} <= packed
 
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     printed = subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=tmp_path, env=environment)

@@ -80,6 +80,7 @@ def test_a_copy_in_mid_episode_steps_alike(clone):
 
 
 @pytest.mark.parametrize("context", ["spawn", "forkserver"])
+@pytest.mark.slow
 def test_the_id_works_in_fresh_workers(context):
     make = partial(gym.make, "itntn_env:ITNTN-v0", config="small")
     workers = gym.vector.AsyncVectorEnv([make], context=context)

@@ -12,6 +12,7 @@ QUICK = ("--episodes", 2, "--steps", 3)
 HUNDRED = ",".join(map(str, range(1, 102)))
 
 
+@pytest.mark.slow
 def test_default_table_fits_100_columns_and_shows_the_json_numbers(evaluate, tmp_path):
     status, table, _ = evaluate(*QUICK, "--out", tmp_path)
     assert status == 0

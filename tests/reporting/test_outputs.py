@@ -104,6 +104,7 @@ def test_latex_has_a_row_per_point_and_policy(grid):
     assert rows[1].startswith(rf"1 & 60 & greedy & {reward.mean:.3f} $\pm$ {reward.ci95:.3f} & ")
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(tmp_path):
     name = r"_odd $\x$&%"
     results = run(f"{name}=rua", sweep={"users.count": [10, 20]})

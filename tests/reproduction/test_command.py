@@ -18,6 +18,8 @@ from baselines.reproduction.experiments import Size
 from baselines.reproduction.sensitivity import THERMAL, UNCHANGED, VARIANTS
 from itntn_env import ITNTNEnv
 
+pytestmark = pytest.mark.slow
+
 TINY = Size(episodes=3, steps=2, cause_episodes=2, sensitivity_episodes=1)
 OWN_POLICY = f"{__name__}:satellite_only"
 
