@@ -6,13 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from baselines.first_fit import is_last_node
-from baselines.optimization.link_forecast import (
-    OutageRecord,
-    Outlook,
-    Sky,
-    forecast_sky,
-    staying_values,
-)
+from baselines.optimization.link_forecast import Outlook, Sky, forecast_sky, staying_values
+from baselines.optimization.outage_forecast import OutageFilter
 from baselines.policy import Probability
 from baselines.price import Price
 from baselines.rule import Between, Rule
@@ -23,6 +18,7 @@ Weight = Annotated[float, Field(ge=0, le=1000)]
 
 _SUPPLY_TTIS = 12  # over which the BBUs on offer are averaged
 _MOST_PRESSURE = 2.5
+_TYPICAL_SINE = 0.65  # of a satellite's elevation
 
 
 class _Load(NamedTuple):
@@ -47,10 +43,12 @@ class BidPrice(Rule):
         call_handoffs: How many handoff penalties the rest of a call is charged.
         base_price: What any link pays for a BBU, in network prices.
         load_price: What it pays on top of that, in its node's prices.
+        elevation_price: How much more a BBU will cost while its satellite is high and in demand,
+            in network prices for a rise of 1 in the elevation's sine.
+        present_share: The share of the price that a call pays for the BBUs that it uses now.
         stay_bonus: What each TTI on the same link saves, in handoff penalties.
         discount: The weight of each further TTI on a link, against the one before it.
-        outage_weight: Multiplies the measured chance that a link falls into outage.
-        new_link_risk: How much more often a link fails when it has only just become good.
+        outage_weight: Multiplies the forecast chance that a link falls into outage.
         memory: The share of a link's departure from its mean rate that lasts another TTI.
 
     Call ``reset`` before each episode, to forget the links' past.
@@ -62,10 +60,11 @@ class BidPrice(Rule):
         "call_handoffs": Between(0, 3),
         "base_price": Between(0, 0.6),
         "load_price": Between(0, 1),
+        "elevation_price": Between(0, 1.5),
+        "present_share": Between(0, 4),
         "stay_bonus": Between(0, 0.4),
         "discount": Between(0.6, 1),
         "outage_weight": Between(0, 2.5),
-        "new_link_risk": Between(0, 10),
         "memory": Between(0.3, 1),
     }
 
@@ -74,24 +73,26 @@ class BidPrice(Rule):
         call_weight: Weight = 0.3,
         admission_price: Weight = 0.4,
         call_handoffs: Weight = 0.8,
-        base_price: Weight = 0.15,
-        load_price: Weight = 0.3,
-        stay_bonus: Weight = 0.1,
-        discount: Probability = 0.85,
+        base_price: Weight = 0.1,
+        load_price: Weight = 0.25,
+        elevation_price: Weight = 0.1,
+        present_share: Weight = 1.0,
+        stay_bonus: Weight = 0.09,
+        discount: Probability = 0.88,
         outage_weight: Weight = 1.0,
-        new_link_risk: Weight = 4.0,
-        memory: Probability = 0.8,
+        memory: Probability = 0.9,
     ) -> None:
         super().__init__()
         self.call_weight, self.admission_price = call_weight, admission_price
         self.call_handoffs, self.stay_bonus, self.discount = call_handoffs, stay_bonus, discount
         self.base_price, self.load_price = base_price, load_price
-        self.outage_weight, self.new_link_risk, self.memory = outage_weight, new_link_risk, memory
+        self.elevation_price, self.present_share = elevation_price, present_share
+        self.outage_weight, self.memory = outage_weight, memory
         self._price = Price()
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        self._outages: OutageRecord | None = None
+        self._outages: OutageFilter | None = None
 
     def decide(self, problem: Problem) -> Integers:
         has_future = problem.has_calls or problem.handoff_penalty > 0
@@ -101,11 +102,15 @@ class BidPrice(Rule):
 
     def bids(self, problem: Problem) -> Floats:
         """The adjusted values, users × nodes. Each call adds a TTI to the links' past."""
-        if self._outages is None or self._outages.age_ttis.shape != problem.eligible.shape:
-            self._outages = OutageRecord(problem)
+        if self._outages is None or self._outages.shape != problem.eligible.shape:
+            self._outages = OutageFilter(problem)
         sky = forecast_sky(problem)
-        outage_chance, load = self._outages.update(problem, sky), _measure_load(problem, sky)
+        survival = self._outages.update(problem, sky.sine_of_elevation)
+        survival = survival._replace(correction=self.outage_weight * survival.correction)
+        load = _measure_load(problem, sky)
         price = self.base_price * load.network_price + self.load_price * load.node_price
+        height = (sky.sine_of_elevation - _TYPICAL_SINE) * (problem.satellite_ids > 0)[:, None]
+        later_price = price[:, None] + self.elevation_price * load.network_price * height
         has_calls = np.isfinite(problem.mean_call_s)
         penalty = problem.handoff_penalty * problem.can_hand_off
 
@@ -117,7 +122,7 @@ class BidPrice(Rule):
             load.mean_value - typical_price * load.typical_bbus - self.stay_bonus * penalty
         )
         outlook = Outlook(
-            usable=problem.in_range & ~problem.barred & problem.asking[:, None],
+            usable=problem.eligible | (problem.in_range & ~problem.barred & ~has_calls[:, None]),
             value=np.where(
                 problem.eligible, problem.value_without_penalties, load.mean_value[:, None]
             ),
@@ -125,15 +130,13 @@ class BidPrice(Rule):
             mean_efficiency=problem.mean_rate_per_bbu_bps / problem.bbu_hz,
             demand=problem.min_rate_bps[:, None] / problem.bbu_hz,
             dwell_ttis=problem.dwell_ttis,
-            age_ttis=self._outages.age_ttis,
             has_calls=has_calls,
             alternative=alternative,
             discount=self.discount * (1 - problem.tti_s / problem.mean_call_s),
-            bbu_price=price,
+            bbu_price=later_price,
             efficiency_gain=sky.efficiency_gain,
-            outage_chance=self.outage_weight * outage_chance,
         )
-        staying = staying_values(outlook, float(self.new_link_risk), float(self.memory))
+        staying = staying_values(outlook, survival, float(self.memory))
         # Whatever its link, a user can move to its best one for one penalty.
         best = staying.max(axis=1)
         staying = np.maximum(staying, (best - penalty)[:, None])
@@ -145,7 +148,7 @@ class BidPrice(Rule):
         bbu_cost = self.admission_price * load.network_price * load.typical_bbus
         rest_of_call = call_ttis * (load.mean_value - bbu_cost) - self.call_handoffs * penalty
         # BBUs that a call leaves free now are room for the other calls' handoffs.
-        as_call = rest_of_call[:, None] - price * problem.bbus_needed
+        as_call = rest_of_call[:, None] - self.present_share * price * problem.bbus_needed
         return (
             problem.value + staying + np.where(has_calls[:, None], as_call, -if_unserved[:, None])
         )

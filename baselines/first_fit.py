@@ -35,12 +35,12 @@ def assign_in_turn(
     reserved_bbus = np.ceil(reserve * problem.capacity - 1e-9).astype(np.int64)
     # Numba compiles again for read-only arrays, so it is always given fresh ones.
     rank = np.zeros(problem.eligible.shape) if rank is None else np.array(rank, np.float64)
-    preferences = rank, np.array(tie_break, np.float64), rank_per_free_bbu
+    tie_break = np.array(tie_break, np.float64)
     room = problem.bbus_needed, reserved_bbus, ~problem.new_call, free_bbus
     eligible, ongoing = problem.eligible.copy(), problem.ongoing
 
     def place(users: Flags, allowed: Flags) -> None:
-        first_fit(np.flatnonzero(users), allowed, *preferences, *room, action)
+        first_fit(np.flatnonzero(users), allowed, rank, tie_break, rank_per_free_bbu, *room, action)
 
     for group in (ongoing, ~ongoing) if problem.has_calls else (~ongoing,):
         if keep:

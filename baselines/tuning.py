@@ -18,7 +18,7 @@ FIRST_SEED, END_SEED = 500_000, 600_000  # kept for tuning, and far from the sui
 
 _MOST_SWEEPS = 3
 _POPULATION = 20
-_FIRST_SPREAD, _LAST_SPREAD = 0.15, 0.06  # as shares of each parameter's range
+_FIRST_SPREAD, _LAST_SPREAD = 0.08, 0.04  # as shares of each parameter's range
 
 Parameters = dict[str, Any]
 
@@ -122,4 +122,4 @@ def _evolve(
         seed = trials.seeds.stop + done
         rewards = [trials.play(start | parameters_at(point), seed) for point in points]
         centres.append(np.average(points[np.argsort(rewards)[::-1][:half]], 0, weights))
-    return parameters_at(np.mean(centres[-math.ceil(generations / 3) :], axis=0))
+    return parameters_at(np.mean(centres[-math.ceil(generations / 2) :], axis=0))

@@ -50,16 +50,17 @@ rules:
     episodes: 160
   bid-price:
     parameters:
-      call_weight: 0.3
-      admission_price: 0.4
-      call_handoffs: 0.8
-      base_price: 0.15
-      load_price: 0.3
-      stay_bonus: 0.1
-      discount: 0.85
-      outage_weight: 1.0
-      new_link_risk: 4.0
-      memory: 0.8
-    reward: 31.042
-    general_reward: 31.042
-    episodes: 832
+      call_weight: 0.17
+      admission_price: 0.327
+      call_handoffs: 0.903
+      base_price: 0.212
+      load_price: 0.248
+      elevation_price: 0.367
+      present_share: 0.541
+      stay_bonus: 0.151
+      discount: 0.867
+      outage_weight: 0.886
+      memory: 0.964
+    reward: 31.422
+    general_reward: 31.149
+    episodes: 1096

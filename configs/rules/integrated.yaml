@@ -58,7 +58,6 @@ rules:
       stay_bonus: 0.175
       discount: 0.757
       outage_weight: 0.71
-      new_link_risk: 4.717
       memory: 0.641
     reward: 47.557
     general_reward: 47.508

@@ -45,7 +45,6 @@ rules:
       stay_bonus: 0.065
       discount: 0.655
       outage_weight: 0.637
-      new_link_risk: 1.24
       memory: 0.957
     reward: 14.888
     general_reward: 13.512

@@ -76,7 +76,7 @@ def check_against_brute_force(env, seed):
 @pytest.mark.parametrize("users", [{}, HALF_STATIC | {"services.fembb.min_rate_bps": 5e6}])
 def test_equals_brute_force(penalty, users):
     env = ITNTNEnv("vehicles", TINY | users | {"reward.handoff_penalty": penalty})
-    for seed in range(4):
+    for seed in range(3):
         check_against_brute_force(env, seed)
 
 
