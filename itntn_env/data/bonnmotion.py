@@ -4,11 +4,10 @@ import re
 
 import numpy as np
 
-from itntn_env.data.ns2 import tracks_of_paths
 from itntn_env.data.numbers import finite_number
 from itntn_env.data.options import FileOptions
 from itntn_env.data.source import Source
-from itntn_env.data.tracks import Tracks
+from itntn_env.data.tracks import Tracks, tracks_of_paths
 
 _WAYPOINTS = re.compile(r"\s*0(\.0+)?(\s+[-+.\deE]+)+\s*")
 
@@ -23,15 +22,8 @@ def is_bonnmotion(source: Source, head: str) -> bool:
 
 def read_bonnmotion_trace(source: Source, options: FileOptions) -> Tracks:
     """A waypoint is a time, x and y, and in some models a height or a status too."""
-    rows, sizes = {}, (3, 4)
-    for line, text in enumerate(source.lines(), start=1):
-        if text.startswith("#3D"):
-            sizes = (4, 4)
-        try:
-            if numbers := [finite_number(word) for word in text.partition("#")[0].split()]:
-                rows[line] = np.array(numbers)
-        except ValueError as error:
-            raise source.error(f"in BonnMotion's waypoints, {error}", line) from None
+    rows = dict(source.parse_lines(lambda text: np.array([*map(finite_number, text.split())])))
+    sizes = (4,) if any(line.startswith("#3D") for line in source.lines()) else (3, 4)
     misfits = {
         size: [at for at, row in rows.items() if len(row) % size or any(np.diff(row[::size]) < 0)]
         for size in sizes
@@ -42,4 +34,4 @@ def read_bonnmotion_trace(source: Source, options: FileOptions) -> Tracks:
         advice = "if the file is not cut off, convert it with BonnMotion's NSFile"
         raise source.error(f"{problem}; {advice}", misfits[size][0])
     paths = [np.insert(row.reshape(-1, size)[:, :3], 3, at, axis=1) for at, row in rows.items()]
-    return tracks_of_paths(source, options, paths, "BonnMotion's nodes and times")
+    return tracks_of_paths(source, options.units, paths, "BonnMotion's nodes and times")

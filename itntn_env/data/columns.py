@@ -8,6 +8,8 @@ from itntn_env.data.options import FileOptions, Units
 from itntn_env.data.points import UNITS_ADVICE
 from itntn_env.errors import suggest
 
+Places = tuple[int, ...]
+
 
 def _names(stems: str, endings: str = "", prefixes: str = "") -> frozenset[str]:
     return frozenset(
@@ -18,20 +20,19 @@ def _names(stems: str, endings: str = "", prefixes: str = "") -> frozenset[str]:
     )
 
 
+_LAT, _LON = "lat latitude", "lon lng long longitude"
 _DEGREES = "deg degree degrees dd wgs84"
 _METRES = "m metres meters"
 _SECONDS = "s sec secs seconds utc"
 _OWNERS = "location position pos gps raw site cell vehicle vehiclelocation person user"
 _TIMES = "t time timestamp datetime timesteptime"
+_SIGNS = "ns ew dir direction ref hem hemi hemisphere"
 _CLOCKS = "base unix utc gps local global epoch sim position aispos msg ping recordedat"
 # Names are compared without case, spaces and punctuation. Earlier sets of a role come first.
 # A header with an unknown unit, such as `x_km`, is not found, and so is never misread.
 _USUAL_NAMES = {
-    "lat": [_names("lat latitude", _DEGREES), _names("lat latitude", _DEGREES + " ns", _OWNERS)],
-    "lon": [
-        _names("lon lng long longitude", _DEGREES),
-        _names("lon lng long longitude", _DEGREES + " ew", _OWNERS),
-    ],
+    "lat": [_names(_LAT, _DEGREES), _names(_LAT, _DEGREES + " ns", _OWNERS)],
+    "lon": [_names(_LON, _DEGREES), _names(_LON, _DEGREES + " ew", _OWNERS)],
     "x": [
         _names("x posx xpos positionx xcoord easting east vehiclex", _METRES),
         _names("x xcoordinate xposition", _METRES, _OWNERS),
@@ -61,79 +62,68 @@ _USUAL_NAMES = {
         _names("date"),
     ],
     "date": [_names("date"), _names("date day", "utc", "utc gps local")],
+    # GPS loggers put a hemisphere's letter in a column of its own, in place of the sign.
+    "y_sign": [_names("ns nsindicator") | _names(_LAT, _SIGNS, "gps")],
+    "x_sign": [_names("ew ewindicator") | _names(_LON, _SIGNS, "gps")],
+    # One column may hold both coordinates.
+    "latlon": [_names("latlon latlng latlong")],
+    "geometry": [_names("geometry geom wkt thegeom")],
 }
-# Where one column holds both coordinates. Flightradar24's `Position` has the latitude first.
-_LAT_LON_NAMES = _names("latlon latlng latlong")
-_GEOMETRY_NAMES = _names("geometry geom wkt thegeom")
+_TRACE_ROLES = ("time", "date", "id")
+_SUMO_NAMES = _names("timesteptime vehicleid vehiclex vehicley personid personx persony")
 
 
 class HeaderError(Exception):
-    """A row will not serve as the header. `score` says how nearly it would."""
+    """A row will not serve as the header. `known_names` says how nearly it would."""
 
-    def __init__(self, problem: str, score: int) -> None:
+    def __init__(self, problem: str, known_names: int) -> None:
         super().__init__(problem)
-        self.score = score
+        self.known_names = known_names
 
 
 @dataclass(frozen=True)
 class Layout:
     """Where a file keeps each thing that we read, counted from 0."""
 
-    x: int  # or the longitude
-    y: int  # or the latitude; the same as `x` where one column holds both
+    places: dict[str, int]  # by role; x and y may be a longitude and a latitude, in one column too
+    ids: list[Places]  # the candidates in groups, the likeliest first
     units: Units | None  # None where the header does not say
-    time: int | None = None
-    date: int | None = None
-    ids: tuple[tuple[int, ...], ...] = ()  # the candidates in groups, the likeliest first
+
+    @property
+    def width(self) -> int:
+        """How many cells a row needs, to reach its position and its time."""
+        return 1 + max(self.places.get(role, 0) for role in ("x", "y", "time"))
 
 
 def find_layout(header: list[str], options: FileOptions, is_trace: bool) -> Layout:
     """Locate the columns in a header, or raise HeaderError."""
     given = dict(options.columns)
-    roles = ("lon", "lat", "x", "y", *(("time", "date", "id") if is_trace else ()))
+    place_of = {plain_name(name): place for place, name in enumerate(header)}
+    roles = [role for role in _USUAL_NAMES if is_trace or role not in _TRACE_ROLES]
     ranked = {role: _candidates(header, role, given.get(role)) for role in roles}
+    if "callsign" in place_of and "position" in place_of:
+        ranked["latlon"].append((place_of["position"],))  # as Flightradar24 writes it
     found = {role: next(filter(None, ranked[role]), ()) for role in roles}
-    score = sum(map(bool, found.values()))
+    try:
+        x, y = _position_roles(ranked, found, options)
+        needed = [x, y, "time"] if is_trace else [x, y]
+        needed += [role for role in ("date", "id") if given.get(role, "none") != "none"]
+        _check_one_column_each(header, {role: found[role] for role in needed}, given)
+        units = _units(x, header[found[x][0]], options.units)
+    except ValueError as error:
+        raise HeaderError(str(error), known_names=sum(map(bool, found.values()))) from None
 
-    def rank(*pair: str) -> tuple[bool, int, int]:
-        """A pair is better if the user gave it, has more of its columns, or has plainer names."""
-        plain = sum(bool(ranked[role][0]) for role in pair)
-        return any(role in given for role in pair), sum(bool(found[role]) for role in pair), plain
-
-    degrees, metres = rank("lon", "lat"), rank("x", "y")
-    in_degrees = degrees > metres
-    if degrees == metres and degrees[1] == 2:
-        if options.units is None:
-            problem = "the position is ambiguous, as there are columns for both lat, lon and x, y"
-            raise HeaderError(f"{problem}; {UNITS_ADVICE}", score)
-        in_degrees = options.units == "degrees"
-    joined = None if degrees[:2] != metres[:2] or degrees[1] else _joined_position(header)
-    if joined:
-        in_degrees = joined[1]
-        found |= dict.fromkeys(("lon", "lat", "x", "y"), (joined[0],))
-
-    needed = ["lon", "lat"] if in_degrees else ["x", "y"]
-    needed += [role for role in roles[4:] if role == "time" or given.get(role, "none") != "none"]
-    if wrong := [role for role in needed if len(found[role]) != 1]:
-        raise HeaderError(_explain(header, {role: found[role] for role in wrong}, given), score)
-    x, y, *_ = places = [found[role][0] for role in needed]
-    if len(set(places)) + bool(joined) < len(places):
-        advice = "; split the position into two columns" * (x == y)
-        raise HeaderError(
-            f"{', '.join(needed)} must each have a column of their own{advice}", score
-        )
-    if in_degrees and options.units == "metres":
-        raise HeaderError("`units` says metres, but the columns are latitude and longitude", score)
-    if options.units is None and plain_name(header[x]).endswith(("km", "ft", "feet")):
-        raise HeaderError(f"{header[x]!r} is not in metres; convert the positions to metres", score)
-
-    says_metres = plain_name(header[x]).endswith(tuple(_METRES.split())) and not joined
-    units = options.units or ("degrees" if in_degrees else "metres" if says_metres else None)
-    if not is_trace:
-        return Layout(x, y, units)
-    date = next((place for place in found["date"] if place not in places[:3]), None)
-    ids = (tuple(place for place in group if place not in places[:3]) for group in ranked["id"])
-    return Layout(x, y, units, places[2], date, tuple(filter(None, ids)))
+    places = {"x": found[x][0], "y": found[y][0]}
+    places |= {role: found[role][0] for role in ("time", "date") if role in needed}
+    taken = {found[role][0] for role in needed}
+    for role in ("date", "x_sign", "y_sign"):
+        if free := [at for at in found.get(role, ()) if at not in taken]:
+            places[role] = free[0]
+    ids = [tuple(at for at in group if at not in places.values()) for group in ranked.get("id", [])]
+    if is_trace and given.keys() <= {"time"} and place_of.keys() >= _SUMO_NAMES:
+        places |= {f"person_{part}": place_of[f"person{part}"] for part in ("id", "x", "y")}
+        ids = [(place_of["vehicleid"],)]
+    return Layout(places, [group for group in ids if group], units)
 
 
 @lru_cache(maxsize=256)
@@ -142,11 +132,11 @@ def plain_name(name: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
-def _places(header: list[str], names: frozenset[str]) -> tuple[int, ...]:
+def _places(header: list[str], names: frozenset[str]) -> Places:
     return tuple(place for place, cell in enumerate(header) if plain_name(cell) in names)
 
 
-def _candidates(header: list[str], role: str, given: str | int | None) -> list[tuple[int, ...]]:
+def _candidates(header: list[str], role: str, given: str | int | None) -> list[Places]:
     if given is None:
         return [_places(header, names) for names in _USUAL_NAMES[role]]
     if isinstance(given, int):
@@ -155,25 +145,53 @@ def _candidates(header: list[str], role: str, given: str | int | None) -> list[t
     return [exact or _places(header, frozenset([plain_name(given)]))]
 
 
-def _joined_position(header: list[str]) -> tuple[int, bool] | None:
-    """The column that holds both coordinates, and whether its name says that they are degrees."""
-    is_flight = _places(header, _names("callsign"))
-    degrees = _places(header, _LAT_LON_NAMES | _names("position" if is_flight else ""))
-    places = degrees or _places(header, _GEOMETRY_NAMES)
-    return (places[0], bool(degrees)) if len(places) == 1 else None
+def _position_roles(
+    ranked: dict[str, list[Places]], found: dict[str, Places], options: FileOptions
+) -> tuple[str, str]:
+    """The roles that give x and y."""
+
+    def merit(*pair: str) -> tuple[bool, int, int]:
+        """A pair is better if the user gave it, has more of its columns, or has plainer names."""
+        is_given = any(role in pair for role, _ in options.columns)
+        plain = sum(bool(ranked[role][0]) for role in pair)
+        return is_given, sum(bool(found[role]) for role in pair), plain
+
+    degrees, metres = merit("lon", "lat"), merit("x", "y")
+    joined = "latlon" if found["latlon"] else "geometry"
+    if not any(degrees + metres) and len(found[joined]) == 1:
+        return joined, joined
+    is_tie = degrees == metres and bool(found["x"] and found["y"])
+    if is_tie and options.units is None:
+        problem = "the position is ambiguous, as there are columns for both lat, lon and x, y"
+        raise ValueError(f"{problem}; {UNITS_ADVICE}")
+    in_degrees = options.units == "degrees" if is_tie else degrees > metres
+    return ("lon", "lat") if in_degrees else ("x", "y")
 
 
-def _explain(
-    header: list[str], wrong: dict[str, tuple[int, ...]], given: dict[str, str | int]
-) -> str:
-    """One message for all the columns that are missing or ambiguous."""
+def _units(role: str, name: str, given: Units | None) -> Units | None:
+    """The units that the user gives, or else that the role or the name of x implies."""
+    in_degrees = role in ("lon", "latlon")
+    if in_degrees and given == "metres":
+        raise ValueError("`units` says metres, but the columns are latitude and longitude")
+    if given is None and plain_name(name).endswith(("km", "ft", "feet")):
+        raise ValueError(f"{name!r} is not in metres; convert the positions to metres")
+    says_metres = role == "x" and plain_name(name).endswith(tuple(_METRES.split()))
+    return given or ("degrees" if in_degrees else "metres" if says_metres else None)
+
+
+def _check_one_column_each(
+    header: list[str], found: dict[str, Places], given: dict[str, str | int]
+) -> None:
+    """Give one message for all the columns that are missing or ambiguous."""
     cells = [cell.strip()[:40] for cell in header[:30]]
     problems, missing = [], []
-    for role, places in wrong.items():
-        if places:
+    for role, places in found.items():
+        if len(places) > 1:
             rivals = " and ".join(f"{header[at].strip()!r} (column {at + 1})" for at in places)
             advice = f"pick one with `columns: {{{role}: ...}}`"
             problems.append(f"the {role} column is ambiguous: {rivals}; {advice}")
+        elif places:
+            continue
         elif isinstance(given.get(role), int):
             problems.append(f"{role} is to be column {given[role]}, but there are {len(header)}")
         elif role in given:
@@ -191,4 +209,9 @@ def _explain(
                 ", or `lon` and `lat` for degrees. If one column holds both, split the position "
                 "into two columns"
             )
-    return ". Also, ".join(problems)
+    if problems:
+        raise ValueError(". Also, ".join(problems))
+    first, *others = found.values()
+    if len({first, *others}) < len(found):
+        advice = "; split the position into two columns" if first == others[0] else ""
+        raise ValueError(f"{', '.join(found)} must each have a column of their own{advice}")

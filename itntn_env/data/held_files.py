@@ -72,7 +72,7 @@ class PositionFile(HeldFile):
         if not inside.all():
             count = f"{np.sum(~inside):,} of {len(inside):,} {self.noun}"
             self.source.notice(f"dropped {count} outside the boundary, {frame}")
-            self._points, self._cut_to = points.select(np.flatnonzero(inside)), frame
+            self._points, self._cut_to = points[inside], frame
         return positions_m[inside]
 
 
@@ -119,4 +119,4 @@ def _without_repeats(sites: Points) -> Points:
     _, first_rows = np.unique(sites.coordinates @ [1, 1j], return_index=True)
     if repeats := len(sites.lines) - len(first_rows):
         sites.source.notice(f"merged {repeats:,} of {len(sites.lines):,} rows that repeat a site")
-    return sites.select(np.sort(first_rows))
+    return sites[np.sort(first_rows)]

@@ -4,20 +4,18 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from contextlib import suppress
 
 _NOT_AVAILABLE = re.compile(
-    r"-{0,2}|[–—?.]|#?n/?a|n\.a\.|-?nan|nat|null|none|nil|unknown|not available|<na>|\\n"
+    r"-{0,2}|[–—?.]|#?n/?a|n\.a\.|-?nan|nat|null|none|nil|<na>|\\n"
+    r"|unknown|undefined|missing|not available|no data"
 )
 _HEMISPHERE = re.compile(r"\s*([\d.,]+)[°\s]*([NESW])\s*")
-_OTHER_MARK = {".": ",", ",": "."}
-# 1,234 is a little over one in Germany and over a thousand in Britain.
-_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '’]\d{{3}})+([{mark}]\d*)?")  # noqa: RUF001
-    for mark, other in _OTHER_MARK.items()
+_PLAIN = r"(?=[{mark}]?\d)\d*([{mark}]\d*)?([eE][-+]?\d+)?"
+_IN_THOUSANDS = r"[1-9]\d?\d?([{other} '\u2019]\d\d\d)+([{mark}]\d*)?"
+_FORMS = {
+    mark: re.compile(f"[-+]?({_PLAIN}|{_IN_THOUSANDS})".format(mark=mark, other=other))
+    for mark, other in [(".", ","), (",", ".")]
 }
-_PLAIN = {mark: re.compile(rf"[-+]?\d*([{mark}]\d*)?([eE][-+]?\d+)?") for mark in _OTHER_MARK}
 
 
 def is_missing(cell: str) -> bool:
@@ -44,18 +42,15 @@ def read_number(mark: str | None, cell: str) -> float:
             pass
     if is_missing(cell):
         return math.nan
-    text = _tidy(cell)
-    if mark is None and _AMBIGUOUS.fullmatch(text):
+    values = _values(cell)
+    if mark is None and len(set(values.values())) > 1:
         raise ValueError(
-            f"{text!r} is ambiguous; set `decimal: '.'` or `decimal: ','` beside `file`"
+            f"{cell!r} is ambiguous; set `decimal: '.'` or `decimal: ','` beside `file`"
         )
-    mark = mark or "."
-    if _GROUPED[mark].fullmatch(text):
-        text = re.sub(rf"[^-\d{mark}]", "", text)
-    elif _mark_shown_by(text) == _OTHER_MARK[mark]:
-        raise ValueError(f"{text!r} does not have the file's decimal mark, {mark!r}")
-    with suppress(ValueError):
-        return finite_number(text.replace(mark, "."))
+    if (mark := mark or ".") in values:
+        return values[mark]
+    if values:
+        raise ValueError(f"{cell[:40]!r} does not have the file's decimal mark, {mark!r}")
     raise ValueError(f"{cell[:40]!r} is not a finite number")
 
 
@@ -74,26 +69,23 @@ def decimal_mark(rows: Iterable[tuple[str, ...]], angles: int, separator: str) -
 
     The first `angles` cells of each row are degrees, which never run into thousands.
     """
-    seen: set[str] = set()
+    # Semicolons are the sign of a locale in which a point can group thousands.
+    is_open = separator == ";"
     for row in rows:
         for place, cell in enumerate(row):
-            if ("." in cell or "," in cell) and not is_missing(cell):
-                text = _tidy(cell.rstrip("NESW "))
-                if _AMBIGUOUS.fullmatch(text):
-                    if place < angles:
-                        return text[-4]
-                    seen.add(text[-4])
-                elif mark := _mark_shown_by(text):
-                    return mark
-    # Semicolons are the sign of a locale in which a point can group thousands.
-    return "." if seen <= {"."} and separator != ";" else None
+            if ("." in cell or "," in cell) and (values := _values(cell.rstrip("NESW "))):
+                if len(values) == 1 or place < angles:
+                    return min(values, key=lambda mark: abs(values[mark]))
+                is_open |= "," in cell
+    return None if is_open else "."
 
 
-def _tidy(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).replace("−", "-").strip().removesuffix("°").rstrip()
-
-
-def _mark_shown_by(text: str) -> str | None:
-    """The only decimal mark under which the text is a number, if there is just one."""
-    fits = [mark for mark in ".," if _GROUPED[mark].fullmatch(text) or _PLAIN[mark].fullmatch(text)]
-    return fits[0] if len(fits) == 1 else None
+def _values(cell: str) -> dict[str, float]:
+    """The cell's value under each mark that fits: 1,234 is about one, or over a thousand."""
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-").strip().removesuffix("°").rstrip()
+    values = {
+        mark: float(re.sub(rf"[^-\deE{mark}]", "", text).replace(mark, "."))
+        for mark, form in _FORMS.items()
+        if form.fullmatch(text)
+    }
+    return {mark: value for mark, value in values.items() if math.isfinite(value)}

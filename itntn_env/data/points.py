@@ -1,6 +1,6 @@
 """Positions as a file gives them, in degrees or metres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -55,16 +55,12 @@ class Points:
                 raise source.error(problem, lines[valid.argmin()])
         return cls(source, units, coordinates, lines, may_be_degrees)
 
-    def select(self, rows: NDArray[np.int64]) -> "Points":
-        """The given rows, in the given order."""
-        coordinates, lines = self.coordinates[rows], self.lines[rows]
-        return Points(self.source, self.units, coordinates, lines, self.may_be_degrees)
+    def __getitem__(self, rows: NDArray[Any] | slice) -> "Points":
+        return replace(self, coordinates=self.coordinates[rows], lines=self.lines[rows])
 
-    def distances_m(
-        self, rows: NDArray[np.int64], others: NDArray[np.int64]
-    ) -> NDArray[np.float64]:
-        """How far each of `rows` is from its match in `others`."""
-        starts, ends = self.coordinates[rows], self.coordinates[others]
+    def distances_m(self, others: "Points") -> NDArray[np.float64]:
+        """How far each point is from its match in `others`."""
+        starts, ends = self.coordinates, others.coordinates
         if self.units == "metres":
             return np.hypot(*(ends - starts).T)
         return np.array(wgs84().inv(*starts.T.tolist(), *ends.T.tolist())[2])

@@ -15,7 +15,7 @@ from itntn_env.data.tracks import Tracks
 
 _SNIFFED_CHARACTERS = 2**16
 _SLOW_BYTES = 50 * 2**20
-_NS2_LINE = re.compile(r"^[ \t]*\$(node_|ns_|god_)", re.MULTILINE | re.IGNORECASE)
+_NS2_LINE = re.compile(r"^[ \t]*\$(node|ns[_ ]|god_)", re.MULTILINE | re.IGNORECASE)
 _JSON = re.compile(r'[\s\x1e\[]*\{\s*"')
 
 

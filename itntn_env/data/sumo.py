@@ -2,7 +2,6 @@
 
 import re
 from array import array
-from typing import NoReturn
 from xml.parsers import expat
 
 import numpy as np
@@ -16,108 +15,80 @@ from itntn_env.data.tracks import Tracks, make_tracks
 
 _CHUNK_CHARACTERS = 2**16
 _MAX_DEPTH = 32
+_PROLOGUE = re.compile(r"\A[^<]*(<\?xml\s[^>]*>)?")
 _TRUE = ("true", "1", "yes", "on", "x", "t")
 # SUMO copies its options into a comment. Nothing else says that x and y are degrees.
 _GEO_OPTION = re.compile(r"""fcd-output\.geo\s+value\s*=\s*["']\s*(\w+)""")
 
 
 def read_sumo_trace(source: Source, options: FileOptions) -> Tracks:
-    """The vehicles and persons of an FCD file."""
-    reader = _FcdReader(source)
-    reader.parse()
-    units = options.units or ("degrees" if reader.in_degrees else None)
-    rows = np.frombuffer(reader.rows).reshape(-1, 5)
+    """The vehicles and persons of an FCD file. No tree is built, so the text costs no memory."""
+    parser = expat.ParserCreate()
+    samples = array("d")  # track, time, x, y and line, one sample after another
+    geo_options = ["false"]  # the last one counts
+    track_of: dict[tuple[str, str], int] = {}
+    open_times_s: list[float | None] = []  # the time step that each open element is in
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        if not open_times_s and tag != "fcd-export":
+            raise ValueError(
+                f"expected SUMO's <fcd-export>, as `sumo --fcd-output` writes it, but found <{tag}>"
+                "; convert other XML to CSV, with columns for id, time, lat and lon"
+            )
+        if len(open_times_s) == _MAX_DEPTH:
+            raise ValueError(f"elements are nested more than {_MAX_DEPTH} deep")
+        time_s = open_times_s[-1] if open_times_s else None
+        try:
+            if tag in ("vehicle", "person"):
+                if time_s is None:
+                    raise ValueError(f"a <timestep> must enclose <{tag}>")
+                # A person may have the same id as a vehicle.
+                track = track_of.setdefault((tag, attributes["id"].strip()), len(track_of))
+                x, y = finite_number(attributes["x"]), finite_number(attributes["y"])
+                samples.extend((track, time_s, x, y, parser.CurrentLineNumber))
+            elif tag == "timestep":
+                clock_s = clock_seconds(attributes["time"])
+                time_s = finite_number(attributes["time"]) if clock_s is None else clock_s
+            elif tag == "fcd-output.geo":
+                geo_options.append(attributes["value"])
+        except KeyError as error:
+            raise ValueError(f"<{tag}> has no {error} attribute") from None
+        open_times_s.append(time_s)
+
+    def doctype(name: str, system_id: str | None, _: str | None, has_subset: int) -> None:
+        if has_subset or system_id:
+            raise ValueError("XML entities are not expanded; remove the <!DOCTYPE> declaration")
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda tag: open_times_s.pop()
+    parser.CommentHandler = lambda text: geo_options.extend(_GEO_OPTION.findall(text))
+    parser.StartDoctypeDeclHandler = doctype
+    _parse(source, parser)
+    units = options.units or ("degrees" if geo_options[-1].lower() in _TRUE else None)
+    rows = np.frombuffer(samples).reshape(-1, 5)
     points = Points.checked(source, units, rows[:, 2:4], rows[:, 4])
     return make_tracks(points, rows[:, 0], rows[:, 1], "SUMO's ids and time steps")
 
 
-class _FcdReader:
-    """Expat's handlers. No tree is built, so the text costs no memory."""
-
-    def __init__(self, source: Source) -> None:
-        self.rows = array("d")  # track, time, x, y and line
-        self._track_of: dict[tuple[str, str], int] = {}
-        self.in_degrees = False
-        self._source = source
-        self._time_s: float | None = None
-        self._depth = 0
-        self._leading_lines = 0
-        # The text is already decoded, so the encoding that it declares is overruled.
-        self._parser = expat.ParserCreate("utf-8")
-        self._parser.StartElementHandler = self._start
-        self._parser.EndElementHandler = self._end
-        self._parser.CommentHandler = self._comment
-        self._parser.StartDoctypeDeclHandler = self._doctype
-
-    def parse(self) -> None:
-        with self._source.open() as text:
-            head = text.read(_CHUNK_CHARACTERS)
-            chunk = head[head.index("<") :]
-            self._leading_lines = head.count("\n") - chunk.count("\n")
-            fed_bytes = 0
+def _parse(source: Source, parser: expat.XMLParserType) -> None:
+    """Feed the file to the parser. A handler's ValueError becomes an error that names the line."""
+    with source.open() as text:
+        # The text is already decoded, so its declaration is dropped. Its lines still count.
+        head = text.read(_CHUNK_CHARACTERS)
+        chunk = _PROLOGUE.sub(lambda match: "\n" * match[0].count("\n"), head).encode()
+        fed_bytes = 0
+        try:
             while chunk:
-                data = chunk.encode()
-                self._feed(data, "the XML is broken")
-                fed_bytes += len(data)
+                parser.Parse(chunk)
+                fed_bytes += len(chunk)
                 # Expat holds an unfinished tag whole, and may scan it again with every chunk.
-                if fed_bytes - self._parser.CurrentByteIndex > 4 * MAX_LINE_CHARACTERS:
-                    self._refuse("a tag or comment runs on for megabytes")
-                chunk = text.read(_CHUNK_CHARACTERS)
-        self._feed(b"", "the file is cut off before </fcd-export>")
-
-    def _feed(self, data: bytes, problem: str) -> None:
-        try:
-            self._parser.Parse(data, not data)
+                if fed_bytes - parser.CurrentByteIndex > 4 * MAX_LINE_CHARACTERS:
+                    raise ValueError("a tag or comment runs on for megabytes")
+                chunk = text.read(_CHUNK_CHARACTERS).encode()
+            parser.Parse(b"", True)
         except expat.ExpatError as error:
-            self._refuse(f"{problem} ({expat.ErrorString(error.code)})")
-
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        self._depth += 1
-        if self._depth == 1 and tag != "fcd-export":
-            self._refuse(
-                f"expected SUMO's <fcd-export>, as `sumo --fcd-output` writes it, but found <{tag}>"
-                "; convert other XML to CSV, with columns for id, time, lat and lon"
-            )
-        if self._depth > _MAX_DEPTH:
-            self._refuse(f"elements are nested more than {_MAX_DEPTH} deep")
-        try:
-            if tag in ("vehicle", "person"):
-                self._add_sample(tag, attributes)
-            elif tag == "timestep":
-                time = attributes["time"].strip()
-                self._time_s = clock_seconds(time) if ":" in time else finite_number(time)
-                if self._time_s is None:
-                    raise ValueError(f"{time!r} is not a time")
-            elif tag == "fcd-output.geo":
-                self.in_degrees = attributes["value"].lower() in _TRUE
-        except KeyError as error:
-            self._refuse(f"<{tag}> has no {error} attribute")
+            problem = "the XML is broken" if chunk else "the file is cut off before </fcd-export>"
+            problem += f" ({expat.ErrorString(error.code)})"
+            raise source.error(problem, error.lineno) from None
         except ValueError as error:
-            self._refuse(f"in <{tag}>, {error}")
-
-    def _add_sample(self, tag: str, attributes: dict[str, str]) -> None:
-        if self._time_s is None:
-            raise ValueError("a <timestep> must enclose it")
-        name = tag, attributes["id"].strip()  # a person may have the same id as a vehicle
-        track = self._track_of.setdefault(name, len(self._track_of))
-        x, y = finite_number(attributes["x"]), finite_number(attributes["y"])
-        self.rows.extend((track, self._time_s, x, y, self._line()))
-
-    def _end(self, tag: str) -> None:
-        self._depth -= 1
-        if tag == "timestep":
-            self._time_s = None
-
-    def _comment(self, text: str) -> None:
-        if option := _GEO_OPTION.search(text):
-            self.in_degrees = option[1].lower() in _TRUE
-
-    def _doctype(self, name: str, system_id: str | None, _: str | None, has_subset: int) -> None:
-        if has_subset or system_id:
-            self._refuse("XML entities are not expanded; remove the <!DOCTYPE> declaration")
-
-    def _line(self) -> int:
-        return self._leading_lines + self._parser.CurrentLineNumber
-
-    def _refuse(self, problem: str) -> NoReturn:
-        raise self._source.error(problem, self._line()) from None
+            raise source.error(str(error), parser.CurrentLineNumber) from None

@@ -7,32 +7,17 @@ from itntn_env.errors import DataFileError
 HEAD_BYTES = 4096
 _CODE_PAGE_FALLBACK = "itntn_env.code_page"
 
-# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
 
 def detect_encoding(head: bytes) -> str:
     """The codec for a file that begins with `head`. It drops any byte-order mark."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if head.startswith(mark):
+    # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        text = head[:HEAD_BYTES].decode(encoding, "replace")
+        if text.startswith("\ufeff"):
+            return encoding.rpartition("-")[0]
+        # With no mark, only the right encoding gives text with many ASCII characters.
+        if 4 * sum("\0" < character < "\x80" for character in text) > len(text):
             return encoding
-    # With no mark, a wide encoding shows in where mostly-ASCII text has its zero bytes.
-    lanes = [head[offset:HEAD_BYTES:4] for offset in range(4)]
-    zero = [2 * lane.count(0) > len(lane) for lane in lanes]
-    match zero:
-        case [False, _, True, True]:
-            return "utf-32-le"
-        case [True, True, _, False]:
-            return "utf-32-be"
-        case [False, True, False, _]:
-            return "utf-16-le"
-        case [True, False, _, False]:
-            return "utf-16-be"
     return "utf-8-sig"
 
 

@@ -2,8 +2,10 @@
 
 import math
 import re
+import sys
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache, partial
 
@@ -14,8 +16,8 @@ from itntn_env.data.numbers import read_number
 from itntn_env.data.options import FileOptions
 from itntn_env.data.table import Column
 
-DAY_S = 86_400.0
-PAST_MIDNIGHT = (
+HOUR_S, DAY_S = 3600.0, 86_400.0
+_PAST_MIDNIGHT = (
     "the times seem to run past midnight; give the dates too, and name their column with "
     "`columns: {date: ...}` beside `file`"
 )
@@ -27,7 +29,7 @@ _HEADER_UNITS = {
     "us|µs|microseconds?": 1e-6,
     "ns|nanoseconds?": 1e-9,
     "min|minutes": 60.0,
-    "h|hours": 3600.0,
+    "h|hours": HOUR_S,
 }
 # As seconds since 1970 this is the year 5138, and as milliseconds it is 1973.
 _LATEST_PLAUSIBLE_S = 1e11
@@ -36,80 +38,119 @@ _YEAR_1901_S = datetime(1901, 1, 1, tzinfo=UTC).timestamp()
 # Spreadsheets count days since 1900: these are the years 1995 to 2064.
 _SERIAL_DATES = (35_000, 60_000)
 
-_CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)")
+_WITH_UNIT = re.compile(r"(.*\d) ?([mun]?s)")  # as ns-3 prints its clock
+_CLOCK = re.compile(r"(?:(\d+)(?::| days?,? ))?(\d+):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)")
 _PACKED_CLOCK = re.compile(r"([01]?\d|2[0-3])[0-5]\d[0-5]\d(\.\d+)?")
 _DATE_AND_CLOCK = re.compile(
-    r"(?:(?P<date>.+?)(?:,? +|T))?(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)"
-    r"(?::(?P<second>[0-5]\d(?:[.,]\d+)?))? *(?P<half>[AP]M)? *(?P<zone>Z|UTC|GMT|[-+][\d:]+)?",
+    r"((?P<date>.+?)(,? +|T))?(?P<hour>[01]?\d|2[0-3])(?P<rest>:[0-5]\d(:[0-5]\d([.,]\d+)?)?)"
+    r" *(?P<half>[AP]M)? *(?P<zone>Z|UTC|GMT|(?P<offset>[-+][\d:]+))?",
     re.IGNORECASE,
 )
-_NUMBER, _CLOCK_TIME, _DATE, _ZONED_DATE = range(4)
-_KINDS = ("a number", "a clock time", "a date", "a date with a time zone")
+_WHOLE_DATE = re.compile(r"\s*(\d{1,4}([-/.])\d\d?\2\d{1,4}|20\d\d[01]\d[0-3]\d)\s*")
 # A date such as 03/04/05 is read with the day, the month and the year first.
 _DATE_ORDERS = ["%d/%m/%y", "%m/%d/%y", "%y/%m/%d"]
+# The kinds of time, as messages name them.
+_NUMBER, _DURATION, CLOCK_TIME = "a number", "a number with a unit", "a clock time"
+_DATE, _ZONED_DATE = "a date", "a date with a time zone"
+# A cell's date stays text if only the whole column can tell its order of day, month and year.
+_PARTS = np.dtype([("kind", object), ("date", object), ("seconds", float)])
+_EPOCH = "1970-01-01"  # the date of a cell whose seconds say it all
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """The time of each row, and how it was read."""
+
+    column: Column
+    names: str  # of the columns that were needed
+    has_dates: bool  # whether a date column is one of them
+    kind: str
+    seconds: NDArray[np.float64]  # from any zero
 
 
 def clock_seconds(text: str) -> float | None:
     """The seconds in `[days:]hours:minutes:seconds`, or None if the text has another form."""
-    if match := _CLOCK.fullmatch(text):
-        parts = [float(part.replace(",", ".")) for part in match.groups("0")]
-        return parts[0] * DAY_S + parts[1] * 3600 + parts[2] * 60 + parts[3]
-    return None
+    if not (match := _CLOCK.fullmatch(text.strip())):
+        return None
+    days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups("0"))
+    return days * DAY_S + hours * HOUR_S + minutes * 60 + seconds
 
 
-def read_times(
-    time: Column, date: Column | None, options: FileOptions, mark: str | None
-) -> tuple[NDArray[np.float64], bool]:
-    """Each row's seconds from any zero, and whether the date column was needed for them."""
-    time_format, joined = options.time_format, False
-    if date and time_format:
+def read_times(time: Column, date: Column | None, options: FileOptions, mark: str | None) -> Times:
+    """Read a time column, and the date column too if the times need it."""
+    both = f"{time.name} and {date.name}" if date else ""
+    if date and options.time_format:
         try:
-            datetime.strptime(time.cells[0].strip(), time_format)
+            datetime.strptime(time.cells[0].strip(), options.time_format)
         except ValueError:  # the format spans both columns
             cells = np.strings.strip(date.cells) + " " + np.strings.strip(time.cells)
-            time, joined = replace(time, cells=cells), True
-    read = lru_cache(maxsize=4096)(partial(_read_time, time_format, mark, date is not None))
-    kinds, *readings = time.parse(read, (np.float64, 1 + len(_DATE_ORDERS))).T
-    kind = int(kinds[0])
-    if other := int((kinds != kind).argmax()):
-        problem = f"{time.cells[other]!r} is {_KINDS[int(kinds[other])]}"
-        raise time.error(f"{problem}, but line {time.lines[0]} has {_KINDS[kind]}", other)
-    seconds = _one_reading(time, readings, _FORMAT_ADVICE)
-    if kind >= _DATE and seconds.max() < _YEAR_1901_S and np.ptp(seconds) < DAY_S and not joined:
-        kind = _CLOCK_TIME
-    if kind == _NUMBER:
-        seconds = _in_seconds(seconds, time, options.time_unit, has_date=date is not None)
-    if date and (kind == _CLOCK_TIME or (kind == _NUMBER and _restart_each_day(seconds, date))):
-        return seconds + _midnights_s(date, kind), True
-    if kind == _CLOCK_TIME and (np.diff(np.unique(seconds)) > DAY_S / 2).any():
-        raise time.error(PAST_MIDNIGHT)
-    return seconds, joined
+            return Times(time, both, True, *_read(replace(time, cells=cells), options, mark, True))
+    kind, seconds = _read(time, options, mark, has_date=date is not None)
+    if kind in (_DATE, _ZONED_DATE) and seconds.max() < _YEAR_1901_S and np.ptp(seconds) < DAY_S:
+        kind = CLOCK_TIME
+    if date and (kind == CLOCK_TIME or (kind == _NUMBER and _restart_each_day(seconds, date))):
+        return Times(time, both, True, kind, seconds + _days_s(date, kind))
+    if kind == CLOCK_TIME and (np.diff(np.unique(seconds)) > DAY_S / 2).any():
+        raise time.error(_PAST_MIDNIGHT)
+    return Times(time, time.name, False, kind, seconds)
 
 
-def restarts_at_midnight(time_s: NDArray[np.float64], track: NDArray[np.int32]) -> bool:
-    """Whether the rows of each track are in time order, but for steps from evening to morning."""
-    order = np.argsort(track, kind="stable")
-    steps_s = np.diff(time_s[order])[np.diff(track[order]) == 0]
+def refuse_unread_dates(columns: Iterable[Column]) -> None:
+    """Clock times would fold several days into one, if the dates have an unusual name."""
+    for column in columns:
+        if _WHOLE_DATE.fullmatch(column.cells[0]) and column.varies():
+            raise column.error(
+                f"there are several dates; set `columns: {{date: {column.name}}}` beside `file` "
+                "if they belong to the times, or else `columns: {date: none}`"
+            )
+
+
+def check_order(times: Times, track: NDArray[np.int32], rows: NDArray[np.bool_]) -> None:
+    """Refuse `rows` that are in time order but for a clock that starts again or is set back."""
+    order = np.flatnonzero(rows)[np.argsort(track[rows], kind="stable")]
+    seconds, same_track = times.seconds[order], np.diff(track[order]) == 0
+    steps_s = np.diff(seconds)[same_track]
     if np.sign(steps_s).sum() < 0:  # the newest row comes first
         steps_s = -steps_s
-    back_s = steps_s[steps_s < 0]
-    in_one_day = 0 <= time_s.min() <= time_s.max() <= DAY_S
-    return bool(in_one_day and len(back_s) and back_s.max() < -DAY_S / 2)
+    back_s, usual_s = -steps_s[steps_s < 0], steps_s[steps_s > 0]
+    if not len(back_s):
+        return
+    in_one_day = 0 <= seconds.min() <= seconds.max() <= DAY_S
+    if in_one_day and not times.has_dates and back_s.min() > DAY_S / 2:
+        raise times.column.error(_PAST_MIDNIGHT)
+    for period_s, cause in (HOUR_S, "summer time ends"), (DAY_S / 2, "a 12-hour clock passes 12"):
+        slack_s = min(3 * usual_s.max(initial=0), period_s / 6)
+        is_set_back = ((period_s - slack_s <= back_s) & (back_s < period_s)).all()
+        if is_set_back and times.kind in (CLOCK_TIME, _DATE):
+            raise times.column.error(
+                f"the time goes back by {back_s[0]:,.0f} s, as when {cause}; give whole times in "
+                "UTC, or sort the rows by time if they are right",
+                order[1:][same_track][steps_s.argmin()],
+            )
 
 
-def _one_reading(
-    column: Column, readings: list[NDArray[np.float64]], advice: str
-) -> NDArray[np.float64]:
-    """The seconds under the one date order that fits all rows, or under any if they agree."""
-    readings = [seconds for seconds in readings if not np.isnan(seconds).any()]
-    if not readings or any(np.ptp(seconds - readings[0]) > 1 for seconds in readings):
-        raise column.error(f"dates like {column.cells[0]!r} are ambiguous; {advice}")
-    return readings[0].copy()
+def _read(
+    time: Column, options: FileOptions, mark: str | None, has_date: bool
+) -> tuple[str, NDArray[np.float64]]:
+    """The one kind of time that a column holds, and the seconds of each row."""
+    read = lru_cache(maxsize=4096)(partial(_read_cell, options.time_format, mark, has_date))
+    parts = time.parse(read, _PARTS)
+    kinds, seconds = parts["kind"], parts["seconds"].copy()
+    if other := int((kinds != kinds[0]).argmax()):
+        problem = f"{time.cells[other]!r} is {kinds[other]}"
+        raise time.error(f"{problem}, but line {time.lines[0]} has {kinds[0]}", other)
+    if kinds[0] == _NUMBER:
+        seconds = _in_seconds(seconds, time, options.time_unit, has_date)
+    elif (parts["date"] != _EPOCH).any():
+        seconds += _midnights_s(time, parts["date"], _FORMAT_ADVICE)
+    return kinds[0], seconds
 
 
-def _read_time(time_format: str | None, mark: str | None, has_date: bool, cell: str) -> list[float]:
-    """A time's kind, and then its seconds under each order of day, month and year."""
-    text, kind, days_s = cell.strip(), _CLOCK_TIME, [0.0, 0.0, 0.0]
+def _read_cell(
+    time_format: str | None, mark: str | None, has_date: bool, cell: str
+) -> tuple[str, str, float]:
+    """A time's kind, any date that is still to be read, and the seconds to add to that."""
+    text = cell.strip()
     moment = datetime.strptime(text, time_format) if time_format else None
     if not moment and (text[4:5] == "-" or text[8:9] == "T"):
         with suppress(ValueError):
@@ -117,33 +158,44 @@ def _read_time(time_format: str | None, mark: str | None, has_date: bool, cell: 
     if moment:
         # A date with no zone counts as UTC, so that the machine's own zone changes nothing.
         seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        kind = _ZONED_DATE if moment.tzinfo else _DATE
-    elif (clock_s := clock_seconds(text)) is not None:
-        seconds = clock_s
-    elif ":" not in text:
+        return _ZONED_DATE if moment.tzinfo else _DATE, _EPOCH, seconds
+    if ":" not in text:
+        if text.endswith("s") and (match := _WITH_UNIT.fullmatch(text)):
+            return _DURATION, _EPOCH, read_number(mark, match[1]) * _SECONDS_PER[match[2]]
         try:
-            kind, seconds = _NUMBER, read_number(mark, text)
+            return _NUMBER, _EPOCH, read_number(mark, text)
         except ValueError as error:
             raise ValueError(f"{error}; for dates and clock times, set `time_format`") from None
-    else:
-        match = _DATE_AND_CLOCK.fullmatch(text)
-        if match and match["date"]:
-            kind, days_s = _ZONED_DATE if match["zone"] else _DATE, _read_date(match["date"])
-        # With no date, 12:30 could as well be minutes and seconds.
-        is_clear = match and (match["date"] or match["half"] or has_date)
-        if not match or not is_clear or all(map(math.isnan, days_s)):
-            raise ValueError(f"{text[:40]!r} is not a known form of time; {_FORMAT_ADVICE}")
-        seconds = _time_of_day_s(match)
-    return [kind, days_s[0] + seconds, days_s[1] + seconds, days_s[2] + seconds]
+    if (clock_s := clock_seconds(text)) is not None:
+        return CLOCK_TIME, _EPOCH, clock_s
+    if match := _DATE_AND_CLOCK.fullmatch(text):
+        if match["date"] and not all(map(math.isnan, _read_date(match["date"]))):
+            kind = _ZONED_DATE if match["zone"] else _DATE
+            return kind, sys.intern(match["date"]), _time_of_day_s(match)
+        # With no date at all, 12:30 could as well be minutes and seconds.
+        if not match["date"] and (match["half"] or has_date):
+            return CLOCK_TIME, _EPOCH, _time_of_day_s(match)
+    raise ValueError(f"{text[:40]!r} is not a known form of time; {_FORMAT_ADVICE}")
 
 
 def _time_of_day_s(match: re.Match[str]) -> float:
-    hour, half = int(match["hour"]), (match["half"] or "").upper()
-    hour = hour % 12 + 12 * (half == "PM") if half and hour <= 12 else hour
-    seconds = hour * 3600 + int(match["minute"]) * 60
-    if match["zone"] and not match["zone"].isalpha():
-        seconds += int(datetime.fromisoformat(f"1970-01-01T00:00{match['zone']}").timestamp())
-    return seconds + float((match["second"] or "0").replace(",", "."))
+    hour = int(match["hour"])
+    if match["half"] and hour <= 12:
+        hour = hour % 12 + (12 if match["half"].upper() == "PM" else 0)
+    clock = f"{hour:02}{match['rest']}{match['offset'] or 'Z'}"
+    return datetime.fromisoformat(f"1970-01-01T{clock}").timestamp()
+
+
+def _midnights_s(column: Column, dates: NDArray[np.object_], advice: str) -> NDArray[np.float64]:
+    """The start of each date, under the one order that fits them all, or any if they agree."""
+    import pandas as pd
+
+    rows, distinct = pd.factorize(dates)
+    orders = np.array([_read_date(date) for date in distinct]).T
+    orders = orders[~np.isnan(orders).any(axis=1)]
+    if not len(orders) or np.ptp(orders - orders[0], axis=1).max() > 1:
+        raise column.error(f"dates like {column.cells[0]!r} are ambiguous; {advice}")
+    return orders[0][rows]
 
 
 @lru_cache(maxsize=1024)
@@ -155,7 +207,8 @@ def _read_date(text: str) -> list[float]:
     if match := re.fullmatch(r"\d\d?([-/.])\d\d?\1\d\d(\d\d)?|\d{6}", text):
         mark, year = match[1] or "", "%Y" if match[2] else "%y"
         formats = [order.replace("/", mark).replace("%y", year) for order in _DATE_ORDERS]
-        formats[1] = formats[mark != "."]  # nobody writes points with the month first
+        if mark == ".":
+            formats[1] = formats[0]  # nobody writes points with the month first
     elif re.search(r"(?i)^\d{4}|[a-z]{3}(.*\d{4}|-\d\d$)", text):
         formats = ["mixed"] * len(_DATE_ORDERS)
     dates = [pd.to_datetime(text, format=each, errors="coerce", utc=True) for each in formats]
@@ -166,25 +219,26 @@ def _in_seconds(
     numbers: NDArray[np.float64], time: Column, unit: str | None, has_date: bool
 ) -> NDArray[np.float64]:
     """Numbers count seconds, unless the user or the header gives another unit."""
-    scales = [_SECONDS_PER[unit]] if unit else []
-    for names, scale in _HEADER_UNITS.items():
-        scales += [scale] * bool(re.search(rf"(?i)([\W_]|time|stamp)({names})\W*$", time.name))
+    in_header = (
+        scale
+        for names, scale in _HEADER_UNITS.items()
+        if re.search(rf"(?i)([\W_]|time|stamp)({names})\W*$", time.name)
+    )
     low, high = numbers.min(), numbers.max()
-    if scales:
+    if scale := _SECONDS_PER[unit] if unit else next(in_header, None):
         # Counted from the first, nanoseconds since 1970 keep their precision.
-        return (numbers - low * (not has_date)) * scales[0]
-    look, advice = "", f"`time_unit` ({', '.join(_SECONDS_PER)}) or `time_format`"
+        return (numbers if has_date else numbers - low) * scale
+    advice = f"`time_unit` ({', '.join(_SECONDS_PER)}) or `time_format`"
+    in_one_month = _SERIAL_DATES[0] < low <= high < min(_SERIAL_DATES[1], low + 31)
     if max(-low, high) > _LATEST_PLAUSIBLE_S:
         look = "no count of seconds"
-    elif _SERIAL_DATES[0] < low <= high < min(_SERIAL_DATES[1], low + 31):
-        look = "spreadsheet dates" * bool(np.abs(numbers - numbers.round(3)).max() > 1e-7)
-    if not look and high < 240_000 and (packed := _packed_clock_format(numbers, time, has_date)):
+    elif in_one_month and np.abs(numbers - numbers.round(3)).max() > 1e-7:
+        look = "spreadsheet dates"
+    elif high < 240_000 and (packed := _packed_clock_format(numbers, time, has_date)):
         look, advice = "clock times", f"`time_format: '{packed}'` or `time_unit: s`"
-    if look:
-        raise time.error(
-            f"times like {time.cells[0]!r} look like {look}; set {advice} beside `file`"
-        )
-    return numbers
+    else:
+        return numbers
+    raise time.error(f"times like {time.cells[0]!r} look like {look}; set {advice} beside `file`")
 
 
 def _packed_clock_format(numbers: NDArray[np.float64], time: Column, has_date: bool) -> str:
@@ -200,7 +254,7 @@ def _packed_clock_format(numbers: NDArray[np.float64], time: Column, has_date: b
 
 def _restart_each_day(seconds: NDArray[np.float64], date: Column) -> bool:
     """Whether the numbers start again with each date, and do not simply count on through it."""
-    if seconds.min() < 0 or seconds.max() > DAY_S + 1 or (date.cells == date.cells[0]).all():
+    if seconds.min() < 0 or seconds.max() > DAY_S + 1 or not date.varies():
         return False
     order = np.argsort(seconds, kind="stable")
     gaps_s, new_day = np.diff(seconds[order]), date.cells[order[1:]] != date.cells[order[:-1]]
@@ -208,9 +262,9 @@ def _restart_each_day(seconds: NDArray[np.float64], date: Column) -> bool:
     return not (new_day.sum() == 1 and 0 < gaps_s[new_day][0] <= 2 * usual_s)
 
 
-def _midnights_s(date: Column, kind: int) -> NDArray[np.float64]:
+def _days_s(date: Column, kind: str) -> NDArray[np.float64]:
     """The start of each row's day. Days may be dates, or be counted."""
-    if (date.cells == date.cells[0]).all():
+    if not date.varies():
         return np.zeros(len(date.cells))
     if re.fullmatch(r"\d{1,5}", date.cells[0].strip()):
         days = date.parse(int)
@@ -218,11 +272,8 @@ def _midnights_s(date: Column, kind: int) -> NDArray[np.float64]:
             raise date.error("the days seem to run into another month; give whole dates")
         return days * DAY_S
     advice = "write them as 2024-03-31, or set `columns: {date: none}` if they are not needed"
-    if kind == _CLOCK_TIME:
+    if kind == CLOCK_TIME:
         advice = f"{_FORMAT_ADVICE}, to span the date and the time; or {advice}"
     # Spreadsheets write a date as its midnight.
-    readings = date.parse(
-        lambda cell: _read_date(re.sub(r"[ T]\d\d?:.*", "", cell.strip())),
-        (np.float64, len(_DATE_ORDERS)),
-    )
-    return _one_reading(date, list(readings.T), advice)
+    dates = date.parse(lambda cell: sys.intern(re.sub(r"[ T]\d\d?:.*", "", cell.strip())), object)
+    return _midnights_s(date, dates, advice)

@@ -19,14 +19,7 @@ class Trace:
     offsets: NDArray[np.int64]  # tracks + 1: track k has waypoints offsets[k] to offsets[k + 1]
     enters_s: NDArray[np.float64]  # tracks: when each is first inside the area
     leaves_s: NDArray[np.float64]  # tracks: when each is last inside the area
-    tti_s: float
-    start_s: float | None  # when an episode starts; None draws a time at each reset
+    tti_s: float = 0.0
+    start_s: float | None = None  # when an episode starts; None draws a time at each reset
     # tracks × 2: when each is present, from and until, where the times above do not yet show it.
     present_s: NDArray[np.float64] | None = None
-
-    def positions_at(self, track: int, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Where one track is at the given times: times × 2."""
-        own = slice(self.offsets[track], self.offsets[track + 1])
-        return np.column_stack(
-            [np.interp(times_s, self.time_s[own], axis) for axis in self.positions_m[own].T]
-        )

@@ -45,9 +45,9 @@ def fit_to_area(tracks: Tracks, frame: Frame) -> Trace:
         )
     offsets = np.append(0, np.bincount(tracks.track).cumsum())
     whole = Trace(
-        tracks.time_s, positions_m, offsets, enters_s, leaves_s, 0.0, None, tracks.present_s
+        tracks.time_s, positions_m, offsets, enters_s, leaves_s, present_s=tracks.present_s
     )
-    return _select(whole, visits, Episode(None, 0.0, 0, 0))
+    return _select(whole, visits, 0.0, np.inf)
 
 
 def fit_to_episode(trace: Trace, episode: Episode, source: Source, duration_s: float) -> Trace:
@@ -62,7 +62,8 @@ def fit_to_episode(trace: Trace, episode: Episode, source: Source, duration_s: f
             f"no track is inside the area from {from_s:g} s to {to_s:g} s; set `mobility.start_s` "
             f"to 'random', or to a time such as {visits.enters_s.min():.10g}"
         )
-    return _select(trace, present, episode)
+    selected = _select(trace, present, from_s, to_s)
+    return replace(selected, tti_s=episode.tti_s, start_s=episode.start_s)
 
 
 def while_present(trace: Trace, episode: Episode, duration_s: float) -> Trace:
@@ -98,9 +99,9 @@ def _track_of_waypoints(trace: Trace) -> NDArray[np.int64]:
     return np.repeat(np.arange(len(trace.enters_s)), np.diff(trace.offsets))
 
 
-def _select(trace: Trace, wanted: NDArray[np.bool_], episode: Episode) -> Trace:
-    """The wanted tracks' waypoints in the episode, and their nearest on either side of it."""
-    track, (from_s, to_s) = _track_of_waypoints(trace), episode.period_s
+def _select(trace: Trace, wanted: NDArray[np.bool_], from_s: float, to_s: float) -> Trace:
+    """The wanted tracks' waypoints in a period, and their nearest on either side of it."""
+    track = _track_of_waypoints(trace)
     same_track, kept = np.diff(track) == 0, wanted[track]
     kept[:-1] &= ~(same_track & (trace.time_s[1:] <= from_s))
     kept[1:] &= ~(same_track & (trace.time_s[:-1] >= to_s))
@@ -111,8 +112,6 @@ def _select(trace: Trace, wanted: NDArray[np.bool_], episode: Episode) -> Trace:
         offsets=np.append(0, np.bincount(track[rows], minlength=len(wanted))[wanted].cumsum()),
         enters_s=trace.enters_s[wanted],
         leaves_s=trace.leaves_s[wanted],
-        tti_s=episode.tti_s,
-        start_s=episode.start_s,
         present_s=None if trace.present_s is None else trace.present_s[wanted],
     )
 

@@ -1,7 +1,7 @@
 """Choosing the column of a CSV trace that tells its vehicles or persons apart."""
 
 import unicodedata
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,25 +16,32 @@ NO_ID = -1
 _SHORTEST_TELLING_LEG_M = 10.0
 
 
-def number_ids(column: Column) -> NDArray[np.int32]:
-    """Number the ids in order of appearance, whatever spaces and forms of accents they use."""
-    numbers: dict[str, int] = {}
+class Ids:
+    """A column read as ids, whatever spaces and forms of accents they use."""
 
-    @lru_cache(maxsize=2**16)
-    def number(cell: str) -> int:
-        name = " ".join(unicodedata.normalize("NFKC", cell).replace("\0", "").split())
-        return NO_ID if is_missing(name) else numbers.setdefault(name, len(numbers))
+    def __init__(self, column: Column) -> None:
+        numbers: dict[str, int] = {}
 
-    return column.parse(number, np.int32)
+        @lru_cache(maxsize=2**16)
+        def number(cell: str) -> int:
+            name = " ".join(unicodedata.normalize("NFKC", cell).replace("\0", "").split())
+            return NO_ID if is_missing(name) else numbers.setdefault(name, len(numbers))
+
+        self.column = column
+        self.track = column.parse(number, np.int32)  # numbered in order of appearance
+        self.count = len(numbers)
+        self.has_gaps = NO_ID in self.track
+        # The reasons to doubt this column, the graver first: most ids have a single row, or gaps.
+        self.doubts = 2 * self.count > len(self.track), self.has_gaps
 
 
-def choose_id(
+def choose_ids(
     candidates: list[list[Column]],
     others: list[Column],
     points: Points,
     time_s: NDArray[np.float64],
-) -> Column | None:
-    """The id column, or None if the file is one track.
+) -> Ids | None:
+    """The ids, or None if the file is one track.
 
     A name alone is not enough, since `id` may number the rows and `track` may be a heading.
 
@@ -44,40 +51,35 @@ def choose_id(
         points: The position in each row.
         time_s: The time in each row.
     """
-    named = [column for group in candidates for column in group if not _is_heading(column)]
-    ids = cache(number_ids)
+    groups = [[Ids(column) for column in group if not _is_heading(column)] for group in candidates]
+    named = [ids for group in groups for ids in group]
     # Flight logs leave the call sign empty until it is known, so one id with gaps tells nothing.
-    usable = [column for column in named if ids(column).max() > 0 or ids(column).min() == 0]
-    repeating = [column for column in usable if ids(column).max() + 1 < len(time_s)]
+    usable = [ids for ids in named if ids.count > 1 or not ids.has_gaps]
+    repeating = [ids for ids in usable if ids.count < len(time_s)]
     if usable and not repeating:
         return usable[0]  # it numbers the rows, which is refused with the advice that fits
-    best = min(repeating, key=lambda column: _doubt(ids(column)), default=None)
-    track = ids(best) if best else np.zeros(len(time_s), np.int32)
+    best = min(repeating, key=lambda ids: ids.doubts, default=None)
+    track = best.track if best else np.zeros(len(time_s), np.int32)
 
     # A column with as likely a name is a rival if it gives other tracks.
-    group = next((group for group in candidates if best in group), [])
-    peers = [each for each in repeating if each in group and _doubt(ids(each)) == _doubt(track)]
-    rivals = [column for column in peers if not np.array_equal(ids(column), track)]
+    peers = [ids for group in groups if best in group for ids in group if ids in repeating]
+    peers = [ids for ids in peers if best and ids.doubts == best.doubts]
+    rivals = [ids for ids in peers if not np.array_equal(ids.track, track)]
     # With the wrong id, a track leaps to and fro between vehicles. A rival stops that.
     leg_m = typical_leg_m(points, track, time_s)
     if not rivals and leg_m > _SHORTEST_TELLING_LEG_M:
-        sure = (column for column in [*named, *others] if not any(_doubt(ids(column))))
-        rivals = [each for each in sure if 0 < 3 * typical_leg_m(points, ids(each), time_s) < leg_m]
+        sure = (ids for ids in [*named, *map(Ids, others)] if not any(ids.doubts))
+        rivals = [ids for ids in sure if 0 < 3 * typical_leg_m(points, ids.track, time_s) < leg_m]
     if not best and not rivals:
-        like_ids = [column for column in others if plain_name(column.name).endswith("id")]
-        rivals = [column for column in like_ids if 0 < ids(column).max() < len(track) // 2]
+        like_ids = (Ids(column) for column in others if plain_name(column.name).endswith("id"))
+        rivals = [ids for ids in like_ids if 1 < ids.count <= len(track) // 2]
     if rivals:
-        names = [column.name for column in rivals] + [best.name if best else "none"]
+        names = " or ".join(ids.column.name if ids else "none" for ids in [*rivals, best])
         raise points.source.error(
-            f"the id column is ambiguous; pick {' or '.join(names)} with `columns: {{id: ...}}` "
-            "beside `file`" + (best is None) * ", where none makes all rows one track"
+            f"the id column is ambiguous; pick {names} with `columns: {{id: ...}}` beside `file`"
+            + ("" if best else ", where none makes all rows one track")
         )
     return best
-
-
-def _doubt(track: NDArray[np.int32]) -> tuple[bool, bool]:
-    """Whether most ids have a single row, and whether some rows have no id."""
-    return bool(2 * (track.max() + 1) > len(track)), bool(track.min() == NO_ID)
 
 
 def _is_heading(column: Column) -> bool:

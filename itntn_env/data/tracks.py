@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from itntn_env.data.options import Units
 from itntn_env.data.points import UNITS_ADVICE, Points
+from itntn_env.data.source import Source
 from itntn_env.data.times import DAY_S
 
 JUMP_S = 1e-6  # how long a track takes to be put somewhere else
@@ -25,6 +27,12 @@ class Tracks:
     time_s: NDArray[np.float64]  # points: seconds since the first sample
     track: NDArray[np.int32]  # points: tracks are numbered in order of appearance
     present_s: NDArray[np.float64] | None  # tracks × 2: from and until, if not all the time
+
+    def distances_m(
+        self, rows: NDArray[np.int64], others: NDArray[np.int64]
+    ) -> NDArray[np.float64]:
+        """How far the sample in each of `rows` is from its match in `others`."""
+        return self.points[rows].distances_m(self.points[others])
 
 
 def make_tracks(
@@ -47,7 +55,7 @@ def make_tracks(
     order = np.lexsort((time_s, track))
     is_first = np.append(True, (np.diff(track[order]) != 0) | (np.diff(time_s[order]) != 0))
     kept = order[is_first]
-    tracks = Tracks(points.select(kept), time_s[kept] - time_s.min(), track[kept], present_s)
+    tracks = Tracks(points[kept], time_s[kept] - time_s.min(), track[kept], present_s)
     if len(kept) == track.max() + 1:
         raise points.source.error(
             f"no track has samples at two different times, so nobody would move ({reading}). "
@@ -58,16 +66,33 @@ def make_tracks(
     if np.median(tracks.time_s) > _LONGEST_GAP_S:
         problem = "this time is decades before most others, as if the clock was not set"
         raise points.source.error(f"{problem}; delete such rows", points.lines[time_s.argmin()])
-    _check_repeated_times(points, order[~is_first], is_first.cumsum()[~is_first] - 1, kept, tracks)
+    _check_repeats(tracks, points[order[~is_first]], twins=is_first.cumsum()[~is_first] - 1)
     _report(tracks, reading)
     return tracks
+
+
+def tracks_of_paths(
+    source: Source,
+    units: Units | None,
+    paths: list[NDArray[np.float64]],
+    reading: str,
+    present_s: NDArray[np.float64] | None = None,
+) -> Tracks:
+    """Each path is rows of time, x, y and line. Its node waits at the last until the end."""
+    end_s = max((path[-1, 0] for path in paths), default=0.0)
+    paths = [np.vstack([path, [end_s, *path[-1, 1:]]]) for path in paths]
+    rows = np.concatenate([np.empty((0, 4)), *paths])
+    points = Points.checked(source, units, rows[:, 1:3], rows[:, 3])
+    track = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
+    return make_tracks(points, track, rows[:, 0], reading, present_s)
 
 
 def typical_leg_m(points: Points, track: NDArray[np.int32], time_s: NDArray[np.float64]) -> float:
     """The median distance from a sample to the next of its track, were these the tracks."""
     order = np.lexsort((time_s, track))
     legs = _legs(track[order])
-    return float(np.median(points.distances_m(order[legs], order[legs + 1]))) if len(legs) else 0.0
+    leg_m = points[order[legs]].distances_m(points[order[legs + 1]])
+    return float(np.median(leg_m)) if len(legs) else 0.0
 
 
 def _legs(track: NDArray[np.int32]) -> NDArray[np.int64]:
@@ -76,53 +101,47 @@ def _legs(track: NDArray[np.int32]) -> NDArray[np.int64]:
     return legs[:: 1 + len(legs) // _MAX_LEGS_MEASURED]
 
 
-def _check_repeated_times(
-    points: Points,
-    repeats: NDArray[np.int64],
-    places: NDArray[np.int64],
-    kept: NDArray[np.int64],
-    tracks: Tracks,
-) -> None:
-    """Each of `repeats` has the track and time of the kept sample at its entry in `places`.
+def _check_repeats(tracks: Tracks, repeats: Points, twins: NDArray[np.int64]) -> None:
+    """Each of `repeats` was left out, since it has the track and time of its twin in `tracks`.
 
     A log that rounds its times repeats them about one leg apart. Samples much further apart
     belong to different vehicles.
     """
-    moved = (points.coordinates[repeats] != points.coordinates[kept[places]]).any(axis=1)
-    repeats, places = repeats[moved], places[moved]
-    if not len(repeats):
+    source, samples = repeats.source, len(tracks.track) + len(twins)
+    moved = (repeats.coordinates != tracks.points.coordinates[twins]).any(axis=1)
+    repeats, twins = repeats[moved], twins[moved]
+    if not len(twins):
         return
     if not (tracks.time_s % DAY_S).any():
-        raise points.source.error(
+        raise source.error(
             "the times are dates with no time of day, and a track has several positions on one "
             "day; name the column with the time of day in `columns: {time: ...}` beside `file`",
-            points.lines[repeats[0]],
+            repeats.lines[0],
         )
-    leg_m = np.full(len(places), _GPS_ERROR_M)
+    leg_m = np.full(len(twins), _GPS_ERROR_M)
     for step in (-1, 1):
-        beside = np.clip(places + step, 0, len(kept) - 1)
-        beside = np.where(tracks.track[beside] == tracks.track[places], beside, places)
-        leg_m = np.maximum(leg_m, tracks.points.distances_m(places, beside))
-    apart_m = points.distances_m(repeats, kept[places])
+        beside = np.clip(twins + step, 0, len(tracks.track) - 1)
+        beside = np.where(tracks.track[beside] == tracks.track[twins], beside, twins)
+        leg_m = np.maximum(leg_m, tracks.distances_m(twins, beside))
+    apart_m = repeats.distances_m(tracks.points[twins])
     too_far = np.flatnonzero(apart_m > 3 * leg_m)
-    if 10 * len(too_far) > len(points.lines):
+    if 10 * len(too_far) > samples:
         first = too_far[0]
-        raise points.source.error(
+        raise source.error(
             f"the same track is {apart_m[first]:,.0f} m away at the same time, on line "
-            f"{tracks.points.lines[places[first]]}. If these are different vehicles, name the "
+            f"{tracks.points.lines[twins[first]]}. If these are different vehicles, name the "
             "column that tells them apart with `columns: {id: ...}` beside `file`",
-            points.lines[repeats[first]],
+            repeats.lines[first],
         )
-    points.source.notice(
-        f"samples skipped because their track has an earlier row with the same time: "
-        f"{len(repeats):,}, the first on line {points.lines[repeats].min()}"
+    source.notice_rows(
+        "skipped because their track has an earlier row with the same time", repeats.lines
     )
 
 
 def _report(tracks: Tracks, reading: str) -> None:
     """Give the one line that a person can check, unless the speed shows that it is wrong."""
     points, legs = tracks.points, _legs(tracks.track)
-    leg_m, leg_s = points.distances_m(legs, legs + 1), np.diff(tracks.time_s)[legs]
+    leg_m, leg_s = tracks.distances_m(legs, legs + 1), np.diff(tracks.time_s)[legs]
     moving = (leg_m > 0) & (leg_s > 2 * JUMP_S)
     speed_mps = float(np.median(leg_m[moving] / leg_s[moving])) if moving.any() else 0.0
     count, span_s = int(tracks.track[-1]) + 1, float(tracks.time_s.max())
@@ -156,9 +175,9 @@ def _report(tracks: Tracks, reading: str) -> None:
 def _zigzags(tracks: Tracks, legs: NDArray[np.int64], leg_m: NDArray[np.float64]) -> bool:
     """Whether two legs in a row typically end much nearer their start than their length."""
     goes_on = np.append(tracks.track, -1)[legs + 2] == tracks.track[legs]
-    legs, distances_m = legs[goes_on], tracks.points.distances_m
-    length_m = leg_m[goes_on] + distances_m(legs + 1, legs + 2)
-    return len(legs) >= 10 and bool(np.median(distances_m(legs, legs + 2) / length_m) < 0.75)
+    legs = legs[goes_on]
+    length_m = leg_m[goes_on] + tracks.distances_m(legs + 1, legs + 2)
+    return len(legs) >= 10 and bool(np.median(tracks.distances_m(legs, legs + 2) / length_m) < 0.75)
 
 
 def _figure(value: float) -> str:

@@ -232,6 +232,7 @@ def test_the_summary_names_the_columns_tracks_span_and_speed(place, caplog):
 
 
 NOT_AVAILABLE = ["", "NaN", "NULL", "n/a", "NA", "None", "-", r"\N", "#N/A", "0", "-999"]
+NOT_AVAILABLE += ["missing", "undefined", "-1"]
 
 
 @pytest.mark.parametrize(

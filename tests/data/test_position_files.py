@@ -111,7 +111,13 @@ def test_columns_may_be_given_by_number(place, above):
 
 
 @pytest.mark.parametrize(
-    "content", ["lat,lon\n33.45S,70.66 W\n", "LATITUDE,N/S,LONGITUDE,E/W\n33.45,S,70.66,W\n"]
+    "content",
+    [
+        "lat,lon\n33.45S,70.66 W\n",
+        "LATITUDE,N/S,LONGITUDE,E/W\n33.45,S,70.66,W\n",
+        "lat,lat_dir,lon,lon_dir\n33.45,S,70.66,W\n",
+        "GPSLatitudeRef,GPSLatitude,GPSLongitudeRef,GPSLongitude\nS,33.45,W,70.66\n",
+    ],
 )
 def test_a_hemisphere_may_stand_for_the_sign(place, content):
     placed = place(sites=content, origin={"lat": -33.45, "lon": -70.66})
@@ -186,7 +192,10 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
         ({"sites": "x,y\n10,2030.25\n20,2031.25\n30,20"}, "cut off? Line 4 has no line end"),
         ({"sites": "x,y\n10,2030.25\n20,2031.25\n30,20\n"}, None),
         ({"sites": "x,y\n10,2030.25\n20,2031.25\n30,2032.25"}, None),
-        ({"sites": "name,x,y\nShell,1,2\nTotal,9,9\nEsso,-7,5\n"}, "line 3 is read as data"),
+        (
+            {"sites": "name,x,y\nShell,1,2\nTotal,9,9\nEsso,-7,5\n"},
+            "may be sums of others: 1, from line 3",
+        ),
         ({"sites": "lat,lon\n1,1\n1,1.01\n1.01,1\n", "users": "x,y\n1,2\n"}, "to align them"),
         ({"sites": "x,y\n1,1\n2,2\n3,3\n", "origin": {"lat": 1, "lon": 2}}, "has no effect"),
     ],

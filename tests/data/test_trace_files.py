@@ -22,7 +22,10 @@ def csv_trace(first, second):
 
 
 def path_m(placed, times_s, track=0):
-    return placed.trace.positions_at(track, np.array(times_s, dtype=float))
+    trace = placed.trace
+    own = slice(*trace.offsets[track : track + 2])
+    axes_m = trace.positions_m[own].T
+    return np.column_stack([np.interp(times_s, trace.time_s[own], axis) for axis in axes_m])
 
 
 ONE_JOURNEY = {
@@ -41,6 +44,10 @@ ONE_JOURNEY = {
     "a weekday": "id,day,time,x,y\na,Monday,9:59:55,0,50\na,Monday,10:00:05,100,50",
     "dotted dates": csv_trace("03.04.2024 23:59:55", "04.04.2024 00:00:05"),
     "month names": csv_trace("3 Apr 2024 23:59:55", "April 4, 2024 00:00:05"),
+    "durations from pandas": csv_trace("0 days 23:59:55", "1 days 00:00:05"),
+    "times from ns-3": csv_trace("+0s", "+1e+10ns"),
+    "no position in metres": csv_trace(0, 10) + "a;5;-9999;-9999\n",
+    "the ONE simulator": "0 10 0 100 50 50\n0 a 0 50\n10 a 100 50\n",
     "clock times": csv_trace("9:59:55", "10:00:05"),
     "a date column": "id,date,time,x,y\na,2024-01-01,23:59:55,0,50\na,2024-01-02,00:00:05,100,50",
     "sumo": FCD,
@@ -68,6 +75,7 @@ ONE_JOURNEY = {
     ),
     "ns-2": NS2,
     "ns-2 with remarks": f"# nodes: 1\n{NS2}$god_ set-dist 0 1 2\n",
+    "ns-2 as a Tcl script names it": "set opt(nn) 1\n" + NS2.replace("$ns_", "$ns"),
     "ns-2 with the start last": NS2.removeprefix(NS2_START) + NS2_START,
 }
 
@@ -131,6 +139,43 @@ def test_options_say_how_to_read_times(place, first, second, options):
     assert placed.trace.time_s == pytest.approx([0, 10], abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("times", "cause"),
+    [
+        (["2024-10-27 02:58:30", "2024-10-27 02:59:30", "2024-10-27 02:00:30"], "summer time"),
+        (["12:58:30", "12:59:30", "01:00:30"], "12-hour clock"),
+    ],
+)
+def test_a_clock_that_is_set_back_does_not_reorder_the_rows(place, times, cause):
+    def trace(times):
+        return "t,x,y\n" + "".join(f"{at},{600 * row},0\n" for row, at in enumerate(times))
+
+    times = [times[0].replace(":58:", ":57:"), *times]
+    with pytest.raises(DataFileError, match=f"line 5: .*{cause}"):
+        place(trace=trace(times))
+    assert len(place(trace=trace(sorted(times)), start_s="random").trace.time_s) == 4
+
+
+def test_dates_under_an_unusual_name_are_not_ignored(place):
+    rows = ["05.03.2024,10:00:00,0,0", "05.03.2024,10:01:00,600,0", "06.03.2024,10:00:30,900,0"]
+    trace = "Datum,time,x,y\n" + "\n".join(rows) + "\n"
+    with pytest.raises(DataFileError, match=r"`columns: \{date: 'Datum'}`"):
+        place(trace=trace)
+    for date, times_s in ("Datum", [0, 60, 86_430]), ("none", [0, 30, 60]):
+        placed = place(trace=trace, columns={"date": date}, start_s="random")
+        assert placed.trace.time_s.tolist() == times_s
+
+
+def test_a_file_that_ends_inside_a_time_gets_a_notice(place, caplog):
+    place(trace="t,x,y\n100,0,0\n110,90,0\n12")
+    assert "cut off? Line 4" in caplog.text
+
+
+def test_each_day_may_be_a_track(place):
+    trace = "day,t,x,y\n1,0,0,0\n1,9,90,0\n2,0,0,5\n2,9,90,5\n"
+    assert place(trace=trace, columns={"id": "day"}).trace.time_s.tolist() == [0, 9, 0, 9]
+
+
 def test_a_csv_option_on_another_format_is_refused(place):
     with pytest.raises(DataFileError, match="`time_unit` does not apply"):
         place(trace=FCD, time_unit="ms")
@@ -162,7 +207,7 @@ def test_a_rounded_time_may_repeat(place, caplog):
     rows = [("10:00", 0), ("10:01", 200), ("10:01", 290), ("10:03", 600)]
     trace = "id,time,x,y\n" + "".join(f"1,25/06/2022 {at},{x},0\n" for at, x in rows)
     assert place(trace=trace, steps=180).trace.positions_m[:, 0].tolist() == [0, 200, 600]
-    assert "same time: 1, the first on line 4" in caplog.text
+    assert "same time: 1, from line 4" in caplog.text
 
 
 def test_an_ns2_node_is_present_from_its_first_command_until_its_last_leg_ends(place):
