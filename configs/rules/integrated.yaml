@@ -50,15 +50,17 @@ rules:
     episodes: 160
   bid-price:
     parameters:
-      call_weight: 0.29
-      admission_price: 0.255
-      call_handoffs: 1.127
-      base_price: 0.099
-      load_price: 0.4
-      stay_bonus: 0.175
-      discount: 0.757
-      outage_weight: 0.71
-      memory: 0.641
-    reward: 47.557
-    general_reward: 47.508
-    episodes: 832
+      call_weight: 0.388
+      admission_price: 0.754
+      call_handoffs: 0.97
+      base_price: 0.049
+      load_price: 0.177
+      elevation_price: 0.109
+      present_share: 1.573
+      stay_bonus: 0.097
+      discount: 0.856
+      outage_weight: 0.924
+      memory: 0.831
+    reward: 47.398
+    general_reward: 47.362
+    episodes: 1096

@@ -37,15 +37,17 @@ rules:
     episodes: 560
   bid-price:
     parameters:
-      call_weight: 0.351
-      admission_price: 0.418
-      call_handoffs: 0.794
-      base_price: 0.188
-      load_price: 0.014
-      stay_bonus: 0.065
-      discount: 0.655
-      outage_weight: 0.637
-      memory: 0.957
-    reward: 14.888
-    general_reward: 13.512
-    episodes: 832
+      call_weight: 0.217
+      admission_price: 0.327
+      call_handoffs: 1.385
+      base_price: 0.371
+      load_price: 0.012
+      elevation_price: 0.115
+      present_share: 1.405
+      stay_bonus: 0.087
+      discount: 0.668
+      outage_weight: 1.448
+      memory: 0.879
+    reward: 15.091
+    general_reward: 13.275
+    episodes: 1096
