@@ -5,6 +5,7 @@ import numpy as np
 from agents.agent import Agent
 from agents.assignment import assign
 from agents.memory import Memory
+from agents.networks import adjustments
 from agents.networks.backend import Array, Weights
 from agents.networks.bids import link_bids
 from agents.networks.observed import ObservedProblems, observed_problems
@@ -42,5 +43,7 @@ class BiddingAgent(Agent):
     def bids(self, features: Array) -> Array:
         """From users × nodes × features to users × nodes."""
         links = link_bids(self.net, features)
-        table = np.zeros(features.shape[:2], np.float32)
-        return self.net.put(table, links.slot, links.future_gain + links.correction)
+        bids = links.future_gain + links.correction
+        if adjustments.WEIGHTS in self.net.weights and len(bids):
+            bids += adjustments.adjustments(links) @ self.net.weights[adjustments.WEIGHTS]
+        return self.net.put(np.zeros(features.shape[:2], np.float32), links.slot, bids)

@@ -43,7 +43,7 @@ RULES = (
     *("max-elevation", "max-dwell", "least-loaded", "a3", "guard"),
     *("hysteresis", "lookahead", "bid-price"),
 )
-SHIPPED_AGENTS = ("agent", "agent-vehicles")
+SHIPPED_AGENTS = ("agent", "agent-vehicles", "agent-constellation", "agent-integrated")
 AGENT_FILES = ("agent.json", "agent.npz")  # all that is loaded from a training run's folder
 DEFAULT_POLICIES = ("ga", "ga-soop", "ilp", "price", "greedy", "rua")
 

@@ -2,6 +2,7 @@
 
 tasks      PPO's training runs, RUNS/TASK-SEED, against the suite's stored rules
 transfer   agent-constellation at other latitudes and, given their files, under real satellites
+box        SB3's stock SAC and TD3, trained on vehicles through the BidAction wrapper
 """
 
 import argparse
@@ -11,19 +12,24 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import baselines
 from agents.bidding import BiddingAgent
+from agents.training.episodes import training_seed
+from agents.wrappers import BidAction
 from baselines import cli
 from baselines.evaluation import Experiment, Results, run_experiment
 from baselines.evaluation.intervals import ratio_interval, runs_interval
 from baselines.rule import tuned_parameters
 from baselines.scoring.reference import load_reference
 from baselines.scoring.tasks import SEEDS
-from itntn_env import InputError, load_scenario
+from itntn_env import InputError, ITNTNEnv, load_scenario
 
 TASKS = ("vehicles", "constellation", "integrated")
 CRITIC_ALONE = "its critic alone"
 RIVALS = ("bid-price", "hysteresis", "price", "max-dwell")
+BOX_TIMESTEPS = 5000
 
 
 def print_markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -104,8 +110,40 @@ def transfer(arguments: argparse.Namespace) -> None:
     print_markdown(["Sky", "Reward per TTI", "The best rule", "× that rule", "× `price`"], rows)
 
 
+def box(arguments: argparse.Namespace) -> None:
+    from stable_baselines3 import SAC, TD3
+    from stable_baselines3.common.noise import NormalActionNoise
+
+    zips = {each.__name__: Path(arguments.out) / f"{each.__name__}.zip" for each in (SAC, TD3)}
+    for algorithm, path in zip((SAC, TD3), zips.values(), strict=True):
+        if not path.exists():
+            print(f"training {path.stem} for {BOX_TIMESTEPS:,} TTIs", file=sys.stderr)
+            env = BidAction(ITNTNEnv("vehicles"))
+            zeros = np.zeros_like(env.action_space.sample())
+            model = algorithm(
+                "MlpPolicy",
+                env,
+                buffer_size=BOX_TIMESTEPS,
+                learning_starts=1000,
+                batch_size=64,
+                gamma=0.9,
+                action_noise=NormalActionNoise(zeros, zeros + 0.2) if algorithm is TD3 else None,
+                policy_kwargs={"net_arch": [64, 64]},
+                seed=training_seed(0) % 2**32,
+            )
+            model.learn(BOX_TIMESTEPS).save(path)
+    results = _play(arguments, "box", "vehicles", {name: str(path) for name, path in zips.items()})
+    reference = load_reference("vehicles")
+    rivals = {name: reference.policies[name].samples() for name in ("price", reference.best_rule)}
+    rows = (
+        [name, *(f"{ratio_interval(results.run_samples(name), r):.3f}" for r in rivals.values())]
+        for name in zips
+    )
+    print_markdown(["Algorithm", *(f"× `{name}`" for name in rivals)], rows)
+
+
 def main() -> int:
-    parts = {part.__name__: part for part in (tasks, transfer)}
+    parts = {part.__name__: part for part in (tasks, transfer, box)}
     parser = cli.command_parser("benchmarks.agents", __doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--out", default="results/agents", metavar="DIR")

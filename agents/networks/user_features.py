@@ -4,6 +4,7 @@ The features come from this observation and from running means of the earlier on
 on the number of users or nodes. The constants in them only bring each to about −2 to 2.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,21 +12,22 @@ import numpy as np
 from agents.networks.backend import Array
 from agents.networks.observed import ObservedProblems
 from itntn_env.arrays import Flags
-from itntn_env.simulation.kernels.compiling import compiled
+from itntn_env.simulation.kernels.compiling import compiled, inlined
 from itntn_env.simulation.kernels.observation import DWELL_SCALE_TTIS
 
 # The first columns describe this TTI's choice. Only `INPUTS` go into the network, which is not
 # told the user's last node, so that what it learns of the serving link holds for the others too.
 VALUE, IS_LAST, IN_CALL, DROP_COST, HANDOFF_COST = range(5)
 CROWDING = slice(5, 8)
-INPUTS = slice(8, 43)
+INPUTS = slice(8, 51)
 ELIGIBLE = INPUTS.start
 FEATURES = INPUTS.stop
 
 _FAST, _SLOW = 0.3, 0.1  # the weight of this TTI in the two running means
 # What is kept of a link: the TTIs for which it was watched, the TTIs for which it has been good
-# without a break, and two running means of its quality.
-_WATCHED, _STREAK, _SLOW_MEAN, _FAST_MEAN = range(4)
+# without a break, two running means of its quality, and an estimate of how obstructed it is.
+_WATCHED, _STREAK, _SLOW_MEAN, _FAST_MEAN, _OBSTRUCTION, _CERTAINTY = range(6)
+_OBSTRUCTION_MEMORY = 0.95  # the correlation that the estimate assumes from one TTI to the next
 _GOOD_QUALITY = 0.3  # a link below this has most likely lost its line of sight
 _SOON = 8 / (8 + DWELL_SCALE_TTIS)  # eight TTIs, as the observation gives a dwell time
 
@@ -65,13 +67,13 @@ def bidding_users(problems: ObservedProblems) -> Flags:
 class History(NamedTuple):
     """What is kept of each episode's earlier TTIs. Zeros mean that nothing has been seen."""
 
-    links: Array  # (episodes, users, nodes, 4)
+    links: Array  # (episodes, users, nodes, 6)
     elevation_if_setting: Array  # (episodes, nodes) in the last TTI
     first_bid_unit: Array  # (episodes,)
 
     @classmethod
     def empty(cls, episodes: int, users: int, nodes: int) -> "History":
-        shapes = (episodes, users, nodes, 4), (episodes, nodes), (episodes,)
+        shapes = (episodes, users, nodes, 6), (episodes, nodes), (episodes,)
         return cls(*(np.zeros(shape, np.float32) for shape in shapes))
 
     @property
@@ -125,21 +127,20 @@ def _fill(seen: _Inputs, links: Array, features: Array) -> None:
     ttis, nodes, users = seen.value.shape
     for tti in range(ttis):
         expected, load, reach, pressure, leaving, scarcity = _expected_loads(seen, tti)
+        threshold = _obstruction_thresholds(seen, tti)
         for user in range(users):
             if not seen.bidding[tti, user]:
                 continue
             options = 0.0
             for node in range(nodes):
                 options += seen.bbu_share[tti, node, user] > 0
-            demand = seen.demand[tti, user] / (1 - seen.demand[tti, user] + 1e-6)
             for node in range(nodes):
                 share, past = seen.bbu_share[tti, node, user], links[tti, user, node]
                 eligible, is_last = share > 0, seen.last_node[tti, user] == node + 1
                 mean_rate, dwell = seen.mean_rate[tti, node, user], seen.dwell[tti, node, user]
-                # Quality is the BBUs that the link would need with no shadowing, over its need.
-                mean_share = min(demand / (mean_rate + 1e-6) / seen.capacity[tti, node], 1.0)
-                quality = min(mean_share / share, 1.5) if eligible else 0.0
+                mean_share, quality = _quality(seen, tti, user, node)
                 _remember(past, quality, in_range=eligible or dwell > 0)
+                _estimate_obstruction(past, threshold[node])
                 if not (eligible or is_last):
                     continue
                 value = seen.value_without_penalties[tti, node, user]
@@ -196,6 +197,59 @@ def _fill(seen: _Inputs, links: Array, features: Array) -> None:
                 out[40] = seen.in_call[tti, user]
                 out[41] = seen.handoff_penalty[tti, user]
                 out[42] = min(seen.drop_penalty[tti, user] / 5, 3.0)
+                # A finer view of the elevation, since channel models tabulate it every 10°.
+                if seen.elevation[tti, node] > 0:
+                    phase, trend = 18 * np.pi * seen.elevation[tti, node], out[26]
+                    out[43], out[44] = np.sin(phase), np.cos(phase)
+                    out[45], out[46] = trend * np.sin(phase), trend * np.cos(phase)
+                # How close the link is to losing its line of sight.
+                margin = min(threshold[node] - past[_OBSTRUCTION], 3.0)
+                out[47], out[48] = 2 * past[_OBSTRUCTION] + 1, 4 * past[_CERTAINTY] - 2
+                out[49], out[50] = 2 * margin - 2, threshold[node]
+
+
+@inlined
+def _quality(seen: _Inputs, tti: int, user: int, node: int) -> tuple[float, float]:
+    """The share of its node that a link would need with no shadowing, and that over its need."""
+    demand = seen.demand[tti, user] / (1 - seen.demand[tti, user] + 1e-6)
+    mean_bbus = demand / (seen.mean_rate[tti, node, user] + 1e-6)
+    mean_share = min(mean_bbus / seen.capacity[tti, node], 1.0)
+    share = seen.bbu_share[tti, node, user]
+    return mean_share, min(mean_share / share, 1.5) if share > 0 else 0.0
+
+
+@compiled
+def _obstruction_thresholds(seen: _Inputs, tti: int) -> Array:
+    """For each node, the normal quantile of the share of its links that are good."""
+    _, nodes, users = seen.value.shape
+    thresholds = np.empty(nodes)
+    for node in range(nodes):
+        good = bad = 1.0
+        for user in range(users):
+            if seen.bidding[tti, user] and seen.dwell[tti, node, user] > 0:
+                is_good = _quality(seen, tti, user, node)[1] > _GOOD_QUALITY
+                good, bad = good + is_good, bad + (not is_good)
+        thresholds[node] = math.log(good / bad) / 1.65  # the logistic approximation
+    return thresholds
+
+
+@compiled
+def _estimate_obstruction(past: Array, threshold: float) -> None:
+    """One step of a Gaussian filter, whose variance is 1 less the certainty.
+
+    A link is taken to be good while a drifting standard normal, its obstruction, is below the
+    node's threshold. So a link that stayed good while most of the others failed counts as safe.
+    """
+    if past[_WATCHED] == 0:
+        past[_OBSTRUCTION] = past[_CERTAINTY] = 0.0
+        return
+    mean = _OBSTRUCTION_MEMORY * past[_OBSTRUCTION]
+    variance = 1 - _OBSTRUCTION_MEMORY**2 * past[_CERTAINTY]
+    side, spread = (1.0 if past[_STREAK] > 0 else -1.0), math.sqrt(variance + 0.02)
+    z = max(side * (threshold - mean) / spread, -4.0)
+    surprise = math.exp(-z * z / 2) / math.sqrt(math.pi / 2) / math.erfc(-z / math.sqrt(2))
+    past[_OBSTRUCTION] = mean - side * variance / spread * surprise
+    past[_CERTAINTY] = 1 - variance + (variance / spread) ** 2 * surprise * (surprise + z)
 
 
 @compiled

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from agents.networks import bids
 from agents.networks.backend import ILLEGAL
 from agents.networks.user_features import CROWDING, DROP_COST, ELIGIBLE, VALUE
-from agents.sb3.backend import Layers
+from agents.sb3.backend import Layers, TorchBackend
 
 _TEMPERATURE = 0.15  # of the critic's guess at which link a user gets, in units of bids
 
@@ -29,6 +29,7 @@ class BiddingPolicy(ActorCriticPolicy):
         self, *args: Any, width: int = 32, rounds: int = 1, noise: float = 0.03, **kwargs: Any
     ) -> None:
         self.width, self.rounds, self.noise = width, rounds, noise
+        self._at_rollout: dict[str, Tensor] = {}
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -41,6 +42,12 @@ class BiddingPolicy(ActorCriticPolicy):
     def _get_constructor_parameters(self) -> dict[str, Any]:
         ours = {"width": self.width, "rounds": self.rounds, "noise": self.noise}
         return super()._get_constructor_parameters() | ours
+
+    def set_training_mode(self, mode: bool) -> None:
+        """SB3 turns this on between a rollout and the update that learns from it."""
+        super().set_training_mode(mode)
+        weights = self.layers.state_dict() if mode else {}
+        self._at_rollout = {name: each.clone() for name, each in weights.items()}
 
     def assess(self, obs: Any) -> tuple[Tensor, Tensor]:
         """The mean bids, users × nodes, and the critic's values, users × 1."""
@@ -64,7 +71,15 @@ class BiddingPolicy(ActorCriticPolicy):
         return actions, values, self._log_prob(obs, mean, actions)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        mean, values = self.assess(obs)
+        # The critic moves during an update. PPO's clipping would take that for a change of policy,
+        # and train the correction to undo it. So here the bids keep the critic of the rollout.
+        live = dict(self.layers["correction"].named_parameters("correction"))
+        net = TorchBackend({**self.layers.state_dict(), **self._at_rollout, **live})
+        links = bids.link_bids(net, obs)
+        mean = net.put(
+            obs.new_zeros(obs.shape[:2]), links.slot, links.future_gain + links.correction
+        )
+        values = self.predict_values(obs)
         entropy = obs[..., ELIGIBLE].sum(1) * math.log(self.noise * math.sqrt(math.tau * math.e))
         return values, self._log_prob(obs, mean, actions), entropy
 

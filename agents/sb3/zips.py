@@ -1,7 +1,7 @@
 """A user's own Stable-Baselines3 zip as a policy."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -108,7 +108,7 @@ def _is_outside(observations: Any, space: spaces.Space[Any]) -> bool:
 class _ZipAgent(Agent):
     """A recurrent policy keeps its memory through an episode, and a masked one gets its masks."""
 
-    fixed_sizes: Any = ("users", "nodes")
+    fixed_sizes: ClassVar[tuple[str, ...]] = ("users", "nodes")
 
     def __init__(self, policy: BasePolicy, users: int, nodes: int) -> None:
         super().__init__({}, users, nodes)

@@ -25,15 +25,16 @@ when:
   bidding:                  # the default policy with calls or a handoff penalty
     policy: bidding
     independent_ttis: false
-    timesteps: 64000
-    checkpoints: 5
+    timesteps: 40960
+    checkpoints: 4
+    width: 64
     rounds: 1               # how often a link is told the mean of its user's links
     noise: 0.03             # the standard deviation of a bid in training
-    n_envs: 8
+    n_envs: 32
     n_steps: 16
     batch_size: 16          # TTIs, each of which gives SB3 a sample for every user
     learning_rate: 3e-3
     gamma: 0.9
     gae_lambda: 0.85
     vf_coef: 1
-  bidding_on_calls: {gamma: 0.96}
+  bidding_on_calls: {timesteps: 61440, gamma: 0.96, gae_lambda: 0.9}

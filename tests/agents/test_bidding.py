@@ -7,6 +7,8 @@ import torch
 
 import baselines
 from agents.bidding import BiddingAgent
+from agents.loading import SHIPPED_FOLDER
+from agents.networks import user_features
 from agents.networks.observed import observed_problems
 from agents.sb3 import BiddingVecEnv, NativeVecEnv, bidding_env
 from agents.training.defaults import load_hyperparameters
@@ -123,6 +125,34 @@ def test_the_saved_agent_plays_as_its_policy_did_in_training(config):
         assert infos[0]["reward"] == pytest.approx(expected)
 
 
+def test_an_update_of_the_critic_is_not_taken_for_a_change_of_policy():
+    learner = shaken("vehicles")
+    policy, features = learner.model.policy, torch.from_numpy(learner.env.reset())
+    with torch.no_grad():
+        bids, values, log_prob = policy(features)
+        policy.set_training_mode(True)
+        policy.layers["link_future"].bias += 1
+        new_values, unchanged, _ = policy.evaluate_actions(features, bids)
+        policy.layers["correction"].bias += 1
+        changed = policy.evaluate_actions(features, bids)[1]
+    assert torch.allclose(unchanged, log_prob)
+    assert not torch.allclose(new_values, values)
+    assert not torch.allclose(changed, log_prob)
+
+
+@pytest.mark.parametrize("seen", [[(0.5, False)], [(0.5, True), (0.0, True), (0.8, True)]])
+def test_the_estimate_of_obstruction_is_what_sampling_finds(seen):
+    rng, past = np.random.default_rng(0), np.zeros(6, np.float32)
+    levels = rng.standard_normal(100_000)
+    for threshold, is_good in seen:
+        levels = 0.95 * levels + (1 - 0.95**2) ** 0.5 * rng.standard_normal(len(levels))
+        levels = levels[(levels < threshold) == is_good]
+        user_features._remember(past, float(is_good), True)
+        user_features._estimate_obstruction(past, threshold)
+        assert past[user_features._OBSTRUCTION] == pytest.approx(levels.mean(), abs=0.06)
+        assert 1 - past[user_features._CERTAINTY] == pytest.approx(levels.var(), abs=0.1)
+
+
 def test_a_tti_may_be_decided_twice_and_a_new_episode_needs_no_reset():
     agent = shaken(MIXED).agent()
     ttis = [tti[:2] for tti in play(agent, MIXED, [0])]
@@ -142,7 +172,7 @@ def test_a_network_of_zeros_is_price_on_calls():
 
 @pytest.mark.slow
 def test_ppo_learns_to_beat_the_optimum_of_each_tti():
-    scenario, learner = load_scenario("vehicles"), make_learner("ppo", "vehicles")
+    scenario, learner = load_scenario("vehicles"), make_learner("ppo", "vehicles", n_envs=8)
     myopic = reward(baselines.make("price"), scenario)
     assert reward(learner.agent(), scenario) < 1.1 * myopic
     learner.begin(10**12)
@@ -163,6 +193,16 @@ def test_a_run_resumes_and_its_zip_is_its_agent(tmp_path):
     assert json.loads((tmp_path / "agent.json").read_text())["network"] == "bidding"
     weights = (baselines.make(path).net.weights for path in (tmp_path, tmp_path / "best.zip"))
     np.testing.assert_equal(*weights)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", ["constellation", "integrated"])
+def test_a_shipped_agent_beats_hysteresis_and_says_how_it_was_made(task):
+    name, scenario = f"agent-{task}", load_scenario(task)
+    assert reward(baselines.make(name), scenario) > reward(baselines.make("hysteresis"), scenario)
+    training = json.loads((SHIPPED_FOLDER / name / "agent.json").read_text())["training"]
+    assert training["algo"] == "ppo"
+    assert training["commands"][0].startswith(f"python -m agents.train --config {task} --algo ppo")
 
 
 def test_training_runs_when_nobody_has_anything_to_bid_for():

@@ -211,6 +211,7 @@ def test_without_the_extra_the_shipped_agent_runs_and_a_zip_says_what_to_install
         "import baselines, itntn_env\n"
         "env = itntn_env.ITNTNEnv(); env.reset(seed=0)\n"
         "print(env.step(baselines.make('agent')(env.problem))[1] > 30)\n"
+        "baselines.make('agent-constellation')(env.problem)\n"
         "try: baselines.make('mine.zip')\n"
         "except itntn_env.InputError as error: print(error)"
     )

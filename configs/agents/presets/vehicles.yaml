@@ -1,2 +1,2 @@
-# Plain PPO levels off below `lookahead` on this preset: docs/vehicles.md has both results.
+# The default here is the algorithm that made agent-vehicles. `--algo ppo` works well too.
 algo: hybrid

@@ -1,0 +1,109 @@
+"""Refine a trained bidding agent on the network's true return, by an evolution strategy.
+
+PPO credits each user with an estimate of its own part. This adjusts the bids for what that misses:
+
+    python -m agents.refine runs/ppo --out runs/ppo-refined
+"""
+
+import argparse
+import json
+import shlex
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from agents.bidding import BiddingAgent
+from agents.networks import adjustments
+from agents.storage import DESCRIPTION, read_agent, save_agent
+from agents.training.episodes import Validation, play, training_seed
+from agents.training.hyperparameters import Comparison
+from baselines import cli
+from baselines.evaluation.experiment import check_whole_number
+from baselines.evaluation.progress import counting
+from itntn_env import InputError, Scenario, load_scenario
+from itntn_env.arrays import Floats
+
+_PAIRS = 16  # of episodes in a generation
+_SPREAD, _STEP = 0.6, 0.75
+_VALIDATION_EPISODES = 40
+_STAGE = 10**6  # keeps these episodes apart from those of every stage of training
+
+
+def evolve(reward: Callable[[Floats, int], float], size: int, generations: int) -> Floats:
+    """The weights that earn the most, from zeros. `reward` plays them on the episode of a seed.
+
+    A random change and its opposite are played on the same episode, so that its luck cancels. The
+    answer is the mean over the later generations, which evens out what luck is left.
+    """
+    rng, path = np.random.default_rng(0), [np.zeros(size)]
+    for generation in range(generations):
+        changes, first = rng.normal(size=(_PAIRS, size)), training_seed(0, _STAGE, generation)
+        leads = np.array(
+            [
+                reward(path[-1] + change, seed) - reward(path[-1] - change, seed)
+                for seed, change in enumerate(_SPREAD * changes, first)
+            ]
+        )
+        typical_lead = np.sqrt(np.mean(leads**2)) or 1.0
+        path.append(path[-1] + _STEP * (leads / typical_lead) @ changes / _PAIRS)
+    return np.mean(path[generations // 2 + 1 :], axis=0)
+
+
+def refine(agent: BiddingAgent, scenario: Scenario, generations: int) -> BiddingAgent:
+    def adjusted(weights: Floats) -> BiddingAgent:
+        added = {adjustments.WEIGHTS: weights.astype(np.float32)}
+        return BiddingAgent({**agent.net.weights, **added}, **agent.sizes)
+
+    with counting(0, 2 * _PAIRS * generations, "episodes", show=True) as advance:
+
+        def reward(weights: Floats, seed: int) -> float:
+            advance()
+            return sum(earned for *_, earned in play(adjusted(weights), scenario, [seed]))
+
+        return adjusted(evolve(reward, adjustments.COUNT, generations))
+
+
+def _run(arguments: argparse.Namespace, argv: Sequence[str]) -> None:
+    check_whole_number("--generations", arguments.generations, 1, 100_000)
+    run, out = Path(arguments.run).expanduser(), Path(arguments.out).expanduser()
+    agent = read_agent(run)
+    if not isinstance(agent, BiddingAgent):
+        raise InputError(f"only the bidding network can be refined, and {run} has another")
+    if out.exists() and (out.is_file() or any(out.iterdir())):
+        raise InputError(f"--out: {out} is not an empty folder: choose another")
+    scenario = load_scenario(run / "scenario.yaml")
+    out.mkdir(parents=True, exist_ok=True)
+
+    refined = refine(agent, scenario, arguments.generations)
+    size = Comparison(episodes=_VALIDATION_EPISODES, steps=scenario.episode.steps)
+    before, after = map(Validation([scenario], size).reward, (agent, refined))
+    training = json.loads((run / DESCRIPTION).read_bytes())["training"]
+    training["commands"].append(shlex.join(["python", "-m", "agents.refine", *argv]))
+    training["refinement"] = {"reward_before": before, "reward_after": after}
+    save_agent(refined if after > before else agent, out, training)
+    print(
+        f"The reward per TTI on {size.episodes} validation episodes went from {before:.3f} to "
+        f"{after:.3f}.\n{out} holds the {'refined' if after > before else 'unchanged'} agent."
+    )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    given = sys.argv[1:] if argv is None else argv
+    parser = cli.command_parser("agents.refine", __doc__)
+    add = parser.add_argument
+    add("run", metavar="RUN", help="the folder of a training run with the bidding network")
+    add("--out", required=True, metavar="DIR", help="a new folder for the refined agent")
+    add(
+        "--generations",
+        type=int,
+        default=40,
+        metavar="N",
+        help=f"of {2 * _PAIRS} episodes each (default: 40)",
+    )
+    return cli.run_command(parser, lambda arguments: _run(arguments, given), given)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
