@@ -1,0 +1,38 @@
+"""The reference results that ship, and the tables that are made of them."""
+
+import pytest
+
+from baselines.registry import BASELINES, SHIPPED_AGENTS
+from baselines.scoring.leaderboard import leaderboard, task_table
+from baselines.scoring.reference import load_reference, plays_as_stored
+from baselines.scoring.tasks import TASKS
+from tests.evaluation.support import ROOT
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_every_rule_is_stored_and_no_return_exceeds_its_bound(task):
+    reference = load_reference(task)
+    assert BASELINES.keys() - {"clairvoyant"} <= reference.policies.keys()
+    for name, entry in reference.policies.items():
+        assert (entry.samples() <= reference.bound * (1 + 1e-7)).all(), name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", TASKS)
+def test_stored_episodes_play_again(task):
+    """Solvers are left out where decisions last, since they choose differently among ties."""
+    reference = load_reference(task)
+    for name in {reference.best_rule, "greedy", "a3", *SHIPPED_AGENTS} & reference.policies.keys():
+        if reference.policies[name].solver is None or TASKS[task] == "ilp":
+            assert plays_as_stored(reference, name, episode=7), name
+
+
+def test_the_docs_show_the_stored_leaderboard():
+    page = (ROOT / "docs/suite.md").read_text(encoding="utf-8")
+    assert leaderboard([load_reference(task) for task in TASKS]) in page
+
+
+@pytest.mark.parametrize("task", ["constellation", "integrated"])
+def test_the_docs_show_each_tasks_stored_table(task):
+    page = (ROOT / "docs/tasks.md").read_text(encoding="utf-8")
+    assert f"### `{task}`\n\n{task_table(load_reference(task))}\n" in page
