@@ -47,7 +47,7 @@ SHIPPED_AGENTS = ("agent", "agent-vehicles", "agent-constellation", "agent-integ
 AGENT_FILES = ("agent.json", "agent.npz")  # all that is loaded from a training run's folder
 DEFAULT_POLICIES = ("ga", "ga-soop", "ilp", "price", "greedy", "rua")
 
-_AGENT_LOADER = "agents.loading:load_policy"
+AGENT_LOADER = "agents.loading:load_policy"
 _IMPORT_SPEC = re.compile(r"(\w+(?:\.\w+)*:\w+(?:\.\w+)*)(?::(.*))?")
 
 
@@ -74,7 +74,10 @@ def parse_spec(text: str | os.PathLike[str]) -> PolicySpec:
             f"policy '{text}': there is no such run folder or file "
             "(your own code is named as package.module:callable)"
         )
-    raise PolicyError(f"unknown policy '{name}'; {suggest(name, [*BASELINES, *SHIPPED_AGENTS])}")
+    raise PolicyError(
+        f"unknown policy '{name}'; {suggest(name, [*BASELINES, *SHIPPED_AGENTS])} "
+        "(your own code is named as module:callable)"
+    )
 
 
 def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
@@ -103,7 +106,7 @@ def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
         return _own_policy(name, parameters)
     if parameters:
         raise PolicyError(f"{name}: an agent takes no parameters, not '{next(iter(parameters))}'")
-    return _import(_AGENT_LOADER)(name)
+    return _import(AGENT_LOADER)(name)
 
 
 def _parse_parameters(text: str, spec: str) -> dict[str, Any]:

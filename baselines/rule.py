@@ -47,12 +47,20 @@ class Rule(Baseline):
         self._name = name
         self._general = {p.name: p.default for p in parameters if p.name not in except_for}
 
+    def parameters_on(self, task_fingerprint: str) -> dict[str, Any]:
+        """What the parameters that were left open are on a task."""
+        tuned = tuned_parameters(self._name, task_fingerprint)
+        return {key: tuned.get(key, general) for key, general in self._general.items()}
+
+    def is_untuned_on(self, task_fingerprint: str) -> bool:
+        """Whether nobody has chosen any of its parameters for a task."""
+        is_open = len(self._general) == len(inspect.signature(type(self)).parameters)
+        return is_open and task_fingerprint not in _shipped_rules()
+
     def __call__(self, problem: Problem) -> Integers:
         if problem.task_fingerprint != self._task_fingerprint:
             self._task_fingerprint = problem.task_fingerprint
-            tuned = tuned_parameters(self._name, problem.task_fingerprint)
-            for key, general in self._general.items():
-                setattr(self, key, tuned.get(key, general))
+            vars(self).update(self.parameters_on(problem.task_fingerprint))
         return self.decide(problem)
 
     def decide(self, problem: Problem) -> Integers:

@@ -41,24 +41,26 @@ def preview_episode(source: ITNTNEnv | Scenario, seed: int) -> list[Problem]:
 
 
 def _check_free_of_history(function: OwnFunction, problem: Problem) -> None:
-    """Try the function on the same TTI after another past: other last nodes, and lost calls."""
+    """Try the function on the same TTI after other pasts, with lost calls and lost satellites."""
     users = np.arange(problem.users)
     lost = problem.ongoing & (users % 2 == 0)
     eligible = problem.eligible & ~lost[:, None]
-    has_node = (problem.ongoing & ~lost) | (problem.call_state == ALWAYS_ON)
-    other = replace(
+    served = (problem.ongoing & ~lost) | (problem.call_state == ALWAYS_ON)
+    past = replace(
         problem,
-        last_node=(users % problem.nodes + 1) * has_node,
         call_state=np.where(lost, SILENT, problem.call_state),
         eligible=eligible,
         value=problem.value * eligible,
     )
-    first, second = (
+    pasts = [replace(past, last_node=(users % problem.nodes + 1) * served)]
+    if problem.has_orbits:
+        pasts.append(replace(past, satellite_lost=served))
+    first, *others = (
         checked_result(function(each), eligible.shape, function.source, eligible)
-        for each in (problem, other)
+        for each in (problem, *pasts)
     )
-    if not np.allclose(first, second, rtol=1e-9, atol=0):
+    if not np.allclose(first, others, rtol=1e-9, atol=0):
         raise PolicyError(
-            f"{function.source} depends on earlier actions, through last_node or the calls that "
-            "were lost, so an episode cannot be planned or bounded in advance"
+            f"{function.source} depends on earlier actions, through last_node, satellite_lost or "
+            "the calls that were lost, so an episode cannot be planned or bounded in advance"
         )

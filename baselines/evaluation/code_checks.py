@@ -11,6 +11,7 @@ from typing import Any
 from baselines.evaluation.loaded_code import LoadedCode, loaded_code
 from baselines.evaluation.user_code import OUR_PACKAGES, Files, digest, module_files
 from itntn_env import Scenario
+from itntn_env.scenario.own_models import OwnFunction
 
 UNCHECKED = "unchecked"
 
@@ -62,10 +63,13 @@ def combine(*values: Any) -> str:
 
 
 def model_subjects(scenarios: Iterable[Scenario]) -> list[Subject]:
-    models = {(kind, name): f for each in scenarios for kind, name, f in each.own_models()}
+    """Each model with the parameters of all its uses, since those may name files."""
+    uses: dict[str, list[OwnFunction]] = {}
+    for own in (own for scenario in scenarios for own in scenario.own_models()):
+        uses.setdefault(f"the {own.kind} model '{own.name}'", []).append(own)
     return [
-        Subject(f"the {kind} model '{name}'", model, package_of(model))
-        for (kind, name), model in models.items()
+        Subject(what, [own[0].function, *(e.parameters for e in own)], package_of(own[0].function))
+        for what, own in uses.items()
     ]
 
 

@@ -25,6 +25,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines import registry
+from baselines.evaluation.named_files import LargeFolderError, named_files
 from baselines.evaluation.user_code import OUR_PACKAGES, is_installed, module_files
 from itntn_env import Scenario
 
@@ -33,12 +35,12 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 _INERT = (
     io.IOBase,
     logging.Logger,
-    random.Random,
-    np.random.RandomState,
     type(os.environ),
     type(threading.Lock()),
     type(threading.RLock()),
 )
+# The evaluator seeds these for each episode.
+_GLOBAL_GENERATORS = random.seed.__self__, np.random.get_state.__self__  # type: ignore[attr-defined]
 _OUR_DATA = [Path(__file__).resolve().parents[2] / name for name in (*OUR_PACKAGES, "configs")]
 _DYNAMIC_LOOKUPS = {"eval", "exec", "globals"}
 # Code that writes is taken to keep a log in the text files that it names, so they are no input.
@@ -65,7 +67,8 @@ class _Walk:
         self._found = LoadedCode({}, set(), set(), [])
         self._waiting: list[tuple[str, Any]] = []
         self._listed: set[tuple[str, int]] = set()
-        self._writes_files = False
+        self._names: set[tuple[str, str]] = set()  # texts that may name a file, with a folder
+        self._is_users_code = self._writes_files = False
         # Each entry keeps its object alive, so that no id is used twice.
         self._digests: dict[int, tuple[Any, str]] = {}
 
@@ -76,8 +79,13 @@ class _Walk:
             self._digests.clear()  # a part's digest must not depend on the order of the parts
             parts = self._found.parts
             parts[name] = _hash(parts.get(name, ""), self._digest(value))
+        try:
+            files = named_files(self._names, loosely=self._is_users_code)
+        except LargeFolderError as error:
+            self._found.unchecked.append(str(error))
+            files = set()
         logs = _LOG_SUFFIXES if self._writes_files else ()
-        inputs = {p for p in self._found.files if p.suffix not in logs and p.stat().st_size}
+        inputs = {path for path in files if path.suffix not in logs and path.stat().st_size}
         return self._found._replace(files=inputs)
 
     def _add_part(self, name: str, value: Any, owner: Any = None) -> None:
@@ -85,15 +93,9 @@ class _Walk:
             self._listed.add((name, id(owner)))
             self._waiting.append((name, value))
 
-    def _add_file(self, name: str, folder: str = "") -> None:
-        """A text that names a file may be opened later, for a network's weights say."""
-        path = os.path.join(folder, name)  # noqa: PTH118
-        if "." in name and os.path.isfile(path) and os.access(path, os.R_OK):  # noqa: PTH113
-            self._found.files.add(Path(path).resolve())
-
     def _digest(self, value: Any) -> str:
         if type(value) is str:
-            self._add_file(value)
+            self._names.add(("", value))
         if type(value) in _PLAIN:
             return repr(value)
         if id(value) not in self._digests:
@@ -111,14 +113,13 @@ class _Walk:
         if type(value) in (tuple, list):
             return value
         if type(value) in (dict, MappingProxyType):
-            return list(value.items())
+            return [(_identifier(key), item) for key, item in value.items()]
         if isinstance(value, set | frozenset):
             return sorted(map(self._digest, value))
         if isinstance(value, _INERT) or type(value) is object:
             return ()
-        if isinstance(value, np.random.Generator):
-            seed = getattr(value.bit_generator.seed_seq, "entropy", None)
-            return [seed] if isinstance(seed, int) and seed < _LARGEST_TYPED_SEED else ()
+        if isinstance(value, random.Random | np.random.RandomState | np.random.Generator):
+            return _seeding(value)
         if isinstance(value, np.ndarray):
             content = value.tolist() if value.dtype.hasobject else _hash_bytes(value.tobytes())
             return str(value.dtype), value.shape, content
@@ -128,7 +129,7 @@ class _Walk:
         if isinstance(value, Path):  # ours, such as the rules' tuned parameters, count by content
             is_ours = value.is_dir() and any(map(value.resolve().is_relative_to, _OUR_DATA))
             for path in value.glob("*.yaml") if is_ours else [value]:
-                self._add_file(str(path))
+                self._names.add(("", str(path)))
             return () if is_ours else [str(value)]
         if isinstance(value, Scenario):
             return [value.fingerprint()]
@@ -138,19 +139,13 @@ class _Walk:
         if isinstance(value, FunctionType):
             return self._function(value)
         if isinstance(value, CodeType):
-            arguments = value.co_argcount, value.co_kwonlyargcount, value.co_varnames
-            return (
-                value.co_code,
-                value.co_exceptiontable,
-                value.co_consts,
-                value.co_names,
-                arguments,
-            )
+            names = value.co_argcount, value.co_kwonlyargcount, value.co_varnames, value.co_names
+            return value.co_code, value.co_exceptiontable, value.co_consts, _identifier(str(names))
         if isinstance(value, type):
             return self._class(value)
         if isinstance(value, ModuleType):
             self._follows(vars(value))
-            return [value.__name__]
+            return [_identifier(value.__name__)]
         if isinstance(value, MethodType):
             return value.__func__, value.__self__
         if isinstance(value, property):
@@ -163,6 +158,8 @@ class _Walk:
             return [value.__wrapped__]
         if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
             return [value.py_func]
+        if isinstance(value, np.ufunc) and value.__name__.endswith("(vectorized)"):
+            raise TypeError("np.frompyfunc hides its function")
         return _pickled_state(value)
 
     def _function(self, function: FunctionType) -> Any:
@@ -180,8 +177,12 @@ class _Walk:
         names = {each.argval for each in instructions if each.opcode in dis.hasname}
         read = {each.argval for each in instructions if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         dynamic = read & _DYNAMIC_LOOKUPS - namespace.keys()
-        if namespace.get("__name__") != "baselines.registry":  # which imports the baselines
+        if namespace is vars(registry):
+            self._built_in_policies()
+        else:
             dynamic |= names & {"import_module", "__import__"}
+            if self._reads_a_module(namespace, read, names):
+                dynamic |= read & {"getattr", "vars"}
         if dynamic:
             self._found.unchecked.append(f"{function.__name__} calls {min(dynamic)}()")
         for name in sorted(read & namespace.keys()):
@@ -190,12 +191,28 @@ class _Walk:
             self._attributes(module, names)
         constants = (each.argval for each in instructions if each.opname == "LOAD_CONST")
         texts = {constant for constant in constants if isinstance(constant, str)}
-        for text in texts:
-            self._add_file(text, str(Path(function.__code__.co_filename).parent))
+        self._names |= {(str(Path(function.__code__.co_filename).parent), text) for text in texts}
         if names & _WRITERS or ("open" in names and texts & _WRITING_MODES):
             self._writes_files = True
         defaults = function.__defaults__, function.__kwdefaults__
         return function.__code__, defaults, closure, vars(function)
+
+    def _built_in_policies(self) -> None:
+        """The registry imports a policy by its name, which may be worked out as the code runs."""
+        for path in (*registry.BASELINES.values(), registry.AGENT_LOADER):
+            module, _, name = path.partition(":")
+            self._global(vars(importlib.import_module(module)), name, set())
+
+    def _reads_a_module(
+        self, namespace: Mapping[str, Any], read: set[str], names: set[str]
+    ) -> bool:
+        """Whether a function has one of the user's modules in hand, to look into by any name."""
+        modules = [namespace[name] for name in read if isinstance(namespace.get(name), ModuleType)]
+        return any(
+            (module is sys and "modules" in names)
+            or (self._follows(vars(module)) and not module.__name__.startswith(OUR_PACKAGES))
+            for module in modules
+        )
 
     def _global(self, namespace: Mapping[str, Any], name: str, names: set[str]) -> None:
         if not _is_special(name):
@@ -213,7 +230,7 @@ class _Walk:
         if module is not None and not self._follows(vars(module)):
             return [_library_name(cls)]
         members = sorted(
-            (name, member)
+            (_identifier(name), member)
             for name, member in vars(cls).items()
             if isinstance(member, FunctionType | staticmethod | classmethod)
             or not _is_special(name)
@@ -225,6 +242,7 @@ class _Walk:
         name, file = namespace.get("__name__") or "__main__", namespace.get("__file__")
         package = name.partition(".")[0]
         if name in ("__main__", "__mp_main__"):
+            self._is_users_code = True
             return True
         if package in OUR_PACKAGES:
             return package != "itntn_env"
@@ -235,7 +253,24 @@ class _Walk:
         ):
             return False
         self._found.modules.add(name)
+        self._is_users_code = True
         return True
+
+
+def _identifier(key: Any) -> Any:
+    """The name of a variable or a key, in a form that is not taken for the name of a file."""
+    return key.encode(errors="backslashreplace") if type(key) is str and "." not in key else key
+
+
+def _seeding(generator: Any) -> Any:
+    """What the user fixed of a random generator. One that was given no seed differs in each run."""
+    if any(generator is each for each in _GLOBAL_GENERATORS):
+        return ()
+    if isinstance(generator, random.Random):  # it does not tell whether it was given a seed
+        return generator.getstate()
+    bits = getattr(generator, "bit_generator", None) or generator._bit_generator
+    seed = getattr(bits.seed_seq, "entropy", None)
+    return () if isinstance(seed, int) and seed >= _LARGEST_TYPED_SEED else [bits.state]
 
 
 def _is_library(package: str) -> bool:

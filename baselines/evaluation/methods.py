@@ -5,6 +5,7 @@ import copy
 import glob
 import inspect
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ Source = str | os.PathLike[str] | Callable[..., Any] | Planner
 Policies = Sequence[Source] | Mapping[str, Source | Sequence[Source]]
 
 MAX_LABEL_CHARACTERS = 200
+_LABELLED = re.compile(r"((?:\([^:()]*=[^:()]*\)|[^:=])*)=(.*)", re.DOTALL)  # as in `GA (P=10)=ga`
 
 
 class Entry(NamedTuple):
@@ -85,9 +87,9 @@ def _split_label(source: Any) -> tuple[str | None, Any]:
     """Read `LABEL=SPEC`. A label has no colon, and a path that exists is never split."""
     if not isinstance(source, str) or os.path.exists(source):  # noqa: PTH110 (long names raise)
         return None, source
-    label, equals, spec = source.partition("=")
-    if not equals or ":" in label:
+    if not (found := _LABELLED.fullmatch(source)):
         return None, source
+    label, spec = found.groups()
     if not (label.strip() and spec.strip()):
         raise InputError(f"a labelled policy is written LABEL=SPEC, not '{source}'")
     return label.strip(), spec.strip()

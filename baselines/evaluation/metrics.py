@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from baselines.reporting.metrics import ADDED, SUITE
 from itntn_env import Scenario, metrics
 from itntn_env.errors import InputError, ScenarioError, suggest
+from itntn_env.scenario.own_models import METRIC
 
 _OTHER_COLUMNS = ("point", "policy", "run", "spec", "seed", "solver", "optimal", "ceiling")
 # The order of the result files' columns. Metrics that are not named here follow.
@@ -63,5 +64,10 @@ def check_chosen(chosen: Sequence[str], known: Sequence[str]) -> None:
         raise InputError(f"metrics must be a list of names such as 'reward', not {chosen!r}")
     for name in chosen:
         if name not in known:
+            if name == "jain_fairness" or name in METRIC.models:
+                raise InputError(
+                    f"the scenario does not measure '{name}': list it, as in "
+                    f"--set 'metrics=[{name}]'"
+                )
             hint = "separate names by spaces" if "," in name else suggest(name, known)
             raise InputError(f"unknown metric '{name}': {hint}")

@@ -55,9 +55,9 @@ def pack(
                 value = getattr(sys.modules["__main__"], root)
                 _add(objects.main_names, root, value, f"policy '{name}'", script_runs_again)
         for scenario in plan.scenarios:
-            for kind, name, model in scenario.own_models():
-                optional = script_runs_again or bool(imports)
-                _add(objects.models, (kind, name), model, f"the {kind} model '{name}'", optional)
+            for own in scenario.own_models():
+                what, optional = f"the {own.kind} model '{own.name}'", script_runs_again or imports
+                _add(objects.models, (own.kind, own.name), own.function, what, bool(optional))
     # Our commands import the user's modules from their files just as a worker does.
     parts = {
         name: part

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from baselines.evaluation.code_checks import Subject, model_subjects
 from baselines.evaluation.episode import Task, repeatable
@@ -15,6 +15,7 @@ from baselines.evaluation.user_code import describe_exception
 from baselines.policy import Planner
 from baselines.registry import parse_spec
 from baselines.reporting.words import describe_point
+from baselines.rule import Rule
 from itntn_env import Scenario
 from itntn_env.errors import InputError, PolicyError
 from itntn_env.simulation.network import build_network, satellite_passes
@@ -66,6 +67,31 @@ class Plan:
             return Subject(description, type(policy))
         module = spec.target.partition(":")[0] if spec.kind == "import" else ""
         return Subject(description, policy, module.partition(".")[0])
+
+
+class RuleInUse(NamedTuple):
+    """The values of the parameters that a rule's spec left open."""
+
+    parameters: list[dict[str, Any]]  # at each point
+    general: dict[str, Any]  # on a scenario that it was not tuned for
+    untuned: bool  # nobody has chosen any of its parameters, at any point
+
+
+def rules_in_use(plan: Plan) -> dict[str, RuleInUse]:
+    """By label."""
+    alone = {
+        label: plan.policies[runs[0].name] for label, runs in plan.methods.items() if not runs[1:]
+    }
+    rules = {label: policy for label, policy in alone.items() if isinstance(policy, Rule)}
+    tasks = [scenario.task_fingerprint() for scenario in plan.scenarios] if rules else []
+    return {
+        label: RuleInUse(
+            [*map(rule.parameters_on, tasks)],
+            rule.parameters_on(""),
+            all(map(rule.is_untuned_on, tasks)),
+        )
+        for label, rule in rules.items()
+    }
 
 
 def make_plan(experiment: Experiment, name: str = "") -> Plan:

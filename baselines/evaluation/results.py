@@ -1,6 +1,7 @@
 """The results of an experiment: its episodes, their summary, and comparisons between policies."""
 
 import json
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -13,7 +14,7 @@ from baselines.evaluation.episode import Task
 from baselines.evaluation.experiment import Point
 from baselines.evaluation.intervals import Interval, ratio_interval, runs_interval
 from baselines.evaluation.metrics import check_chosen, main_metrics, metric_names
-from baselines.evaluation.plan import Plan
+from baselines.evaluation.plan import Plan, rules_in_use
 from baselines.evaluation.tally import EpisodeRecord, stack_histories
 from baselines.reporting.metrics import describe
 from baselines.reporting.notes import reader_notes
@@ -21,6 +22,8 @@ from baselines.reporting.style import policy_label
 from baselines.reporting.words import describe_value
 from itntn_env.arrays import Floats
 from itntn_env.errors import InputError, suggest
+
+logger = logging.getLogger(__name__)
 
 SUMMARY_VERSION = 1
 
@@ -45,11 +48,13 @@ class Results:
         keys: The scenario keys that the points set.
         planners: The policies that see the future, and so are not usable.
         ceilings: The planners, unless an own objective makes them no ceiling.
+        rules: For each policy that is tuned task by task, the parameters that it used.
         episodes: A row per point, policy, run and seed. Its columns are `point` (an index), each
             swept key, `policy`, `seed`, each metric (NaN where absent), `solver`, `optimal` and
             `ceiling`. With labels it also has `run`, from 1, and `spec`.
         metrics: The metrics that at least one episode has.
         shown_metrics: Those that tables and the comparison figure show.
+        missing_metrics: Those that were asked for, but that no episode has.
     """
 
     def __init__(
@@ -70,13 +75,16 @@ class Results:
         self.planners = [name for name in self.policies if self._records_of(name, 0)[0].ceiling]
         has_own_objective = any(scenario.has_own_objective for scenario in self.scenarios)
         self.ceilings = [] if has_own_objective else self.planners
+        self.rules = rules_in_use(plan)
 
         indices = range(len(self.points))
         episodes = pd.DataFrame(
             [row for index in indices for name in self.policies for row in self._rows(index, name)]
         )
         self.metrics = [metric for metric in self._known if metric in episodes]
-        self.shown_metrics = self.choose(shown or main_metrics(self.scenarios, self.metrics))
+        chosen = self.choose(shown) if shown else []
+        self.shown_metrics = chosen or main_metrics(self.scenarios, self.metrics)
+        self.missing_metrics = [metric for metric in shown or () if metric not in chosen]
         last = ["solver", "optimal", "ceiling"]
         if any(specs != [label] for label, specs in self.runs.items()):
             last += ["run", "spec"]
@@ -147,6 +155,12 @@ class Results:
         self, policy: str, other: str, metric: str = "reward", point: Where = None
     ) -> Interval:
         """The mean of `policy` over the mean of `other`, paired by seed."""
+        if self.mean(other, metric, point).mean < 0:
+            logger.warning(
+                "the mean %s of %s is negative, so a ratio above 1 means less than it, not more; "
+                "use difference",
+                *(metric, other),
+            )
         return ratio_interval(*self._paired(policy, other, metric, point))
 
     def fitness_history(self, policy: str, point: int = 0) -> Floats:
@@ -178,6 +192,8 @@ class Results:
             row["runs"] = len(self.runs[policy])
         if self.runs[policy] != [policy]:
             row["specs"] = self.runs[policy]
+        if policy in self.rules:
+            row["parameters"] = self.rules[policy].parameters[index]
         if policy in self.ceilings:
             row["ceiling"] = True
         if solvers := self.solvers(policy, index):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from baselines.reporting.curves import distinct, draw_curves, draw_dots
 from baselines.reporting.metrics import SCALED
-from baselines.reporting.notes import rate_scale_notes
+from baselines.reporting.notes import mixed_tuning_notes, rate_scale_notes
 from baselines.reporting.page import (
     COLUMN_IN,
     add_legend,
@@ -47,6 +47,7 @@ def comparison_figure(results: Results, metrics: Sequence[str] | None = None) ->
         heading = [f"{describe_scenario(results)}: mean over {describe_episodes(results)}"]
     if set(metrics) & set(SCALED):
         heading += rate_scale_notes(results)
+    heading += mixed_tuning_notes(results)
     draw = _dots_figure if len(results.points) == 1 else _curves_figure
     return draw(results, metrics, 2 if len(metrics) == 4 else min(len(metrics), 3), heading)
 

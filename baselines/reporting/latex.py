@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _HEADINGS = {
     "reward": "Reward",
     "reward_vs_ilp": "Reward / ILP",
-    "spectral_efficiency": "SE (bit/s/Hz)",
+    "spectral_efficiency": "Efficiency (bit/s/Hz)",
     "acceptance": "Acceptance",
     "blocking_probability": "Blocking prob.",
     "drop_probability": "Drop prob.",

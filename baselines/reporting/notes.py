@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from baselines.reporting.words import describe_point
+from itntn_env.scenario.models import OwnLinkValue
 
 if TYPE_CHECKING:
     from baselines.evaluation.results import Results
 
+_NEEDS = {
+    "reward_vs_ilp": "ilp among the policies, with a proven optimum above 0",
+    "reward_bound_vs_ilp": "ilp among the policies, and a policy that proves a bound",
+    "reward_bound": "a policy that proves a bound",
+    "proven_gap": "a policy that proves a bound",
+    "blocking_probability": "a scenario in which calls arrive",
+    "drop_probability": "a scenario in which calls are admitted",
+}
+
 
 def reader_notes(results: Results) -> list[str]:
-    notes = rate_scale_notes(results)
+    notes = [*rate_scale_notes(results), *mixed_tuning_notes(results), *_untuned_notes(results)]
     if any(scenario.has_own_objective for scenario in results.scenarios):
         notes.append(
             "The reward is an own objective, but solvers maximise the sum of link values. So no "
@@ -23,6 +34,9 @@ def reader_notes(results: Results) -> list[str]:
         notes += _policy_notes(results, policy)
     if "reward_vs_ilp" in results.metrics and results.episodes["reward_vs_ilp"].hasnans:
         notes.append("Ratios to ilp leave out episodes in which it proved no positive optimum.")
+    for metric in results.missing_metrics:
+        need = _NEEDS.get(metric, "someone to count")
+        notes.append(f"{metric} is not shown, since no episode has it: it needs {need}.")
     return notes
 
 
@@ -30,11 +44,39 @@ def rate_scale_notes(results: Results) -> list[str]:
     if results.rewards_are_comparable:
         return []
     scales_bps = results.rate_scales_bps
+    is_own = all(
+        each.has_own_objective or isinstance(each.reward.link_value, OwnLinkValue)
+        for each in results.scenarios
+    )
     return [
-        "Rewards cannot be compared across these points, since each has its own rate scale "
+        ("If your function uses the built-in values, rewards" if is_own else "Rewards")
+        + " cannot be compared across these points, since each has its own rate scale "
         f"({min(scales_bps):.4g} to {max(scales_bps):.4g} bit/s). To give all the first point's, "
         f"set reward.rate_scale_bps={scales_bps[0]:.10g}"
     ]
+
+
+def mixed_tuning_notes(results: Results) -> list[str]:
+    """A sweep through a preset's own value would otherwise show a false peak there."""
+    notes = []
+    for policy, (used, general, _) in results.rules.items():
+        if any(each != used[0] for each in used):
+            index = next(index for index, each in enumerate(used) if each != general)
+            tuned = (f"{k}={json.dumps(v)}" for k, v in used[index].items() if v != general[k])
+            notes.append(
+                f"{policy} is not the same rule at every point: it has tuned parameters at "
+                f"{describe_point(results.points[index])}, where the scenario is a benchmark task. "
+                f"To use those everywhere, give it {', '.join(tuned)}."
+            )
+    return notes
+
+
+def _untuned_notes(results: Results) -> Iterator[str]:
+    if untuned := [policy for policy, rule in results.rules.items() if rule.untuned]:
+        yield (
+            f"{', '.join(untuned)} ran with general defaults, not tuned for this scenario. "
+            "python -m baselines.tune finds stronger parameters."
+        )
 
 
 def runs_note(policy: str, runs: int) -> str:

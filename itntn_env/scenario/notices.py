@@ -10,10 +10,21 @@ logger = logging.getLogger(__name__)
 
 
 def give_notices(scenario: Scenario) -> None:
-    """Warn of interference that is there, or missing, with no other sign than the rates."""
+    """Warn of nodes or interference that are there, or missing, with no sign but the rates."""
+    _warn_of_empty_tiers(scenario)
     _warn_of_unshared_spectrum(scenario)
     _warn_of_stacked_nodes(scenario)
     _warn_of_shared_slots(scenario)
+
+
+def _warn_of_empty_tiers(scenario: Scenario) -> None:
+    """A new tier inherits `count: 0` from a tier that the scenario has removed."""
+    for name, tier in scenario.tiers:
+        if tier.like and not any(map(scenario.ground_positions_m, (name, tier.like))):
+            logger.warning(
+                "tiers.%s has no nodes, like %s; to give it some, set tiers.%s.count",
+                *(name, tier.like, name),
+            )
 
 
 def _warn_of_unshared_spectrum(scenario: Scenario) -> None:

@@ -138,12 +138,12 @@ class OwnFunction:
 
     def __init__(self, kind: str, name: str, parameters: Mapping[str, Any]) -> None:
         self.name, self.source = name, f"the {kind} function '{name}'"
-        self._kind, self._parameters = kind, dict(parameters)
-        self._function = REGISTRIES[kind].find(name)
+        self.kind, self.parameters = kind, dict(parameters)
+        self.function = REGISTRIES[kind].find(name)
 
     def __call__(self, *arguments: Any) -> Any:
         try:
-            return self._function(*arguments, **self._parameters)
+            return self.function(*arguments, **self.parameters)
         except Exception as error:
             frames = traceback.extract_tb(error.__traceback__)
             own = frames[min(1, len(frames) - 1)]
@@ -153,7 +153,7 @@ class OwnFunction:
             ) from error
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OwnFunction, (self._kind, self.name, self._parameters)
+        return OwnFunction, (self.kind, self.name, self.parameters)
 
 
 def checked_result(

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
@@ -27,7 +26,7 @@ from itntn_env.scenario.models import (
     OwnObjective,
 )
 from itntn_env.scenario.orbits import Elements, load_elements
-from itntn_env.scenario.own_models import METRIC
+from itntn_env.scenario.own_models import METRIC, OwnFunction
 from itntn_env.scenario.section import (
     BadKeyError,
     Count,
@@ -260,14 +259,12 @@ class Scenario(Section):
         own_reward = self.has_own_link_value or self.has_own_objective
         return not (self.has_lasting_decisions or follows_a_clock or own_reward)
 
-    def own_models(self) -> list[tuple[str, str, Callable[..., Any]]]:
-        """The registered code that the scenario uses, each as its kind, name and callable."""
+    def own_models(self) -> list[OwnFunction]:
+        """Each use of registered code, with its parameters."""
         sections = [self.mobility, self.reward.link_value, self.reward.objective]
         sections += [tier.path_loss for _, tier in self.tiers]
-        used = [(each.registry, each.model) for each in sections if isinstance(each, OwnModel)]
-        used += [(METRIC, name) for name in self.metrics if not is_built_in(name)]
-        found = {(registry.kind, name): registry.find(name) for registry, name in used}
-        return [(kind, name, model) for (kind, name), model in found.items()]
+        used = [each.function() for each in sections if isinstance(each, OwnModel)]
+        return used + [OwnFunction(METRIC.kind, m, {}) for m in self.metrics if not is_built_in(m)]
 
     @property
     def node_count(self) -> int:

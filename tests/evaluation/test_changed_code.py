@@ -49,6 +49,23 @@ CELLS = {
     "method": "class Mine:\n    def act(self, problem): return serve(problem, self.on)\n"
     "held = Mine(); held.on = {on}; mine = held.act",
     "named file": "np.save('on.npy', {on})\ndef mine(p): return serve(p, np.load('on.npy'))",
+    "file with no suffix": "open('on', 'wb').write(b'{on}')\n"
+    "def mine(problem): return serve(problem, int(open('on').read()))",
+    "suffix added by a loader": "np.save('on', {on})\n"
+    "def load(name): return np.load(name + '.npy')\n"
+    "def mine(problem): return serve(problem, load('on'))",
+    "folder": "import pathlib\npathlib.Path('net').mkdir(exist_ok=True); np.save('net/w', {on})\n"
+    "def mine(problem): return serve(problem, np.load(pathlib.Path('net') / 'w.npy'))",
+    "seed of NumPy": "RNG = np.random.RandomState({on})\n"
+    "def mine(problem): return serve(problem, int(RNG.get_state()[1][0]))",
+    "seed of Python": "import random\nRNG = random.Random({on})\n"
+    "def mine(p): return serve(p, RNG.getstate() != random.Random(0).getstate())",
+    "global generators": "from random import random\nfrom numpy.random import rand\n"
+    "random(), rand()\ndef mine(problem): return serve(problem, {on} * (random() + rand() < 2))",
+    "attribute by text": "import __main__\nON, NAME = {on}, 'ON'\n"
+    "def mine(problem): return serve(problem, getattr(__main__, NAME))",
+    "ufunc made by text": "on = np.frompyfunc(eval('lambda a: a * {on}'), 1, 1)\n"
+    "def mine(problem): return on(serve(problem, 1)).astype(int)",
     "lookup by text": "ON = {on}\ndef mine(problem): return serve(problem, globals()['ON'])",
     "import by text": "import importlib\nON = {on}\n"
     "def mine(problem): return serve(problem, importlib.import_module('__main__').ON)",
@@ -155,6 +172,25 @@ def test_a_registered_model_is_played_again_when_its_helper_changes(cell, kind, 
     assert "model 'own' has changed" in caplog.text
 
 
+def test_a_model_is_played_again_when_a_file_among_its_parameters_changes(cell):
+    cell("itntn_env.register_reward('own')(lambda problem, outcome, file: np.load(file).item())")
+    overrides = {"reward.objective": {"model": "own", "file": "reward.npy"}}
+    for reward in (3, 6):
+        cell(f"np.save('reward.npy', {reward})")
+        assert play("greedy", overrides=overrides)[0] == [reward, reward]
+
+
+def test_a_folder_counts_only_where_a_text_names_it_and_never_for_its_results(cell, tmp_path):
+    (tmp_path / "data").mkdir()
+    main = cell(
+        "class mine:\n    data, out = 1, 'results'\n"
+        "    def __call__(self, problem): data = self.data; return serve(problem, data)"
+    )
+    first = play(main.mine, "results/run")
+    (tmp_path / "data/new.npy").write_text("1")
+    assert play(main.mine, "results/run") == first
+
+
 def test_a_module_that_was_edited_but_not_reloaded_leaves_no_old_numbers(
     cell, write_module, tmp_path
 ):
@@ -184,10 +220,11 @@ def test_all_our_policies_can_be_checked_and_a_rule_with_its_tuned_parameters():
     assert plan.policy_code["a3"].code.files == set(TUNED_FOLDER.resolve().glob("*.yaml"))
 
 
-def test_an_edited_baseline_is_played_again(tmp_path, monkeypatch):
-    play("greedy", tmp_path)
+@pytest.mark.parametrize("policy", ["greedy", lambda problem: baselines.make("greedy")(problem)])
+def test_an_edited_baseline_is_played_again(policy, tmp_path, monkeypatch):
+    play(policy, tmp_path)
     monkeypatch.setattr(GreedySINR, "__call__", lambda self, problem: [0] * problem.users)
-    assert play("greedy", tmp_path)[0] == [0, 0]
+    assert play(policy, tmp_path)[0] == [0, 0]
 
 
 def test_an_edited_simulator_plays_everything_again(tmp_path, monkeypatch, caplog):

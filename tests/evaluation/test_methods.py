@@ -27,7 +27,10 @@ def specs(*policies):
 
 
 def test_a_label_ends_at_the_first_equals_sign_unless_a_colon_comes_first():
-    assert specs("ga:population=9", "Small GA=ga:population=9", "M=a:b:c=1") == {
+    assert specs(
+        "ga:population=9", "Small GA=ga:population=9", "M=a:b:c=1", "GA (P=10)=ga:population=10"
+    ) == {
+        "GA (P=10)": ["ga:population=10"],
         "ga:population=9": ["ga:population=9"],
         "Small GA": ["ga:population=9"],
         "M": ["a:b:c=1"],

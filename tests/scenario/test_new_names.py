@@ -134,3 +134,10 @@ def test_two_shells_on_one_spectrum_get_a_notice(caplog):
     assert not caplog.text
     load_scenario("constellation", {"tiers.meo": {"like": "leo", "spectrum": "leo"}})
     assert "tiers.meo: its slots share channels with those of leo" in caplog.text
+
+
+def test_a_tier_that_is_like_a_removed_one_is_said_to_be_empty(caplog):
+    load_scenario("constellation", {"tiers.femto": {"like": "mbs", "count": 1}})
+    assert not caplog.text
+    load_scenario("constellation", {"tiers.femto": {"like": "mbs"}})
+    assert "tiers.femto has no nodes, like mbs" in caplog.text

@@ -42,6 +42,7 @@ itntn_env.register_reward("own_faulty")(faulty)
 itntn_env.register_metric("own_faulty")(faulty)
 itntn_env.register_reward("own_lone")(lambda problem: 0)
 itntn_env.register_link_value("own_sticky")(lambda p: p.value + p.handoff)
+itntn_env.register_link_value("own_bereft")(lambda p: p.value + p.satellite_lost[:, None])
 itntn_env.register_link_value("own_growing")(lambda p: p.value * 1000.0**p.tti)
 
 
@@ -160,9 +161,12 @@ def test_a_metric_cannot_take_a_built_in_name(name):
         itntn_env.register_metric(name)
 
 
-def test_a_value_that_depends_on_past_actions_cannot_be_previewed():
-    scenario = itntn_env.load_scenario("vehicles", {"reward.link_value": {"model": "own_sticky"}})
-    with pytest.raises(PolicyError, match="'own_sticky' depends on earlier actions"):
+@pytest.mark.parametrize(
+    ("preset", "name"), [("vehicles", "own_sticky"), ("constellation", "own_bereft")]
+)
+def test_a_value_that_depends_on_past_actions_cannot_be_previewed(preset, name):
+    scenario = itntn_env.load_scenario(preset, {"reward.link_value": {"model": name}})
+    with pytest.raises(PolicyError, match=f"'{name}' depends on earlier actions"):
         itntn_env.preview_episode(scenario, 0)
 
 
