@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import baselines
 from agents.bidding import BiddingAgent
@@ -21,6 +22,7 @@ from agents.wrappers import BidAction
 from baselines import cli
 from baselines.evaluation import Experiment, Results, run_experiment
 from baselines.evaluation.intervals import ratio_interval, runs_interval
+from baselines.registry import RULES
 from baselines.rule import tuned_parameters
 from baselines.scoring.reference import load_reference
 from baselines.scoring.tasks import SEEDS
@@ -28,7 +30,7 @@ from itntn_env import InputError, ITNTNEnv, load_scenario
 
 TASKS = ("vehicles", "constellation", "integrated")
 CRITIC_ALONE = "its critic alone"
-RIVALS = ("bid-price", "hysteresis", "price", "max-dwell")
+RIVALS = ("bid-price", "hysteresis", "price")
 BOX_TIMESTEPS = 5000
 
 
@@ -64,23 +66,20 @@ def _task_column(arguments: argparse.Namespace, task: str) -> dict[str, str]:
     if not runs:
         raise InputError(f"--runs: {arguments.runs} has no folder such as {task}-0")
     policies = {"PPO": list(map(str, runs)), CRITIC_ALONE: list(map(_without_correction, runs))}
-    results = _play(arguments, task, task, policies | {"shipped": f"agent-{task}"})
+    results = _play(arguments, task, task, policies)
     reference, rewards = load_reference(task), results.run_samples("PPO")
-    rules = {k: each.samples() for k, each in reference.policies.items() if each.kind == "rule"}
-    best = rules[reference.best_rule]
-    trained = [json.loads((run / "agent.json").read_bytes())["training"] for run in runs]
+    rules = {name: reference.policies[name].samples() for name in (*RULES[::-1], "ilp", "price")}
+    best = reference.policies[reference.best_rule].samples()
+    cpu_s = [pd.read_csv(run / "learning_curve.csv")["cpu_s"].max() for run in runs]
     return {
         "PPO's reward per TTI": f"{runs_interval(rewards):.2f}",
         "The best rule": f"`{reference.best_rule}`",
         "PPO × the best rule": f"{ratio_interval(rewards, best):.3f}",
         "Each run × the best rule": ", ".join(f"{run.mean() / best.mean():.3f}" for run in rewards),
-        "The shipped agent × the best rule": (
-            f"{ratio_interval(results.run_samples('shipped'), best):.3f}"
-        ),
         **{f"PPO × `{k}`": f"{ratio_interval(rewards, each):.3f}" for k, each in rules.items()},
         f"PPO × {CRITIC_ALONE}": f"{results.ratio('PPO', CRITIC_ALONE):.3f}",
         "PPO × the proven bound": f"{ratio_interval(rewards, reference.bound):.3f}",
-        "The timesteps of each best checkpoint": ", ".join(f"{t['timesteps']:,}" for t in trained),
+        "Minutes of training on one core": f"{np.mean(cpu_s) / 60:.1f}",
     }
 
 

@@ -1,13 +1,11 @@
 """The numbers of docs/vehicles.md. Each part resumes from its own folder under --out.
 
-table     every policy on unseen episodes, with paired ratios
 figure    rate against handoffs as the penalty varies
 tuning    the grids that chose the defaults of lookahead and hysteresis, on seeds of its own
 """
 
 import argparse
 import sys
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +22,7 @@ from baselines.evaluation import (
     save_figure,
 )
 from baselines.style import axis_label, policy_label, policy_styles
+from benchmarks.agents import print_markdown
 from itntn_env.arrays import Floats
 
 AGENT, PENALTY = "agent-vehicles", "reward.handoff_penalty"
@@ -39,49 +38,6 @@ def _run(arguments: argparse.Namespace, name: str, experiment: Experiment) -> Re
     return run_experiment(experiment, out=out, jobs=arguments.jobs, ray=arguments.ray)
 
 
-def _print_markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    for cells in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(cells)} |")
-
-
-def table(arguments: argparse.Namespace) -> None:
-    myopic = ["ilp", "price", "greedy", "hysteresis"]
-    policies = [*myopic, *arguments.also, "lookahead", AGENT, "clairvoyant"]
-    experiment = Experiment(config="vehicles", policies=policies, episodes=30, seed=TEST_SEED)
-    results = _run(arguments, "table", experiment)
-    _print_markdown(
-        ["Policy", "Reward per TTI", "× `ilp`", "× `lookahead`", "Handoff probability", "ms a TTI"],
-        (
-            [
-                policy_label(f"`{policy}`", ceiling=policy in results.ceilings),
-                f"{results.mean(policy):.2f}",
-                "1" if policy == "ilp" else f"{results.ratio(policy, 'ilp'):.3f}",
-                "1" if policy == "lookahead" else f"{results.ratio(policy, 'lookahead'):.4f}",
-                f"{results.mean(policy, 'handoff_probability'):.4f}",
-                f"{results.mean(policy, 'decision_ms').mean:.2f}",
-            ]
-            for policy in policies
-        ),
-    )
-    wins = (results.samples(AGENT) > results.samples("lookahead")).sum()
-    proofs = results.episodes.query("policy == 'clairvoyant'")["optimal"].sum()
-    print(f"\n{AGENT} beats lookahead in {wins} of {experiment.episodes} episodes.")
-    for rival in ("hysteresis", "clairvoyant"):
-        print(f"It earns {results.ratio(AGENT, rival):.4f} times the return of {rival}.")
-    print(
-        f"clairvoyant proved {proofs} optima. Its bound is "
-        f"{results.mean('clairvoyant', 'reward_bound'):.3f} a TTI, and its largest gap "
-        f"{results.samples('clairvoyant', 'proven_gap').max():.4%}."
-    )
-
-    free = Experiment(
-        config="vehicles", overrides={PENALTY: 0}, policies=["ilp"], episodes=30, seed=TEST_SEED
-    )
-    results = _run(arguments, "no-penalty", free)
-    served = results.mean("ilp", "acceptance").mean * results.scenarios[0].users.count
-    print(f"With no penalty, a user served by ilp earns {results.mean('ilp').mean / served:.3f}.")
-
-
 def figure(arguments: argparse.Namespace) -> None:
     # The default horizon is tuned to the preset's penalty, and a dearer handoff needs a longer one.
     policies = ["ilp", "lookahead", "lookahead:horizon=10", AGENT, QUICK_CEILING]
@@ -90,7 +46,7 @@ def figure(arguments: argparse.Namespace) -> None:
     )
     results = _run(arguments, "penalties", experiment)
     save_figure(_penalty_figure(results), Path(arguments.out) / "vehicles")
-    _print_markdown(
+    print_markdown(
         ["Share of the ceiling at penalty", *map(str, PENALTIES)],
         (
             [f"`{policy}`", *(f"{share.mean:.3f}" for share in _shares_of_ceiling(results, policy))]
@@ -148,25 +104,22 @@ def tuning(arguments: argparse.Namespace) -> None:
         config="vehicles", policies=policies + margins, episodes=30, seed=TUNING_SEED
     )
     results = _run(arguments, "tuning", experiment)
-    _print_markdown(
+    print_markdown(
         ["`discount` \\ `horizon`", *map(str, HORIZONS)],
         ([f"{d:g}", *(f"{results.mean(s).mean:.3f}" for s in row)] for d, row in grid.items()),
     )
     print()
     rewards = (f"{results.mean(spec).mean:.3f}" for spec in margins)
-    _print_markdown(["`margin`", *map(str, MARGINS)], [["reward", *rewards]])
+    print_markdown(["`margin`", *map(str, MARGINS)], [["reward", *rewards]])
     for family in (policies, margins):
         print(f"\nThe best is {max(family, key=lambda spec: results.mean(spec).mean)}")
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (table, figure, tuning)}
+    parts = {part.__name__: part for part in (figure, tuning)}
     parser = cli.command_parser("benchmarks.vehicles", __doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--out", default="results/vehicles", metavar="DIR")
-    parser.add_argument(
-        "--also", nargs="+", default=[], metavar="SPEC", help="more policies for the table"
-    )
     cli.add_worker_flags(parser)
     return cli.run_command(parser, lambda arguments: parts[arguments.part](arguments))
 
