@@ -23,4 +23,4 @@ when:
     test: {episodes: 10, steps: 10000000}
   lasting_decisions:        # calls, or a handoff penalty
     validation: {episodes: 20}
-    baselines: [hysteresis, price]
+    baselines: [bid-price, hysteresis, price]
