@@ -9,6 +9,7 @@ import argparse
 import json
 import shlex
 import sys
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -16,12 +17,15 @@ import numpy as np
 
 from agents.bidding import BiddingAgent
 from agents.networks import adjustments
-from agents.storage import DESCRIPTION, read_agent, save_agent
+from agents.storage import DESCRIPTION, read_agent, read_versioned, save_agent
 from agents.training.episodes import Validation, play, training_seed
+from agents.training.folder import FORMAT_VERSION, MANIFEST
 from agents.training.hyperparameters import Comparison
 from baselines import cli
+from baselines.evaluation.code_checks import compare_code, scenario_code
 from baselines.evaluation.experiment import check_whole_number
 from baselines.evaluation.progress import counting
+from baselines.evaluation.user_code import import_modules
 from itntn_env import InputError, Scenario, load_scenario
 from itntn_env.arrays import Floats
 
@@ -65,6 +69,19 @@ def refine(agent: BiddingAgent, scenario: Scenario, generations: int) -> Bidding
         return adjusted(evolve(reward, adjustments.COUNT, generations))
 
 
+def _scenario_of(run: Path) -> Scenario:
+    """The scenario that the run was trained on, unless its own models have been edited since."""
+    if not (run / MANIFEST).exists():
+        raise InputError(f"{run} has no {MANIFEST}: give a folder that agents.train has made")
+    manifest = read_versioned(run / MANIFEST, FORMAT_VERSION)
+    import_modules(manifest["imports"])
+    scenario = load_scenario(run / "scenario.yaml")
+    changed, _ = compare_code(manifest["code"], scenario_code([scenario], manifest["imports"]))
+    if changed:
+        raise InputError(f"{changed[0]} has changed since {run} was trained: train it again")
+    return scenario
+
+
 def _run(arguments: argparse.Namespace, argv: Sequence[str]) -> None:
     check_whole_number("--generations", arguments.generations, 1, 100_000)
     run, out = Path(arguments.run).expanduser(), Path(arguments.out).expanduser()
@@ -73,15 +90,21 @@ def _run(arguments: argparse.Namespace, argv: Sequence[str]) -> None:
         raise InputError(f"only the bidding network can be refined, and {run} has another")
     if out.exists() and (out.is_file() or any(out.iterdir())):
         raise InputError(f"--out: {out} is not an empty folder: choose another")
-    scenario = load_scenario(run / "scenario.yaml")
+    scenario = _scenario_of(run)
     out.mkdir(parents=True, exist_ok=True)
 
+    started_s = time.process_time()
     refined = refine(agent, scenario, arguments.generations)
     size = Comparison(episodes=_VALIDATION_EPISODES, steps=scenario.episode.steps)
     before, after = map(Validation([scenario], size).reward, (agent, refined))
     training = json.loads((run / DESCRIPTION).read_bytes())["training"]
     training["commands"].append(shlex.join(["python", "-m", "agents.refine", *argv]))
-    training["refinement"] = {"reward_before": before, "reward_after": after}
+    training["refinement"] = {
+        "kept": after > before,
+        "reward_before": before,
+        "reward_after": after,
+        "cpu_s": round(time.process_time() - started_s),
+    }
     save_agent(refined if after > before else agent, out, training)
     print(
         f"The reward per TTI on {size.episodes} validation episodes went from {before:.3f} to "
@@ -100,7 +123,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         type=int,
         default=40,
         metavar="N",
-        help=f"of {2 * _PAIRS} episodes each (default: 40)",
+        help=f"the number of generations, each of {2 * _PAIRS} episodes (default: 40)",
     )
     return cli.run_command(parser, lambda arguments: _run(arguments, given), given)
 

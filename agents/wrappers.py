@@ -24,7 +24,7 @@ class BidAction(
 
     ## Action space
     A ``Box`` from −1 to 1, on the scale of the observation's values. Numbers outside it are
-    clipped. An action of zeros is the ``price`` policy.
+    clipped. An action of zeros is the ``price`` policy, except in how it breaks ties.
 
     - ``mode="prices"``: nodes + 3 numbers. First comes the price of each node's whole capacity, of
       which a link pays its share. Then come a bonus for a new call, the part of the handoff

@@ -8,7 +8,7 @@ from pydantic import Field
 from baselines.first_fit import is_last_node
 from baselines.optimization.link_forecast import Outlook, Sky, forecast_sky, staying_values
 from baselines.optimization.outage_forecast import OutageFilter
-from baselines.policy import Probability
+from baselines.policy import EpisodeWatch, Probability
 from baselines.price import Price
 from baselines.rule import Between, Rule
 from itntn_env import Problem
@@ -93,6 +93,7 @@ class BidPrice(Rule):
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         self._outages: OutageFilter | None = None
+        self._watch = EpisodeWatch()
 
     def decide(self, problem: Problem) -> Integers:
         has_future = problem.has_calls or problem.handoff_penalty > 0
@@ -102,6 +103,7 @@ class BidPrice(Rule):
 
     def bids(self, problem: Problem) -> Floats:
         """The adjusted values, users × nodes. Each call adds a TTI to the links' past."""
+        self._watch.see(problem)
         if self._outages is None or self._outages.shape != problem.eligible.shape:
             self._outages = OutageFilter(problem)
         sky = forecast_sky(problem)

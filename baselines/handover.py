@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from baselines.first_fit import assign_in_turn, is_last_node
-from baselines.policy import Probability
+from baselines.policy import EpisodeWatch, Probability
 from baselines.rule import Rule
 from itntn_env import Problem
 from itntn_env.arrays import Flags, Integers
@@ -72,8 +72,10 @@ class A3(Rule):
         super().reset(seed)
         self._ttis_ahead = np.zeros((0, 0), np.int64)
         self._last_node = self._satellite_ids = np.zeros(0, np.int64)
+        self._watch = EpisodeWatch()
 
     def decide(self, problem: Problem) -> Integers:
+        self._watch.see(problem)
         triggered = self._advance_timers(problem)
         return assign_in_turn(
             problem, None, problem.sinr_db, keep=True, may_move_to=triggered, reserve=self.reserve

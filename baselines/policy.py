@@ -1,6 +1,7 @@
 """What a policy is, and what the baselines share."""
 
 import inspect
+import logging
 import math
 from collections.abc import Sequence
 from typing import Annotated, Any, Protocol, runtime_checkable
@@ -9,8 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from itntn_env import Problem
-from itntn_env.arrays import Integers
+from itntn_env.arrays import Floats, Integers
 from itntn_env.errors import PolicyError
+
+logger = logging.getLogger(__name__)
 
 # Types of parameters. `baselines.make` checks values against a policy's annotations.
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -50,6 +53,27 @@ class Baseline:
             raise PolicyError(f"a seed is a whole number from 0 up, not {seed!r}")
         self.rng = np.random.default_rng(None if seed is None else [seed, _POLICY_STREAMS])
         self.diagnostics: dict[str, Any] = {}
+
+
+class EpisodeWatch:
+    """For a policy that remembers the past: warns if it is given several episodes in turn."""
+
+    def __init__(self) -> None:
+        self._last: tuple[int, Floats] | None = None
+        self._has_warned = False
+
+    def see(self, problem: Problem) -> None:
+        # No draw depends on an action, so other rates in the same TTI mean another episode.
+        tti, rates = self._last or (0, problem.rate_per_bbu_bps)
+        if 0 < tti == problem.tti and not np.array_equal(rates, problem.rate_per_bbu_bps):
+            if not self._has_warned:
+                logger.warning(
+                    "a policy that remembers the past was given TTI %d of two episodes, and will "
+                    "play both badly: make one policy for each environment",
+                    tti,
+                )
+            self._has_warned = True
+        self._last = problem.tti, problem.rate_per_bbu_bps
 
 
 def reset_policy(policy: Any, seed: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.networks.backend import Array
 from agents.networks.bids import Bids
-from agents.networks.user_features import DROP_COST, ELIGIBLE, IN_CALL, IS_LAST
+from agents.networks.user_features import DROP_COST, ELIGIBLE, HANDOFF_COST, IN_CALL, IS_LAST
 
 WEIGHTS = "adjustment.weight"  # the array's name in a saved agent
 
@@ -36,7 +36,7 @@ def adjustments(links: Bids) -> Array:
     """Links × `COUNT`.
 
     Most change which link a user prefers, and are centred so that they leave its claim to service
-    alone. The last three change only which new calls are admitted.
+    alone. The last three change only the claim of a call that bears no penalty yet: a new one.
     """
     features, bid = links.features, links.future_gain + links.correction
     scaled = features[:, list(_LINK_COLUMNS)] * np.array(list(_LINK_COLUMNS.values()))
@@ -47,7 +47,7 @@ def adjustments(links: Bids) -> Array:
     weight = (np.exp(behind / _TEMPERATURE) * features[:, ELIGIBLE] + 1e-9)[:, None]
     means = np.add.reduceat(weight * among_links, starts) / np.add.reduceat(weight, starts)
 
-    is_new = features[:, IN_CALL] * (features[:, DROP_COST] == 0)
+    is_new = features[:, IN_CALL] * (features[:, DROP_COST] + features[:, HANDOFF_COST] == 0)
     kinds = [np.ones(len(bid)), 2 * features[:, _VALUE_COLUMN] + 1, features[:, _PRESSURE_COLUMN]]
     admission = _NEW_CALL_SCALE * is_new[:, None] * np.column_stack(kinds)
     return np.column_stack([among_links - means[group], admission])

@@ -92,9 +92,10 @@ def user_features(problems: ObservedProblems, history: History) -> Array:
     if (unset := history.first_bid_unit == 0).any():
         history.first_bid_unit[unset] = problems.bid_unit()[unset]
     history.links[problems.new_call] = 0
-    # A satellite that was setting cannot be higher now, so its slot has changed hands.
+    # A satellite that was setting cannot be higher or rising now, so its slot has changed hands.
     was = history.elevation_if_setting
-    history.links.swapaxes(1, 2)[(was > 0) & (problems.elevation > was)] = 0
+    replaced = (was > 0) & ((problems.elevation > was) | (problems.elevation_trend > 0))
+    history.links.swapaxes(1, 2)[replaced] = 0
     was[:] = problems.elevation * (problems.elevation_trend < 0)
     views, unit = problems.views, history.bid_unit
     planes = [problems.value / unit[..., None], problems.value_without_penalties / unit[..., None]]

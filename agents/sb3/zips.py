@@ -13,6 +13,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from agents.agent import Agent, SequentialAgent, SharedAgent
 from agents.bidding import BiddingAgent
 from agents.memory import Memory
+from agents.networks.user_features import ELIGIBLE
 from agents.sb3.backend import plain_weights
 from agents.sb3.bidding_policy import BiddingPolicy
 from agents.sb3.policies import MaskableSharedPolicy, SharedPolicy
@@ -69,9 +70,11 @@ def _agent_for_spaces(policy: BasePolicy) -> Agent | None:
     kind: type[_ZipAgent] = _BidZipAgent
     if isinstance(actions, spaces.MultiDiscrete):
         kind, users, nodes = _WholeZipAgent, actions.nvec.size, int(actions.nvec.max()) - 1
-    elif isinstance(actions, spaces.Box) and len(actions.shape) == 2:
+    elif not isinstance(actions, spaces.Box) or actions != spaces.Box(-1, 1, actions.shape):
+        return None
+    elif len(actions.shape) == 2:
         users, nodes = actions.shape
-    elif isinstance(actions, spaces.Box) and actions.low.size > RULE_WEIGHTS:
+    elif actions.low.size > RULE_WEIGHTS:
         nodes = actions.low.size - RULE_WEIGHTS
         none, one = (observation_size(count, nodes, extended) for count in (0, 1))
         users = max((size - none) // (one - none), 1)
@@ -98,10 +101,13 @@ def _read_policy(path: Path) -> tuple[BasePolicy, bool]:
     policy.load_state_dict(state["policy"])
     seen = data.get("_last_obs")
     kept_raw_copy = seen is not None and data.get("_last_original_obs") is not None
-    return policy, kept_raw_copy and _is_outside(seen, policy.observation_space)
+    return policy, kept_raw_copy and _is_outside(seen, policy)
 
 
-def _is_outside(observations: Any, space: spaces.Space[Any]) -> bool:
+def _is_outside(observations: Any, policy: BasePolicy) -> bool:
+    if isinstance(policy, BiddingPolicy):  # whose space has no bounds
+        return not np.isin(observations[..., ELIGIBLE], (0, 1)).all()
+    space = policy.observation_space
     return isinstance(space, spaces.Box) and not all(map(space.contains, observations))
 
 

@@ -37,4 +37,4 @@ when:
     gamma: 0.9
     gae_lambda: 0.85
     vf_coef: 1
-  bidding_on_calls: {timesteps: 61440, gamma: 0.96, gae_lambda: 0.9}
+  bidding_on_calls: {timesteps: 102400, rounds: 2, noise: 0.12, gamma: 0.98, gae_lambda: 0.6}

@@ -153,6 +153,24 @@ def test_the_estimate_of_obstruction_is_what_sampling_finds(seen):
         assert 1 - past[user_features._CERTAINTY] == pytest.approx(levels.var(), abs=0.1)
 
 
+def test_a_new_satellite_inherits_no_history():
+    history, held, replaced = user_features.History.empty(1, 140, 14), np.zeros(14), 0
+    for problem, *_ in play(baselines.make("a3"), load_scenario("constellation"), [0]):
+        user_features.user_features(observed_problems(observe(problem)[None], 140, 14), history)
+        is_new = (problem.satellite_ids != held) & (problem.satellite_ids > 0)
+        assert (history.links[0, :, is_new, user_features._WATCHED] <= 1).all()
+        held, replaced = problem.satellite_ids, replaced + (is_new & (held > 0)).sum()
+    assert replaced > 2
+
+
+@pytest.mark.parametrize("name", ["agent-constellation", "bid-price", "a3"])
+@pytest.mark.parametrize(("seeds", "notices"), [((0, 0), 0), ((0, 1), 1)])
+def test_one_policy_for_two_episodes_gets_a_notice(name, seeds, notices, caplog):
+    policy, scenario = baselines.make(name), load_scenario("constellation")
+    assert list(zip(*(play(policy, scenario, [seed], steps=4) for seed in seeds), strict=True))
+    assert caplog.text.count("one policy for each environment") == notices
+
+
 def test_a_tti_may_be_decided_twice_and_a_new_episode_needs_no_reset():
     agent = shaken(MIXED).agent()
     ttis = [tti[:2] for tti in play(agent, MIXED, [0])]

@@ -8,13 +8,14 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from gymnasium.wrappers import RescaleAction
 from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
 import baselines
 from agents.loading import SHIPPED_FOLDER
-from agents.sb3 import NativeVecEnv
+from agents.sb3 import BiddingPolicy, BiddingVecEnv, NativeVecEnv
 from agents.storage import save_agent
 from agents.training.episodes import play
 from agents.wrappers import BidAction
@@ -192,12 +193,18 @@ def test_a_zip_that_cannot_be_a_policy_is_explained(tmp_path):
     PPO("MlpPolicy", "CartPole-v1").save(tmp_path / "cart.zip")
     normalised = VecNormalize(NativeVecEnv(1, "small"))
     PPO("MlpPolicy", normalised, n_steps=64, n_epochs=1).learn(1).save(tmp_path / "scaled.zip")
+    bids = VecNormalize(BiddingVecEnv(NativeVecEnv(1, "vehicles")))
+    PPO(BiddingPolicy, bids, n_steps=8, n_epochs=1).learn(1).save(tmp_path / "scaled-bids.zip")
+    shifted = RescaleAction(BidAction(ITNTNEnv("small")), np.float32(0), np.float32(1))
+    PPO("MlpPolicy", shifted).save(tmp_path / "shifted.zip")
     (tmp_path / "cut.zip").write_bytes((tmp_path / "cart.zip").read_bytes()[:999])
     with zipfile.ZipFile(tmp_path / "notes.zip", "w") as archive:
         archive.writestr("notes.txt", "")
     for name, reason in [
         ("cart", "not trained on ITNTN-v0"),
         ("scaled", "VecNormalize"),
+        ("scaled-bids", "VecNormalize"),
+        ("shifted", "as they stand"),
         ("cut", "damaged"),
         ("notes", "not a model"),
     ]:

@@ -11,7 +11,7 @@ from agents.networks.bids import link_bids
 from agents.networks.observed import observed_problems
 from agents.networks.user_features import History, user_features
 from agents.training.episodes import play
-from itntn_env import load_scenario, observe
+from itntn_env import load_scenario, observe, register_link_value
 from tests.agents.support import run_training
 
 
@@ -55,8 +55,21 @@ def test_the_command_keeps_the_better_agent_and_overwrites_nothing(tmp_path, cap
 
     assert refine.main(command) == 2
     assert "not an empty folder" in capsys.readouterr().err
+    assert refine.main([str(out), "--out", str(tmp_path / "again")]) == 2
+    assert "a folder that agents.train has made" in capsys.readouterr().err
 
 
 def test_another_network_is_refused(tmp_path, capsys):
     assert refine.main([str(SHIPPED_FOLDER / "agent"), "--out", str(tmp_path)]) == 2
     assert "only the bidding network" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_run_whose_own_model_was_edited_is_refused(tmp_path, capsys):
+    register_link_value("refined_value")(lambda problem: problem.value)
+    flags = "--config vehicles --algo ppo --set reward.link_value.model=refined_value"
+    flags += " --set episode.steps=4 --timesteps 16 --param n_envs=1 --param baselines=[price]"
+    assert run_training(tmp_path / "run", flags, quick=[]) == 0
+    register_link_value("refined_value")(lambda problem: 2 * problem.value)
+    assert refine.main([str(tmp_path / "run"), "--out", str(tmp_path / "refined")]) == 2
+    assert "has changed since" in capsys.readouterr().err
