@@ -158,7 +158,8 @@ def test_a_new_satellite_inherits_no_history():
     for problem, *_ in play(baselines.make("a3"), load_scenario("constellation"), [0]):
         user_features.user_features(observed_problems(observe(problem)[None], 140, 14), history)
         is_new = (problem.satellite_ids != held) & (problem.satellite_ids > 0)
-        assert (history.links[0, :, is_new, user_features._WATCHED] <= 1).all()
+        in_call = problem.new_call | problem.ongoing  # the others' past is wiped when they call
+        assert (history.links[0, in_call][:, is_new, user_features._WATCHED] <= 1).all()
         held, replaced = problem.satellite_ids, replaced + (is_new & (held > 0)).sum()
     assert replaced > 2
 
