@@ -14,28 +14,28 @@ from benchmarks.timing import Finding, against
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "8a4ce1b"  # the commit of version 0.1
+ROUNDS = 2
 
 
 def measure() -> Iterator[Finding]:
     with tempfile.TemporaryDirectory() as folder:
-        first_s, second_s = (_evaluation_s(ROOT, Path(folder, "cache")) for _ in range(2))
-        yield Finding(
-            f"The first default evaluation on {available_cores()} cores, against the second",
-            first_s / second_s,
-            "×",
-            against(first_s, second_s),
-        )
-        if not _export_release(release := Path(folder, "release")):
+        sources = [ROOT]
+        if _export_release(release := Path(folder, "release")):
+            sources.append(release)
+        else:
             print(f"Commit {RELEASE} is not in this clone, so it is not timed", file=sys.stderr)
-            return
-        release_s = _evaluation_s(release, Path(folder, "release-cache"))
-    yield Finding(
-        "The first default evaluation, against that of version 0.1",
-        first_s / release_s,
-        "×",
-        against(first_s, release_s),
-        at_most=0.7,
-    )
+        rounds_s = [
+            [_evaluation_s(source, Path(folder, f"cache-{turn}")) for source in sources]
+            for turn in range(ROUNDS)
+        ]
+        second_s = _evaluation_s(ROOT, Path(folder, "cache-0"))
+    first_s, *releases_s = map(min, zip(*rounds_s, strict=True))
+    what = f"the first default evaluation on {available_cores()} cores, against the second"
+    yield Finding(what, first_s / second_s, "× the time", against(first_s, second_s))
+    for release_s in releases_s:
+        what = "the first default evaluation, against that of version 0.1"
+        detail = against(first_s, release_s)
+        yield Finding(what, first_s / release_s, "× the time", detail, at_most=0.7)
 
 
 def _evaluation_s(source: Path, cache: Path) -> float:

@@ -3,12 +3,12 @@
 import math
 
 from itntn_env.arrays import Stream, Table
-from itntn_env.simulation.kernels.compiling import kernel
+from itntn_env.simulation.kernels.compiling import inner
 from itntn_env.simulation.kernels.random import uniform
 from itntn_env.simulation.kernels.types import ALWAYS_ON, IDLE, NEW, ONGOING, SILENT, Users
 
 
-@kernel
+@inner
 def update_calls(
     stream: Stream,
     services: Table,

@@ -35,6 +35,14 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inner(function: Function) -> Function:
+    """Compile a `kernel` that only other kernels call. Calling it from Python would crash.
+
+    The code that would unpack its arrays from Python takes about as long to compile as the rest.
+    """
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def inlined(function: Function) -> Function:
     """Compile a `kernel` into its callers. A private one cannot be called from Python."""
     private = function.__name__.startswith("_")

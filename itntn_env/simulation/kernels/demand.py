@@ -4,7 +4,7 @@ import numpy as np
 
 from itntn_env.arrays import Table
 from itntn_env.simulation.kernels.changes import changing_users
-from itntn_env.simulation.kernels.compiling import inlined, kernel
+from itntn_env.simulation.kernels.compiling import inlined, inner
 from itntn_env.simulation.kernels.types import ONGOING, Links, Network, Scratch
 
 _EVERY_TIER = -1
@@ -19,7 +19,7 @@ def bbus_for(min_rate_bps: float, rate_per_bbu_bps: float, capacity: int) -> int
     return int(min(max(np.ceil(min_rate_bps / rate_per_bbu_bps), 1.0), capacity + 1.0))
 
 
-@kernel
+@inner
 def link_demands(
     network: Network,
     service: Table,

@@ -4,7 +4,7 @@ import math
 
 from itntn_env.arrays import Floats, Record, Table
 from itntn_env.simulation.kernels.changes import changing_users
-from itntn_env.simulation.kernels.compiling import inlined, kernel
+from itntn_env.simulation.kernels.compiling import inlined, inner, kernel
 from itntn_env.simulation.kernels.mobility import time_to_leave
 from itntn_env.simulation.kernels.types import (
     FIXED_ELEVATION,
@@ -19,7 +19,7 @@ from itntn_env.simulation.kernels.vector_math import asin
 EARTH_RADIUS_M = 6_371_000.0
 
 
-@kernel
+@inner
 def locate_users(
     settings: Record,
     tiers: Table,
@@ -33,13 +33,12 @@ def locate_users(
     """Fill in `in_range` and `dwell_ttis`, and the scratch `distance_m` and `elevation_deg`.
 
     A user is in range when its ground distance to the cell's centre is at most the cell's radius,
-    and the node is above its horizon. A fixed node's cell is centred below it. A satellite in orbit
-    points its beam at the area's centre.
+    and the node is above its horizon. A fixed node's cell is centred below it. Tiers in orbit are
+    left to `locate_under_orbits`.
     """
     ttis_per_s = 1 / settings.tti_s
     for tier in tiers:
         if tier.geometry == ORBIT:
-            _locate_under_orbits(settings, tier, nodes, motion, links, scratch, episode)
             continue
         users = changing_users(settings, first_tti | tier.all_means_change)
         motions, radius_m, ground_m = motion[users], tier.coverage_m, scratch.work[users]
@@ -61,8 +60,8 @@ def locate_users(
                 distance_m[user], elevation_deg[user] = sight_line(tier, ground_m[user], with_angle)
 
 
-@inlined
-def _locate_under_orbits(
+@inner
+def locate_under_orbits(
     settings: Record,
     tier: Record,
     nodes: Table,
@@ -71,7 +70,10 @@ def _locate_under_orbits(
     scratch: Scratch,
     episode: int,
 ) -> None:
-    """All the beams of a tier cover one cell, so a user's time in it is worked out once."""
+    """As `locate_users`, for one tier whose satellites point their beams at the area's centre.
+
+    All the beams cover one cell, so a user's time in it is worked out once.
+    """
     x_m, y_m, in_beam_s, radius_m = scratch.x_m, scratch.y_m, scratch.work, tier.coverage_m
     for user in range(len(motion)):
         moving = motion[user]

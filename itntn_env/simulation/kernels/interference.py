@@ -2,7 +2,7 @@
 
 from itntn_env.arrays import Floats, Integers
 from itntn_env.simulation.kernels.changes import changing_users
-from itntn_env.simulation.kernels.compiling import inlined, kernel
+from itntn_env.simulation.kernels.compiling import inlined, inner
 from itntn_env.simulation.kernels.types import Network
 from itntn_env.simulation.kernels.vector_math import log2_1p
 
@@ -34,7 +34,7 @@ def sinr(
             running_mw[user] += own_mw[user]
 
 
-@kernel
+@inner
 def link_rates(
     network: Network,
     power_mw: Floats,

@@ -4,12 +4,12 @@ import math
 
 from itntn_env import metrics
 from itntn_env.arrays import Flags, Floats, Integers, Record, Table
-from itntn_env.simulation.kernels.compiling import kernel
+from itntn_env.simulation.kernels.compiling import inner
 from itntn_env.simulation.kernels.types import NEW, ONGOING
 from itntn_env.simulation.kernels.value import pays_handoff
 
 
-@kernel
+@inner
 def measure(
     reward: Record,
     services: Table,

@@ -3,12 +3,12 @@
 import math
 
 from itntn_env.arrays import Integers, Record, Stream, Table
-from itntn_env.simulation.kernels.compiling import inlined, kernel
+from itntn_env.simulation.kernels.compiling import inlined, inner, kernel
 from itntn_env.simulation.kernels.random import below, drift, normal, uniform
 from itntn_env.simulation.kernels.types import GAUSS_MARKOV, RANDOM_WALK
 
 
-@kernel
+@inner
 def deal_services(stream: Stream, services: Table, order: Integers, service: Integers) -> None:
     """Give each user a service, by falling priority. Users of equal priority are shuffled."""
     group_start = 0
@@ -20,7 +20,7 @@ def deal_services(stream: Stream, services: Table, order: Integers, service: Int
         service[other] = order[user]
 
 
-@kernel
+@inner
 def drop_users(
     stream: Stream, settings: Record, services: Table, service: Integers, motions: Table
 ) -> None:
@@ -41,7 +41,7 @@ def drop_users(
         _set_velocity(settings, motion, speed_mps, heading_rad)
 
 
-@kernel
+@inner
 def move_users(
     stream: Stream, settings: Record, services: Table, service: Integers, motions: Table
 ) -> None:
@@ -52,7 +52,7 @@ def move_users(
                 _move(stream, settings, motions[user])
 
 
-@kernel
+@inner
 def follow_trace(
     settings: Record,
     services: Table,

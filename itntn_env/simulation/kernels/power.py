@@ -4,7 +4,7 @@ import math
 
 from itntn_env.arrays import Floats, Record, Stream, Table
 from itntn_env.simulation.kernels.changes import changing_users
-from itntn_env.simulation.kernels.compiling import inlined, kernel
+from itntn_env.simulation.kernels.compiling import inlined, inner
 from itntn_env.simulation.kernels.random import drift, exponential, normal
 from itntn_env.simulation.kernels.types import (
     AIR_TO_GROUND,
@@ -54,7 +54,7 @@ def path_loss_db(
             loss_db[link] += rows[row[link]].scintillation_db
 
 
-@kernel
+@inner
 def mean_power(
     network: Network, nodes: Table, links: Links, scratch: Scratch, episode: int, first_tti: bool
 ) -> None:
@@ -84,7 +84,7 @@ def mean_power(
                     power[user] = power[user] if distance_m[user] <= longest_m else 0.0
 
 
-@kernel
+@inner
 def drawn_power(
     network: Network,
     nodes: Table,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itntn_env.arrays import Record, SmallIntegers, Table
-from itntn_env.simulation.kernels.compiling import inlined, kernel
+from itntn_env.simulation.kernels.compiling import inlined, inner, kernel
 
 SAMPLE_S = 60.0  # between a pass's samples, which lie on whole multiples of it
 LONGEST_TIME_LEFT_S = 86_400.0
@@ -67,7 +67,7 @@ class Passes(NamedTuple):
     candidates: SmallIntegers
 
 
-@kernel
+@inner
 def update_slots(passes: Passes, k: int, start_draw: float, elapsed_s: float, slots: Table) -> None:
     """Bring the slots of tier `k`, a NODE table, to `elapsed_s` after the episode's start.
 

@@ -1,14 +1,18 @@
 """One TTI of a batch of episodes: every stage in order, behind one compiled entry point."""
 
+from typing import cast
+
+import numpy as np
+
 from itntn_env.arrays import Integers, Observations, Stream
 from itntn_env.metrics import REWARD
 from itntn_env.simulation.kernels import mobility
 from itntn_env.simulation.kernels.admission import admit
 from itntn_env.simulation.kernels.calls import update_calls
 from itntn_env.simulation.kernels.changes import changing_users
-from itntn_env.simulation.kernels.compiling import kernel
+from itntn_env.simulation.kernels.compiling import inner, kernel
 from itntn_env.simulation.kernels.demand import link_demands
-from itntn_env.simulation.kernels.geometry import locate_users
+from itntn_env.simulation.kernels.geometry import locate_under_orbits, locate_users
 from itntn_env.simulation.kernels.interference import link_rates
 from itntn_env.simulation.kernels.metrics import measure
 from itntn_env.simulation.kernels.observation import write_extension, write_observation
@@ -36,6 +40,9 @@ from itntn_env.simulation.orbits import Passes
 # through the next four. Users' own models run in Python between two calls.
 START, SERVE, ADVANCE, LINKS, PENALTIES, OBSERVE = 1, 2, 4, 8, 16, 32
 LOSSLESS = 64  # with ADVANCE: calls go on even if they were not served
+
+# Numba would compile `link_rates` once for each of Python's own two constants.
+_MEAN, _DRAWN = cast(bool, np.False_), cast(bool, np.True_)
 
 
 @kernel
@@ -121,12 +128,16 @@ def run(
 
         if parts & LINKS:
             locate_users(settings, network.tiers, nodes, motion, links, scratch, episode, first)
+            if passes is not None:
+                for tier in network.tiers:
+                    if tier.geometry == ORBIT:
+                        locate_under_orbits(settings, tier, nodes, motion, links, scratch, episode)
             mean_power(network, nodes, links, scratch, episode, first)
             drawn_power(network, nodes, service, streams, links, scratch, episode, first)
             mean_mw, mean_bps = links.mean_power_mw[episode], links.mean_rate_per_bbu_bps[episode]
-            link_rates(network, mean_mw, scratch.work, scratch.mean_sinr, mean_bps, first, False)
+            link_rates(network, mean_mw, scratch.work, scratch.mean_sinr, mean_bps, first, _MEAN)
             sinr = links.sinr[episode]
-            link_rates(network, scratch.power_mw, scratch.work, sinr, rate_bps, first, True)
+            link_rates(network, scratch.power_mw, scratch.work, sinr, rate_bps, first, _DRAWN)
             link_demands(network, service, call, links, scratch, episode, first)
             link_values(network, links, scratch, episode, first)
             record.reward_offset = 0.0
@@ -153,7 +164,7 @@ def run(
                 write_extension(scales, services, service, call, last_node, lost, nodes, out)
 
 
-@kernel
+@inner
 def _start_episode(state: Episodes, users: Users, episode: int) -> None:
     """Forget the last episode. Python has seeded the main stream, and the others branch off it."""
     streams: Stream = state.streams[episode]
@@ -169,7 +180,7 @@ def _start_episode(state: Episodes, users: Users, episode: int) -> None:
         users.last_node[episode, user], users.satellite_lost[episode, user] = 0, False
 
 
-@kernel
+@inner
 def _close_tti(
     network: Network, state: Episodes, users: Users, free_bbus: Integers, episode: int
 ) -> None:
@@ -205,7 +216,7 @@ def _close_tti(
     state.tti[episode] += 1
 
 
-@kernel
+@inner
 def _move_satellites(
     network: Network, passes: Passes, state: Episodes, users: Users, episode: int, elapsed_s: float
 ) -> None:

@@ -2,11 +2,11 @@
 
 from itntn_env.arrays import Record
 from itntn_env.simulation.kernels.changes import changing_users
-from itntn_env.simulation.kernels.compiling import inlined, kernel
+from itntn_env.simulation.kernels.compiling import inlined, inner
 from itntn_env.simulation.kernels.types import ONGOING, Links, Network, Scratch, Users
 
 
-@kernel
+@inner
 def link_values(
     network: Network, links: Links, scratch: Scratch, episode: int, first_tti: bool
 ) -> None:
@@ -49,7 +49,7 @@ def pays_handoff(service: Record, last_node: int, satellite_lost: bool) -> bool:
     return service.can_hand_off & ((last_node > 0) | satellite_lost)
 
 
-@kernel
+@inner
 def apply_penalties(
     network: Network, state: Users, links: Links, scratch: Scratch, episode: int, first_tti: bool
 ) -> float:
