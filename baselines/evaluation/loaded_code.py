@@ -244,6 +244,8 @@ class _Walk:
         if name in ("__main__", "__mp_main__"):
             self._is_users_code = True
             return True
+        if name.startswith("namedtuple_") and not file:  # Python makes these, and none is a module
+            return False
         if package in OUR_PACKAGES:
             return package != "itntn_env"
         if package != self._package and (

@@ -11,6 +11,7 @@ import pytest
 
 import baselines
 from baselines.evaluation import Experiment, run_experiment
+from baselines.evaluation.loaded_code import loaded_code
 from baselines.evaluation.plan import make_plan
 from baselines.first_fit import GreedySINR
 from baselines.registry import BASELINES, SHIPPED_AGENTS
@@ -42,6 +43,8 @@ CELLS = {
     "def mine(problem): return serve(problem, on.py_func())",
     "base class": "class Base:\n    on = {on}\n"
     "class mine(Base):\n    def __call__(self, problem): return serve(problem, self.on)",
+    "named tuple": "import collections\nT = collections.namedtuple('T', 'on', defaults=[{on}])\n"
+    "def mine(problem): return serve(problem, T().on)",
     "property": "class mine:\n    on = property(lambda self: {on})\n"
     "    def __call__(self, problem): return serve(problem, self.on)",
     "object": "import dataclasses\n@dataclasses.dataclass\nclass Mine:\n    on: int\n"
@@ -266,3 +269,8 @@ def test_a_script_with_no_guard_runs_on_workers_and_resumes_in_another_process(t
     assert run(1, 1) == first
     mine, rival = numbers(run(0, 1))
     assert mine["metrics"]["reward"]["mean"] == rival["metrics"]["knob"]["mean"] == 0
+
+
+@pytest.mark.parametrize("name", [*BASELINES, *SHIPPED_AGENTS])
+def test_no_part_of_a_built_in_policy_is_taken_for_a_users_module(name):
+    assert loaded_code(baselines.make(name)).modules == set()
