@@ -2,6 +2,7 @@
 
 import pytest
 
+from baselines.evaluation.intervals import ratio_interval
 from baselines.registry import BASELINES, SHIPPED_AGENTS
 from baselines.scoring.leaderboard import leaderboard, task_table
 from baselines.scoring.reference import load_reference, plays_as_stored
@@ -36,3 +37,16 @@ def test_the_docs_show_the_stored_leaderboard():
 def test_the_docs_show_each_tasks_stored_table(task):
     page = (ROOT / "docs/tasks.md").read_text(encoding="utf-8")
     assert f"### `{task}`\n\n{task_table(load_reference(task))}\n" in page
+
+
+@pytest.mark.parametrize("task", ["paper", "vehicles", "constellation", "integrated"])
+def test_the_readme_repeats_the_stored_headline(task):
+    reference = load_reference(task)
+    agent = reference.policies.get(f"agent-{task}", reference.policies["agent"]).samples()
+    best = reference.policies[reference.best_rule].samples()
+    lines = (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
+    (row,) = (line for line in lines if line.startswith(f"| `{task}`"))
+    _, rule, over_bound, over_rule = row.strip("| ").split(" | ")
+    assert rule.startswith(f"`{reference.best_rule}`")
+    assert float(over_bound.split()[0]) == round(best.mean() / reference.bound.mean(), 4)
+    assert over_rule == f"{ratio_interval(agent, best):.4f}"
