@@ -30,7 +30,7 @@ from itntn_env import InputError, ITNTNEnv, load_scenario
 
 TASKS = ("vehicles", "constellation", "integrated")
 CRITIC_ALONE = "its critic alone"
-RIVALS = ("bid-price", "hysteresis", "price")
+RIVALS = ("bid-price", "lookahead", "hysteresis", "price")
 BOX_TIMESTEPS = 5000
 
 

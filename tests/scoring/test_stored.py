@@ -39,7 +39,7 @@ def test_the_docs_show_each_tasks_stored_table(task):
     assert f"### `{task}`\n\n{task_table(load_reference(task))}\n" in page
 
 
-@pytest.mark.parametrize("task", ["paper", "vehicles", "constellation", "integrated"])
+@pytest.mark.parametrize("task", TASKS)
 def test_the_readme_repeats_the_stored_headline(task):
     reference = load_reference(task)
     agent = reference.policies.get(f"agent-{task}", reference.policies["agent"]).samples()
