@@ -114,6 +114,7 @@ def test_a_policy_that_blocks_every_call_still_meets_some(exploration):
     assert admitted == pytest.approx(exploration, rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("config", ["vehicles", MIXED], ids=["vehicles", "mixed"])
 def test_the_saved_agent_plays_as_its_policy_did_in_training(config):
     learner, scenario = shaken(config), load_scenario(config)

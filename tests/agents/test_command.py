@@ -69,6 +69,7 @@ def test_the_closing_table_is_of_the_run_even_if_named_like_a_baseline(
     assert rows[f".{Path('/greedy')}"] != rows["greedy"]
 
 
+@pytest.mark.slow
 def test_training_without_the_extra_says_what_to_install(tmp_path):
     script = WITHOUT_EXTRAS + "import runpy; runpy.run_module('agents.train', run_name='__main__')"
     done = subprocess.run(

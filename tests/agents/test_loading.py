@@ -32,6 +32,7 @@ def compare(policies, **overrides):
     return run_experiment(experiment, progress=False)
 
 
+@pytest.mark.slow
 def test_the_shipped_agent_beats_greedy_and_nears_the_optimum():
     results = compare(["agent", "greedy", "ilp"])
     lead = results.difference("agent", "greedy")
@@ -39,6 +40,7 @@ def test_the_shipped_agent_beats_greedy_and_nears_the_optimum():
     assert results.ratio("agent", "ilp").mean >= 0.993
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [("users.count", 40), ("users.count", 160), ("tiers.mbs.count", 1), ("tiers.mbs.count", 6)],
@@ -125,6 +127,7 @@ def own_return(model, env, *, remembers=True):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [SMALL, SMALL_WITH_CALLS], ids=["always", "calls"])
 @pytest.mark.parametrize(
     ("algorithm", "view", "settings"),
@@ -212,6 +215,7 @@ def test_a_zip_that_cannot_be_a_policy_is_explained(tmp_path):
             baselines.make(tmp_path / f"{name}.zip")
 
 
+@pytest.mark.slow
 def test_without_the_extra_the_shipped_agent_runs_and_a_zip_says_what_to_install(tmp_path):
     PPO("MlpPolicy", ITNTNEnv("small")).save(tmp_path / "mine.zip")
     script = WITHOUT_EXTRAS + (

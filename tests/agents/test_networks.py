@@ -107,6 +107,7 @@ def test_maskable_ppo_obeys_masks_beyond_the_observations():
     assert set(action) == {0, 4}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["shared", "mlp"])
 def test_dqn_masks_its_exploration_and_its_targets(policy):
     learner = make_learner("dqn", policy=policy, exploration_initial_eps=1, learning_starts=512)

@@ -45,6 +45,7 @@ def runs(tmp_path_factory):
     return folders
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prelude", "file"), [(WITHOUT_EXTRAS, ""), ("", "best.zip")], ids=["arrays", "zip"]
 )
@@ -87,6 +88,7 @@ def test_tensorboard_has_the_validation_curve_and_the_losses(runs):
     assert (folder / "learning_curve.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_folder_has_what_repeats_its_run(runs, tmp_path):
     first = runs["a2c", "shared"]
     flags = ["--config", first / "scenario.yaml", "--params", first / "hyperparameters.yaml"]
@@ -97,6 +99,7 @@ def test_a_folder_has_what_repeats_its_run(runs, tmp_path):
     assert not np.array_equal(weights[0]["input.weight"], weights[2]["input.weight"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algo", "timesteps"), [("ppo", 6000), ("dqn", 25000)])
 def test_training_improves_on_small(tmp_path, algo, timesteps):
     flags = f"--config small --algo {algo} --timesteps {timesteps} --param checkpoints=3"
@@ -108,6 +111,7 @@ def test_training_improves_on_small(tmp_path, algo, timesteps):
     assert after > greedy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", ["--algo ppo", "--algo dqn", "--algo maskable-ppo --policy mlp"])
 def test_a_warm_start_copies_its_teacher(tmp_path, flags):
     # greedy's choices are not those that earn most, so only imitation can lead to them.
@@ -122,6 +126,7 @@ def test_a_warm_start_copies_its_teacher(tmp_path, flags):
     assert agreement(agent) > agreement(price) + 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_a_handoff_penalty_brings_whole_episodes_and_a_discount(tmp_path, algo):
     assert (

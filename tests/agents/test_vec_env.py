@@ -84,6 +84,7 @@ def test_make_vec_env_draws_nothing_until_asked(monkeypatch, name):
     assert env.render().std() > 0
 
 
+@pytest.mark.slow
 def test_maskable_ppo_trains_in_subprocesses():
     env = make_vec_env("itntn_env:ITNTN-v0", 1, env_kwargs=SHORT, vec_env_cls=SubprocVecEnv)
     try:

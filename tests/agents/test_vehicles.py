@@ -50,6 +50,7 @@ def test_targets_follow_the_choices_made_without_hindsight():
     assert targets[0, 0] == pytest.approx([0, 0.2 - 1.6, 0])
 
 
+@pytest.mark.slow
 def test_it_learns_to_beat_the_optimum_of_each_tti():
     student, myopic = learner(n_envs=4), reward(baselines.make("price"))
     assert reward(student.agent()) < 1.1 * myopic
@@ -67,6 +68,7 @@ def test_it_can_start_from_lookahead():
     assert reward(student.agent()) > 1.1 * before
 
 
+@pytest.mark.slow
 def test_a_restored_learner_goes_on_alike():
     first, second = learner(MIXED, n_envs=2), learner(MIXED, n_envs=2)
     first.advance(0.0)
@@ -78,6 +80,7 @@ def test_a_restored_learner_goes_on_alike():
     np.testing.assert_equal(first.agent().net.weights, second.agent().net.weights)
 
 
+@pytest.mark.slow
 def test_the_preset_trains_the_hybrid_and_resumes(tmp_path):
     small = ["n_envs=2", "checkpoints=1", "validation.episodes=1", "test.episodes=1"]
     command = ["--config", "vehicles", "--set", "episode.steps=10", "--out", str(tmp_path)]
@@ -98,6 +101,7 @@ def test_a_run_that_cannot_work_is_refused(scenario, overrides, message):
         learner(scenario, **overrides)
 
 
+@pytest.mark.slow
 def test_the_shipped_agent_beats_ilp_and_keeps_up_with_lookahead():
     policies = ["agent-vehicles", "ilp", "lookahead"]
     experiment = Experiment(config="vehicles", policies=policies, episodes=4)

@@ -28,6 +28,7 @@ def total_reward(spec, ttis):
     return sum(problem.score(policy(problem)).reward for problem in ttis)
 
 
+@pytest.mark.slow
 @quick
 @given(scenarios(most_users=25))
 def test_greedy_matches_a_plain_version(overrides):
@@ -74,6 +75,7 @@ def published_fitness(problem, action):
     return total
 
 
+@pytest.mark.slow
 @quick
 @given(
     scenarios(),
@@ -168,6 +170,7 @@ def test_share_of_the_optimum(config, spec, share):
     assert total_reward(spec, ttis) >= share * total_reward("ilp", ttis)
 
 
+@pytest.mark.slow
 @quick
 @given(scenarios(most_users=60), st.sampled_from([1, 10]))
 def test_price_is_feasible_and_its_bound_is_never_below_ilp(overrides, rounds):

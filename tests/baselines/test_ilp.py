@@ -47,6 +47,7 @@ def fresh_process():
     solvers._say_once.cache_clear()
 
 
+@pytest.mark.slow
 @quick
 @given(scenarios(most_users=5), st.sampled_from(["auto", "highs"]))
 def test_ilp_equals_brute_force(overrides, solver):
@@ -56,6 +57,7 @@ def test_ilp_equals_brute_force(overrides, solver):
         assert (ilp.diagnostics["optimal"], ilp.diagnostics["gap"]) == (True, 0)
 
 
+@pytest.mark.slow
 @quick
 @given(scenarios(most_users=30, penalties=[0]), st.integers(0, 1000))
 def test_no_action_scores_above_ilp(overrides, seed):

@@ -140,6 +140,7 @@ def test_reset_comes_first(use):
         use(itntn_env.ITNTNEnv("small"))
 
 
+@pytest.mark.slow
 @quick
 @given(scenarios())
 def test_the_observation_is_in_its_space_and_a_function_of_the_problem(overrides):
@@ -181,6 +182,7 @@ def test_a_hundred_thousand_users():
     assert env.step(np.full(100_000, 4))[4]["acceptance"] == 20 / 100_000
 
 
+@pytest.mark.slow
 def test_the_environment_loads_no_heavy_library():
     code = (
         "import sys, gymnasium\n"

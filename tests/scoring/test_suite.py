@@ -125,6 +125,7 @@ def test_changed_code_gets_a_notice_and_only_its_reference_is_made_again(command
     assert after.policies["ilp"] == before.policies["ilp"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
