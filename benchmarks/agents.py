@@ -30,7 +30,8 @@ from itntn_env import InputError, ITNTNEnv, load_scenario
 
 TASKS = ("vehicles", "constellation", "integrated")
 CRITIC_ALONE = "its critic alone"
-RIVALS = ("bid-price", "lookahead", "hysteresis", "price")
+# Under OneWeb, an exact solver can take many minutes over one TTI.
+RIVALS = ("bid-price", "lookahead:solver=price", "hysteresis", "price")
 BOX_TIMESTEPS = 5000
 
 
@@ -94,10 +95,11 @@ def transfer(arguments: argparse.Namespace) -> None:
             changes[name] = {"tiers.leo.orbits": orbits, "tiers.leo.height_m": height_m}
     # A rule has a general default away from its task, so it also runs as it was tuned there.
     policies = {name: name for name in ("agent-constellation", *RIVALS)}
-    for rule in RIVALS:
+    for spec in RIVALS:
+        rule = spec.partition(":")[0]
         if tuned := tuned_parameters(rule, load_scenario("constellation").task_fingerprint()):
             settings = ",".join(f"{key}={json.dumps(value)}" for key, value in tuned.items())
-            policies[f"{rule} as tuned"] = f"{rule}:{settings}"
+            policies[f"{rule} as tuned"] = f"{spec}{',' if ':' in spec else ':'}{settings}"
     agent, *rules = policies
     rows = []
     for number, (name, overrides) in enumerate(changes.items()):
