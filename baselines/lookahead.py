@@ -8,11 +8,12 @@ from pydantic import Field
 
 from baselines.ilp import IntegerProgram
 from baselines.optimization.handoff_dp import forecast_future_value, with_future
-from baselines.policy import Probability
+from baselines.policy import Probability, Seconds
 from baselines.price import Price
 from baselines.rule import Rule
 from itntn_env import Problem
 from itntn_env.arrays import Floats, Integers
+from itntn_env.errors import PolicyError
 
 
 class Lookahead(Rule):
@@ -26,6 +27,8 @@ class Lookahead(Rule):
         horizon: How many TTIs ahead to look. At 0 it is ``ilp``.
         discount: The weight of each further TTI, against the one before it.
         solver: As for ``ilp``, or ``price``, which is much faster and not exact.
+        time_limit_s: For one TTI, as for ``ilp``.
+        gap: The relative gap at which the solver stops, as for ``ilp``.
 
     Call ``reset`` before each episode, to forget the averages.
     """
@@ -41,10 +44,14 @@ class Lookahead(Rule):
         horizon: Annotated[int, Field(ge=0, le=1000)] = 4,
         discount: Probability = 1.0,
         solver: Literal["auto", "gurobi", "highs", "price"] = "auto",
+        time_limit_s: Seconds | None = None,
+        gap: Probability = 0.0,
     ) -> None:
         super().__init__()
+        if solver == "price" and (time_limit_s or gap):
+            raise PolicyError("time_limit_s and gap limit an exact solver, not solver=price")
         self.horizon, self.discount = horizon, float(discount)
-        self._solver = Price() if solver == "price" else IntegerProgram(solver)
+        self._solver = Price() if solver == "price" else IntegerProgram(solver, time_limit_s, gap)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)

@@ -3,6 +3,7 @@
 import itertools
 import logging
 import sys
+import threading
 
 import gurobipy
 import numpy as np
@@ -185,6 +186,31 @@ def test_a_time_limit_is_reported_with_its_gap(solver, capfd, fresh_process):
     assert 0.9 * best < reward <= best * (1 + 1e-9) <= notes["bound"] < np.inf
     assert notes["gap"] == pytest.approx(1 - reward / notes["bound"])
     assert capfd.readouterr().out == ""
+
+
+def test_a_long_search_is_reported_while_it_lasts(monkeypatch):
+    lines, told_twice, milp = [], threading.Event(), optimize.milp
+
+    def hear(line, **_):
+        lines.append(line)
+        if len(lines) == 2:
+            told_twice.set()
+
+    def slow_milp(*arguments, **options):
+        assert told_twice.wait(30)
+        return milp(*arguments, **options)
+
+    monkeypatch.setattr(solvers, "_SILENCE_S", 0.01)
+    monkeypatch.setattr(solvers, "print", hear, raising=False)
+    monkeypatch.setattr(optimize, "milp", slow_milp)
+    before, ilp = set(threading.enumerate()), baselines.make("ilp:solver=highs")
+    ilp(next(problems("small")))
+    assert ilp.diagnostics["optimal"]
+    assert "0.02 s" in lines[1]
+    assert "gap=0.01" in lines[1]
+    for thread in set(threading.enumerate()) - before:
+        thread.join(30)
+        assert not thread.is_alive()
 
 
 @pytest.mark.parametrize("solver", ["auto", "highs"])

@@ -42,6 +42,19 @@ def test_with_no_penalty_or_no_horizon_it_is_the_optimum_of_the_tti(spec, config
         assert problem.score(action).reward == pytest.approx(problem.score(ilp(problem)).reward)
 
 
+@pytest.mark.parametrize("limit", ["gap=0.5", "time_limit_s=1e-9"])
+def test_its_solver_stops_early_as_that_of_ilp_does(limit):
+    ilp, hurried = baselines.make("ilp"), baselines.make(f"ilp:solver=highs,{limit}")
+    lookahead, lost = baselines.make(f"lookahead:solver=highs,{limit}"), 0.0
+    for problem, action in problems_met(lookahead, "3gpp", {}, 4):
+        reward = problem.score(action).reward
+        assert reward == pytest.approx(problem.score(hurried(problem)).reward)
+        lost += problem.score(ilp(problem)).reward - reward
+    assert lost > 1e-6
+    with pytest.raises(InputError, match="not solver=price"):
+        baselines.make(f"lookahead:solver=price,{limit}")
+
+
 def test_it_pays_for_a_handoff_only_when_the_new_cell_will_last():
     env = ITNTNEnv("vehicles", {"users.count": 1, "channel.fading": "none"})
     env.reset(seed=0)
