@@ -30,6 +30,7 @@ def reader_notes(results: Results) -> list[str]:
             "The reward is an own objective, but solvers maximise the sum of link values. So no "
             "policy is known to be the best, and ratios to ilp, gaps and bounds are left out."
         )
+    notes += _tti_bound_notes(results)
     for policy in results.policies:
         notes += _policy_notes(results, policy)
     if "reward_vs_ilp" in results.metrics and results.episodes["reward_vs_ilp"].hasnans:
@@ -79,6 +80,24 @@ def _untuned_notes(results: Results) -> Iterator[str]:
         )
 
 
+def _tti_bound_notes(results: Results) -> Iterator[str]:
+    if "reward_bound" not in results.metrics:
+        return
+    proved = results.episodes.dropna(subset="reward_bound")[["policy", "point"]].drop_duplicates()
+    policies = [name for name, index in proved.values if _bounds_only_ttis(results, name, index)]
+    if policies:
+        yield (
+            f"The proofs of {', '.join(dict.fromkeys(policies))} hold for one TTI at a time. "
+            "Decisions last here, so another policy can earn more. Only a planner such as "
+            "clairvoyant bounds an episode."
+        )
+
+
+def _bounds_only_ttis(results: Results, policy: str, index: int) -> bool:
+    """Whether a policy's bounds hold only for the problems that its own actions led to."""
+    return policy not in results.planners and results.scenarios[index].has_lasting_decisions
+
+
 def runs_note(policy: str, runs: int) -> str:
     return f"{policy} is the mean of {runs} training runs; its intervals include their spread."
 
@@ -117,7 +136,9 @@ def _unproven_notes(results: Results, policy: str) -> Iterator[str]:
         note = f"{policy} stopped short of a proof in {unproven} of {len(optimal)} episodes{where}"
         bound = results.mean(policy, "reward_bound", index)
         if not math.isnan(bound.mean):
-            note += f"; its proven bound on the reward is {bound:.3f}"
+            is_partial = _bounds_only_ttis(results, policy, index)
+            of = "the TTIs that it met" if is_partial else "the reward"
+            note += f"; its proven bound on {of} is {bound:.3f}"
         ratio = results.mean(policy, "reward_bound_vs_ilp", index)
         if not math.isnan(ratio.mean):
             note += f", or {ratio:.4f} × ilp"

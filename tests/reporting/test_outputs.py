@@ -87,6 +87,15 @@ def test_every_output_marks_a_ceiling_and_tables_give_its_bound(with_planner):
     assert with_planner.episodes["ceiling"].tolist() == [True] * 3 + [False] * 3
 
 
+@pytest.mark.parametrize("penalty", [0, 0.5])
+def test_bounds_on_single_ttis_are_not_passed_off_as_bounds_on_an_episode(penalty):
+    hurried, overrides = "ilp:solver=highs,time_limit_s=1e-9", {"reward.handoff_penalty": penalty}
+    notes = " ".join(run(hurried, "price", "greedy", own("Seer"), overrides=overrides).notes)
+    assert (f"The proofs of {hurried}, price hold for one TTI" in notes) == bool(penalty)
+    assert notes.count("bound on the TTIs that it met") == bool(penalty)
+    assert notes.count("bound on the reward") == (1 if penalty else 2)
+
+
 @pytest.mark.parametrize(("encoding", "sign"), [("utf-8", "±"), ("ascii", "+-")])
 def test_no_number_is_cut_in_a_narrow_or_ascii_terminal(grid, encoding, sign):
     table = terminal(grid, encoding)
