@@ -3,12 +3,9 @@
 import logging
 import math
 import os
-import sys
-import threading
 import warnings
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Literal
@@ -16,15 +13,16 @@ from typing import Any, Literal
 import numpy as np
 from scipy import optimize, sparse
 
+from baselines.optimization.search_watch import SearchWatch
 from itntn_env.arrays import Flags, Floats
 from itntn_env.errors import PolicyError
 
 SolverName = Literal["auto", "gurobi", "highs"]
 
 _HIGHS_FAILED = 4  # a status of `scipy.optimize.milp`
-_SILENCE_S = 30.0  # between two reports of a solver that is still searching
 
 _logger = logging.getLogger(__name__)
+_watch = SearchWatch(interval_s=20.0)
 
 
 @dataclass(frozen=True)
@@ -101,7 +99,7 @@ class Solver:
             return Solution(np.zeros(len(program.objective)), program.offset, True, "none")
         objective, offset = program.objective * (1e3 / scale), program.offset * (1e3 / scale)
         has_limit = math.isfinite(self.time_limit_s or math.inf)
-        with nullcontext() if has_limit else _reporting_a_long_search():
+        with nullcontext() if has_limit else _watch.searching():
             x, bound, finished, solver = self._dispatch(
                 replace(program, objective=objective, offset=offset)
             )
@@ -167,29 +165,6 @@ class Solver:
                 break
         bound = math.inf if result.mip_dual_bound is None else -result.mip_dual_bound
         return None if result.x is None else result.x[:count], bound, result.status == 0
-
-
-@contextmanager
-def _reporting_a_long_search() -> Iterator[None]:
-    """It prints, because a worker's log reaches the user only after the episode."""
-    solved = threading.Event()
-
-    def report() -> None:
-        waited_s = 0.0
-        while not solved.wait(_SILENCE_S):
-            waited_s += _SILENCE_S
-            print(
-                f"the exact solver has spent {waited_s:g} s on one problem: to stop it sooner, "
-                "give the policy a parameter such as gap=0.01 or time_limit_s=10",
-                file=sys.stderr,
-                flush=True,
-            )
-
-    threading.Thread(target=report, daemon=True).start()
-    try:
-        yield
-    finally:
-        solved.set()
 
 
 @cache

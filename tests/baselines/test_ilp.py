@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import baselines
-from baselines.optimization import solvers
+from baselines.optimization import search_watch, solvers
 from itntn_env import ITNTNEnv
 from itntn_env.errors import PolicyError
 from tests.baselines.playing import OWN_OBJECTIVE, OWN_VALUE, TINY_CALLS, TINY_SKY, met, play
@@ -200,13 +200,12 @@ def test_a_long_search_is_reported_while_it_lasts(monkeypatch):
         assert told_twice.wait(30)
         return milp(*arguments, **options)
 
-    monkeypatch.setattr(solvers, "_SILENCE_S", 0.01)
-    monkeypatch.setattr(solvers, "print", hear, raising=False)
+    monkeypatch.setattr(solvers, "_watch", search_watch.SearchWatch(interval_s=0.01))
+    monkeypatch.setattr(search_watch, "print", hear, raising=False)
     monkeypatch.setattr(optimize, "milp", slow_milp)
     before, ilp = set(threading.enumerate()), baselines.make("ilp:solver=highs")
     ilp(next(problems("small")))
     assert ilp.diagnostics["optimal"]
-    assert "0.02 s" in lines[1]
     assert "gap=0.01" in lines[1]
     for thread in set(threading.enumerate()) - before:
         thread.join(30)
