@@ -2,10 +2,11 @@
 
 import importlib
 import inspect
+import json
 import logging
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from typing import Any, Literal
@@ -78,6 +79,11 @@ def parse_spec(text: str | os.PathLike[str]) -> PolicySpec:
         f"unknown policy '{name}'; {suggest(name, [*BASELINES, *SHIPPED_AGENTS])} "
         "(your own code is named as module:callable)"
     )
+
+
+def format_spec(name: str, parameters: Mapping[str, Any]) -> str:
+    """The text that `parse_spec` reads as this name with these parameters."""
+    return f"{name}:" + ",".join(f"{key}={json.dumps(value)}" for key, value in parameters.items())
 
 
 def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:

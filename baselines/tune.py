@@ -6,7 +6,6 @@ The episodes' seeds start at 500000. Report your results on other seeds.
 """
 
 import argparse
-import json
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ from pathlib import Path
 import yaml
 
 from baselines.cli import add_scenario_flags, command_parser, run_command, scenario_from
-from baselines.registry import RULES
+from baselines.registry import RULES, format_spec
 from baselines.reporting.files import write_atomically
 from baselines.rule import TunedRule, TunedTask, read_tuned_task
 from baselines.tuning import tune
@@ -74,8 +73,7 @@ def _tune(arguments: argparse.Namespace) -> None:
             general_reward=float(f"{tuned.general_reward:.5g}"),
             episodes=tuned.episodes,
         )
-        spec = ",".join(f"{key}={json.dumps(value)}" for key, value in tuned.parameters.items())
-        print(f"{name}:{spec}")
+        print(format_spec(name, tuned.parameters))
         print(f"  earns {tuned.reward:.5g}; the general defaults earn {tuned.general_reward:.5g}")
         sys.stdout.flush()
         if out is not None:

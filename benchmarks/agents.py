@@ -6,9 +6,8 @@ box        SB3's stock SAC and TD3, trained on vehicles through the BidAction wr
 """
 
 import argparse
-import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,8 @@ from agents.wrappers import BidAction
 from baselines import cli
 from baselines.evaluation import Experiment, Results, run_experiment
 from baselines.evaluation.intervals import ratio_interval, runs_interval
-from baselines.registry import RULES
+from baselines.registry import RULES, format_spec, parse_spec
+from baselines.reporting.markdown import markdown_table
 from baselines.rule import tuned_parameters
 from baselines.scoring.reference import load_reference
 from baselines.scoring.tasks import SEEDS
@@ -33,11 +33,6 @@ CRITIC_ALONE = "its critic alone"
 # Under OneWeb, an exact solver can take many minutes over one TTI.
 RIVALS = ("bid-price", "lookahead:solver=price", "hysteresis", "price")
 BOX_TIMESTEPS = 5000
-
-
-def print_markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    for cells in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(cells)} |")
 
 
 def _play(
@@ -59,7 +54,7 @@ def tasks(arguments: argparse.Namespace) -> None:
     columns = [_task_column(arguments, task) for task in TASKS]
     names = dict.fromkeys(name for column in columns for name in column)
     rows = ([name, *(column.get(name, "") for column in columns)] for name in names)
-    print_markdown(["", *(f"`{task}`" for task in TASKS)], rows)
+    print(markdown_table(["", *(f"`{task}`" for task in TASKS)], rows))
 
 
 def _task_column(arguments: argparse.Namespace, task: str) -> dict[str, str]:
@@ -95,11 +90,10 @@ def transfer(arguments: argparse.Namespace) -> None:
             changes[name] = {"tiers.leo.orbits": orbits, "tiers.leo.height_m": height_m}
     # A rule has a general default away from its task, so it also runs as it was tuned there.
     policies = {name: name for name in ("agent-constellation", *RIVALS)}
-    for spec in RIVALS:
-        rule = spec.partition(":")[0]
-        if tuned := tuned_parameters(rule, load_scenario("constellation").task_fingerprint()):
-            settings = ",".join(f"{key}={json.dumps(value)}" for key, value in tuned.items())
-            policies[f"{rule} as tuned"] = f"{spec}{',' if ':' in spec else ':'}{settings}"
+    task = load_scenario("constellation").task_fingerprint()
+    for rule in map(parse_spec, RIVALS):
+        if tuned := tuned_parameters(rule.target, task):
+            policies[f"{rule.target} as tuned"] = format_spec(rule.target, rule.parameters | tuned)
     agent, *rules = policies
     rows = []
     for number, (name, overrides) in enumerate(changes.items()):
@@ -108,7 +102,8 @@ def transfer(arguments: argparse.Namespace) -> None:
         best = max(rules, key=lambda rule: results.mean(rule).mean)
         ratios = (f"{results.ratio(agent, rival):.3f}" for rival in (best, "price"))
         rows.append([name, f"{results.mean(agent):.2f}", f"`{best}`", *ratios])
-    print_markdown(["Sky", "Reward per TTI", "The best rule", "× that rule", "× `price`"], rows)
+    headings = ["Sky", "Reward per TTI", "The best rule", "× that rule", "× `price`"]
+    print(markdown_table(headings, rows))
 
 
 def box(arguments: argparse.Namespace) -> None:
@@ -140,7 +135,7 @@ def box(arguments: argparse.Namespace) -> None:
         [name, *(f"{ratio_interval(results.run_samples(name), r):.3f}" for r in rivals.values())]
         for name in zips
     )
-    print_markdown(["Algorithm", *(f"× `{name}`" for name in rivals)], rows)
+    print(markdown_table(["Algorithm", *(f"× `{name}`" for name in rivals)], rows))
 
 
 def main() -> int:

@@ -21,8 +21,8 @@ from baselines.evaluation import (
     run_experiment,
     save_figure,
 )
+from baselines.reporting.markdown import markdown_table
 from baselines.style import axis_label, policy_label, policy_styles
-from benchmarks.agents import print_markdown
 from itntn_env.arrays import Floats
 
 AGENT, PENALTY = "agent-vehicles", "reward.handoff_penalty"
@@ -46,13 +46,11 @@ def figure(arguments: argparse.Namespace) -> None:
     )
     results = _run(arguments, "penalties", experiment)
     save_figure(_penalty_figure(results), Path(arguments.out) / "vehicles")
-    print_markdown(
-        ["Share of the ceiling at penalty", *map(str, PENALTIES)],
-        (
-            [f"`{policy}`", *(f"{share.mean:.3f}" for share in _shares_of_ceiling(results, policy))]
-            for policy in policies[:-1]
-        ),
+    rows = (
+        [f"`{policy}`", *(f"{share.mean:.3f}" for share in _shares_of_ceiling(results, policy))]
+        for policy in policies[:-1]
     )
+    print(markdown_table(["Share of the ceiling at penalty", *map(str, PENALTIES)], rows))
 
 
 def _shares_of_ceiling(results: Results, policy: str) -> list[Interval]:
@@ -104,13 +102,11 @@ def tuning(arguments: argparse.Namespace) -> None:
         config="vehicles", policies=policies + margins, episodes=30, seed=TUNING_SEED
     )
     results = _run(arguments, "tuning", experiment)
-    print_markdown(
-        ["`discount` \\ `horizon`", *map(str, HORIZONS)],
-        ([f"{d:g}", *(f"{results.mean(s).mean:.3f}" for s in row)] for d, row in grid.items()),
-    )
+    rows = ([f"{d:g}", *(f"{results.mean(s).mean:.3f}" for s in row)] for d, row in grid.items())
+    print(markdown_table(["`discount` \\ `horizon`", *map(str, HORIZONS)], rows))
     print()
     rewards = (f"{results.mean(spec).mean:.3f}" for spec in margins)
-    print_markdown(["`margin`", *map(str, MARGINS)], [["reward", *rewards]])
+    print(markdown_table(["`margin`", *map(str, MARGINS)], [["reward", *rewards]]))
     for family in (policies, margins):
         print(f"\nThe best is {max(family, key=lambda spec: results.mean(spec).mean)}")
 

@@ -1,7 +1,7 @@
 """The tables of claims and of sensitivity: CSV, Markdown and the terminal."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +11,7 @@ from rich.table import Table
 
 from baselines.evaluation import Interval, write_csv
 from baselines.reporting.files import write_atomically
+from baselines.reporting.markdown import markdown_table
 from baselines.reproduction.claims import Claim, Finding
 from baselines.reproduction.sensitivity import UNCHANGED
 
@@ -34,9 +35,9 @@ def save_claims(findings: Sequence[Finding], caption: str, stem: Path) -> None:
         for claim, ours, cause in findings
     ]
     write_csv(pd.DataFrame(rows), f"{stem}.csv")
-    parts = [f"{_score(findings)} {caption}", _markdown(_HEADINGS, map(_cells, findings))]
+    parts = [f"{_score(findings)} {caption}", markdown_table(_HEADINGS, map(_cells, findings))]
     if causes := [(str(f.claim.figure), f.claim.text, f.cause) for f in findings if f.cause]:
-        parts.append(_markdown(("Fig.", "Claim", "Likely cause, and its test"), causes))
+        parts.append(markdown_table(("Fig.", "Claim", "Likely cause, and its test"), causes))
     write_atomically(Path(f"{stem}.md"), "\n\n".join(parts) + "\n")
 
 
@@ -74,7 +75,9 @@ def save_sensitivity(table: pd.DataFrame, stem: Path) -> None:
             for policy, metric, decimals in _SENSITIVITY_COLUMNS.values()
         ]
         rows.append((variant, *numbers))
-    write_atomically(Path(f"{stem}.md"), _markdown(("Variant", *_SENSITIVITY_COLUMNS), rows) + "\n")
+    write_atomically(
+        Path(f"{stem}.md"), markdown_table(("Variant", *_SENSITIVITY_COLUMNS), rows) + "\n"
+    )
 
 
 def _score(findings: Sequence[Finding]) -> str:
@@ -104,8 +107,3 @@ def _accepted(claim: Claim) -> str:
 
 def _number(ours: Interval) -> str:
     return format(ours, "z.3f" if abs(ours.mean) < 1 else ".2f")
-
-
-def _markdown(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

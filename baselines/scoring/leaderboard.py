@@ -1,8 +1,9 @@
 """The reference results as the Markdown tables of the docs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from baselines.evaluation.intervals import runs_interval
+from baselines.reporting.markdown import markdown_table
 from baselines.reporting.table import ABSENT as NO_VALUE
 from baselines.reporting.table import format_column
 from baselines.scoring.reference import Reference
@@ -44,7 +45,7 @@ def leaderboard(references: Sequence[Reference]) -> str:
         *("The best rule", "Its reward per TTI", "The bound", "The best rule over the bound"),
     ]
     heading = ["Return over the best rule's", *(f"`{each.task}`" for each in references)]
-    return f"{caption()}.\n\n{_markdown(heading, zip(first, *columns, strict=True))}"
+    return f"{caption()}.\n\n{markdown_table(heading, zip(first, *columns, strict=True))}"
 
 
 def task_table(reference: Reference) -> str:
@@ -65,7 +66,7 @@ def task_table(reference: Reference) -> str:
         ("The bound", bound, *[NO_VALUE] * (len(metrics) - 1)),
         *zip(map(_name, scores), *columns, strict=True),
     ]
-    return _markdown(["Policy", *(_TASK_COLUMNS[metric] for metric in metrics)], rows)
+    return markdown_table(["Policy", *(_TASK_COLUMNS[metric] for metric in metrics)], rows)
 
 
 def _name(score: Score) -> str:
@@ -76,8 +77,3 @@ def _name(score: Score) -> str:
     ]
     told = ", ".join(filter(None, marks))
     return f"`{score.policy}`" + (f" ({told})" if told else "")
-
-
-def _markdown(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [heading, ["---"] * len(heading), *rows]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
