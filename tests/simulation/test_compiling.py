@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import itntn_env
+from itntn_env.simulation.kernels import compiling
 
 CALLER = """
 from itntn_env.simulation.kernels.compiling import compiled
@@ -52,11 +53,28 @@ def test_a_caller_is_cached_until_its_callee_changes(install):
 @pytest.mark.slow
 def test_a_read_only_install_works(install):
     # A file where the folder should be stops root from writing too, which permissions do not.
-    for folder in (install, install / "itntn_env/simulation/kernels"):
-        (folder / "__pycache__").touch()
+    (install / "itntn_env/__pycache__").touch()
     assert result_and_cache_hits(install) == [b"3", b"0"]
     assert result_and_cache_hits(install) == [b"3", b"1"]
     assert result_and_cache_hits(install, user_cache="outside.py") == [b"3", b"0"]
+
+
+def test_a_folder_with_no_room_for_numbas_names_is_passed_over(tmp_path, monkeypatch):
+    room = os.pathconf(tmp_path, "PC_PATH_MAX") - len(str(tmp_path)) - 100
+    deep = tmp_path.joinpath(*["d" * 9] * (room // 10))
+    monkeypatch.setattr(compiling, "_cache_roots", lambda: [deep, tmp_path])
+    assert compiling._cache_folder.__wrapped__(tmp_path).parent == tmp_path
+    assert deep.is_dir()
+
+
+def test_the_cache_fits_below_a_default_install_on_windows():
+    itntn_env.ITNTNEnv("small").reset(seed=0)
+    folder = compiling._cache_folder(compiling._KERNELS_FOLDER)
+    # Numba writes each file under a temporary name, which is 21 characters longer.
+    longest = max(len(str(path.relative_to(folder))) for path in folder.rglob("*.nbc")) + 21
+    assert longest <= compiling._LONGEST_NAME
+    site = "C:/Users/first.last/AppData/Local/Programs/Python/Python313/Lib/site-packages"
+    assert len(f"{site}/itntn_env/__pycache__/{folder.name}/") + compiling._LONGEST_NAME < 260
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ the function's own.
 import hashlib
 import inspect
 import os
-import tempfile
+import uuid
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -22,7 +22,11 @@ from itntn_env.errors import InputError
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNELS_FOLDER = Path(__file__).parent
-_ALWAYS_HASHED = {*_KERNELS_FOLDER.glob("*.py"), _KERNELS_FOLDER.parents[1] / "metrics.py"}
+_PACKAGE_FOLDER = _KERNELS_FOLDER.parents[1]
+_ALWAYS_HASHED = {*_KERNELS_FOLDER.glob("*.py"), _PACKAGE_FOLDER / "metrics.py"}
+# Windows refuses a path of 260 characters. Below our folder, Numba's own subfolder and the
+# temporary name of a function's file take up to this many.
+_LONGEST_NAME = 136
 
 
 def compiled(function: Function) -> Function:
@@ -87,20 +91,22 @@ def _cache_folder(source_folder: Path) -> Path | None:
         source = path.read_bytes()
         if path in _ALWAYS_HASHED or b"kernels.compiling" in source:
             digest.update(source)
-    for root in _cache_roots(source_folder):
-        folder = root / f"numba-{digest.hexdigest()[:16]}"
+    for root in _cache_roots():
+        folder = root / digest.hexdigest()[:10]
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            probe = folder / uuid.uuid4().hex.ljust(_LONGEST_NAME, "x")
+            probe.touch()
+            probe.unlink()
         except OSError:
             continue
         return folder
     return None
 
 
-def _cache_roots(source_folder: Path) -> Iterator[Path]:
+def _cache_roots() -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR)
-    yield source_folder / "__pycache__"
+    yield _PACKAGE_FOLDER / "__pycache__"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     yield Path(user_cache) / "itntn-env"
