@@ -1,6 +1,6 @@
 """Record the released behaviour that the tests in this folder compare with.
 
-    git worktree add ../released 8a4ce1b
+    git worktree add ../released 9b8665d
     python -m tests.released.record ../released
 
 The recordings are made once. A change that fails against them is mended, and never recorded.
@@ -18,32 +18,33 @@ from pathlib import Path
 
 from tests.released import storage
 
-COMMIT = "8a4ce1b"
-
 
 def use_checkout(checkout):
-    """Make the packages come from an unchanged checkout of the released commit."""
+    """Make the packages come from an unchanged checkout of a release, and say which it is."""
 
     def git(*arguments):
         return subprocess.check_output(["git", "-C", checkout, *arguments], text=True)
 
-    if not git("rev-parse", "HEAD").startswith(COMMIT) or git("status", "--porcelain", "-uno"):
-        sys.exit(f"{checkout} is not an unchanged checkout of {COMMIT}")
+    release = git("rev-parse", "HEAD")[:7]
+    if release not in storage.RECORDED or git("status", "--porcelain", "-uno"):
+        sys.exit(f"{checkout} is not an unchanged checkout of {' or '.join(storage.RECORDED)}")
     sys.path.insert(0, str(checkout))
     for package in ("itntn_env", "baselines", "agents"):
         assert Path(__import__(package).__file__).is_relative_to(checkout)
+    return release
 
 
 # Each of these imports the packages only when it runs, which is after `use_checkout`.
-def record_episodes():
+def record_episodes(release):
     from tests.released.episodes import EPISODES
     from tests.released.scenarios import SCENARIOS, describe
 
-    storage.write_episodes({name: play() for name, play in EPISODES.items()})
-    storage.write_json("scenarios.json", {name: describe(name) for name in SCENARIOS})
+    storage.write_episodes(release, {name: play() for name, play in EPISODES[release].items()})
+    described = {name: describe(release, name) for name in SCENARIOS[release]}
+    storage.write_json(release, "scenarios.json", described)
 
 
-def record_interface():
+def record_interface(release):
     from tests.released import interface
 
     described = {
@@ -51,10 +52,10 @@ def record_interface():
         "flags": {command: interface.flags(command) for command in interface.COMMANDS},
         "policies": {name: interface.policy_defaults(name) for name in interface.POLICIES},
     }
-    storage.write_json("interface.json", described)
+    storage.write_json(release, "interface.json", described)
 
 
-def record_study():
+def record_study(release):
     from stable_baselines3 import PPO
 
     from agents.sb3 import NativeVecEnv
@@ -85,7 +86,9 @@ def record_study():
             "baselines.evaluate", study.evaluation_flags("results/sweep", study.EXTENSION)
         )
         actions = {agent: study.actions_of(agent) for agent in study.AGENTS}
-    storage.write_json("study.json", {"actions": actions, "extended": json.loads(extended)["rows"]})
+    storage.write_json(
+        release, "study.json", {"actions": actions, "extended": json.loads(extended)["rows"]}
+    )
 
 
 PARTS = {"episodes": record_episodes, "interface": record_interface, "study": record_study}
@@ -95,13 +98,14 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("checkout", type=Path, help=f"a checkout of {COMMIT}")
+    parser.add_argument("checkout", type=Path, help="a checkout of the release to record")
     parser.add_argument("--only", choices=PARTS, help="record one part")
     arguments = parser.parse_args()
-    use_checkout(arguments.checkout.resolve())
+    release = use_checkout(arguments.checkout.resolve())
+    storage.RECORDED[release].mkdir(exist_ok=True)
     for name in [arguments.only] if arguments.only else PARTS:
         print(f"recording the {name}")
-        PARTS[name]()
+        PARTS[name](release)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import itntn_env
+from tests.released.storage import V0_1, V0_2
 
 INPUTS = Path(__file__).parent / "inputs"
 PRESETS = ("paper", "overload", "small", "3gpp", "vehicles")
@@ -33,6 +34,26 @@ def power_law(link, exponent=3.0):
     return loss_db - link.elevation_deg / 30 + link.ground_distance_m / (100 * link.height_m)
 
 
+def efficiency(problem, circuit_power_w=0.1):
+    """Reads the paper's value too, which a link value is given without penalties."""
+    power_w = problem.bbus_needed * problem.power_w / problem.capacity + circuit_power_w
+    return problem.rate_per_bbu_bps / power_w / 1e5 + problem.value
+
+
+def log_rates(problem, outcome, weight=1.0):
+    return np.log1p(outcome.rate_bps / 1e6) @ problem.priority + weight * outcome.reward
+
+
+def highest_node(problem, outcome):
+    return outcome.served_by.max() / problem.nodes if problem.tti % 3 else None
+
+
+if hasattr(itntn_env, "register_link_value"):  # the recorder also runs on version 0.1
+    itntn_env.register_link_value("released_efficiency")(efficiency)
+    itntn_env.register_reward("released_log_rates")(log_rates)
+    itntn_env.register_metric("released_highest_node")(highest_node)
+
+
 def _few_users(preset, overrides):
     """Twelve users, half of them mobile, for 30 TTIs."""
     shares = {"eurllc": {"share": 0.25}, "ldhmc": {"share": 0.5}, "fembb": {"share": 0.25}}
@@ -44,8 +65,46 @@ def _trace(start_s):
     return {"mobility": {"model": "trace", "file": str(INPUTS / "trace.csv"), "start_s": start_s}}
 
 
+def _fast_sky(preset, overrides):
+    """TTIs so long that satellites set, and calls end, within a few of them."""
+    return {
+        "extends": preset,
+        "users": {"count": 16},
+        "episode": {"steps": 30, "tti_s": 40},
+    }, overrides
+
+
+def _calls(mean_call_s, mean_idle_s, drop_penalty):
+    traffic = {"model": "calls", "mean_call_s": mean_call_s, "mean_idle_s": mean_idle_s}
+    return {"traffic": traffic, "drop_penalty": drop_penalty}
+
+
+_ELEMENTS = {"model": "elements", "file": str(INPUTS / "elements.csv")}
+_POLAR_SHELL = {
+    "model": "walker",
+    "planes": 8,
+    "per_plane": 20,
+    "inclination_deg": 87,
+    "pattern": "star",
+}
+_OWN_TIERS = {
+    "tiers.sbs": {
+        "like": "mbs",
+        "count": 3,
+        "ring_radius_m": 1500,
+        "height_m": 10,
+        "power_w": 1,
+        "spectrum": "mbs",
+        "reuse": 2,
+    },
+    "tiers.hap": {"count": 2, "ring_radius_m": 1500, "reuse": 2},
+    "services.fembb.share": 0.0,
+    "services.mmtc": {"like": "fembb", "share": 0.25, "min_rate_bps": 1e5, "barred_tiers": ["mbs"]},
+}
+_OWN_LINK_VALUE = {"reward.link_value": {"model": "released_efficiency", "circuit_power_w": 0.5}}
+
 # Each name's `config` and `overrides`.
-SCENARIOS = {name: (name, {}) for name in PRESETS} | {
+_OF_V0_1 = {name: (name, {}) for name in PRESETS} | {
     "frozen-shadowing": _few_users("3gpp", {"channel.shadowing_correlation": 1}),
     "frozen-shadowing-paper": _few_users("paper", {"channel.shadowing_correlation": 1}),
     "other-keys": _few_users(
@@ -79,14 +138,70 @@ SCENARIOS = {name: (name, {}) for name in PRESETS} | {
         {"tiers.mbs.path_loss": {"model": "released_power_law", "exponent": 3, "shadowing_db": 6}},
     ),
 }
+_OF_V0_2 = {name: (name, {}) for name in ("constellation", "integrated")} | {
+    "fast-constellation": _fast_sky("constellation", {"tiers.leo.bbus": 8}),
+    "calls": _few_users(
+        "paper",
+        {
+            "services.fembb": _calls(4, 2, 3),
+            "services.ldhmc": _calls(6, 3, 0.5),
+            "reward.handoff_penalty": 0.2,
+        },
+    ),
+    "elements": _few_users(
+        "3gpp",
+        {
+            "episode.tti_s": 120,
+            "area.origin": {"lat": 48.14, "lon": 11.56},
+            "channel.shadowing_correlation": 0.9,
+            "tiers.leo": {"count": 3, "reuse": 3, "orbits": _ELEMENTS | {"names": "made-up*"}},
+        },
+    ),
+    "fixed-start": _fast_sky(
+        "constellation",
+        {
+            "tiers.leo": {"count": 2, "min_elevation_deg": 10},
+            "tiers.leo.orbits": _ELEMENTS | {"start": "2026-03-02T06:00:00Z"},
+        },
+    ),
+    "own-tiers": _few_users("3gpp", _OWN_TIERS),
+    "own-link-value": _few_users("vehicles", _OWN_LINK_VALUE),
+    "own-objective": _few_users(
+        "paper",
+        {
+            "reward.objective": {"model": "released_log_rates", "weight": 0.5},
+            "metrics": ["jain_fairness", "released_highest_node"],
+        },
+    ),
+    "everything": _fast_sky(
+        "integrated",
+        _OWN_TIERS
+        | _OWN_LINK_VALUE
+        | {
+            "services.eurllc.share": 0.25,
+            "services.ldhmc.share": 0.5,
+            "tiers.polar": {
+                "like": "leo",
+                "count": 2,
+                "height_m": 1200e3,
+                "min_elevation_deg": 10,
+                "orbits": _POLAR_SHELL,
+            },
+            "mobility": {"model": "released_drift"},
+            "tiers.lap.path_loss": {"model": "released_power_law", "shadowing_db": 6},
+            "metrics": ["released_highest_node"],
+        },
+    ),
+}
+SCENARIOS = {V0_1: _OF_V0_1, V0_2: _OF_V0_2}
 
 
 def scenario(name, overrides=None):
-    config, own_overrides = SCENARIOS[name]
+    config, own_overrides = (_OF_V0_1 | _OF_V0_2)[name]
     return itntn_env.load_scenario(config, own_overrides | (overrides or {}))
 
 
-def describe(name):
+def describe(release, name):
     """A scenario's keys and fingerprint, with its files named from the folder that holds them."""
 
     def without_folder(data):
@@ -95,4 +210,7 @@ def describe(name):
         return data
 
     loaded = scenario(name)
-    return {"fingerprint": loaded.fingerprint(), "keys": without_folder(loaded.to_dict())}
+    described = {"fingerprint": loaded.fingerprint(), "keys": without_folder(loaded.to_dict())}
+    if release != V0_1:  # tuned rules and trained agents know their task by this
+        described["task_fingerprint"] = loaded.task_fingerprint()
+    return described

@@ -5,9 +5,9 @@ import shutil
 import baselines
 import itntn_env
 from tests.released.scenarios import INPUTS
-from tests.released.storage import RECORDED
+from tests.released.storage import RECORDED, V0_1
 
-STUDY = RECORDED / "study"
+STUDY = RECORDED[V0_1] / "study"
 # Stands in the stored text files for the folder that the study was made in.
 FOLDER_MARK = "/STUDY"
 OWN_FILES = ("my_study.py", "town.yaml", "trace.csv")

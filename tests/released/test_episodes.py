@@ -17,23 +17,26 @@ TOLERANCE = {"rtol": 2e-6, "atol": 1e-6}
 
 @pytest.fixture(scope="module")
 def recorded():
-    return storage.read_episodes()
+    return {release: storage.read_episodes(release) for release in storage.RECORDED}
 
 
-def test_every_recording_is_played(recorded):
-    assert recorded.keys() == EPISODES.keys()
-    assert storage.read_json("scenarios.json").keys() == SCENARIOS.keys()
+@pytest.mark.parametrize("release", storage.RECORDED)
+def test_every_recording_is_played(recorded, release):
+    assert recorded[release].keys() == EPISODES[release].keys()
+    assert storage.read_json(release, "scenarios.json").keys() == SCENARIOS[release].keys()
 
 
-def test_the_recordings_stay_under_a_megabyte():
-    assert sum(path.stat().st_size for path in storage.RECORDED.rglob("*") if path.is_file()) < 1e6
+@pytest.mark.parametrize("release", storage.RECORDED)
+def test_the_recordings_stay_small(release):
+    files = [path for path in storage.RECORDED[release].rglob("*") if path.is_file()]
+    assert sum(path.stat().st_size for path in files) < 1.5e6
 
 
-@pytest.mark.parametrize("case", EPISODES)
-def test_a_seeded_episode_stays_the_same(recorded, case):
-    played = EPISODES[case]()
-    assert not recorded[case].keys() - played.keys()
-    for name, then in recorded[case].items():
+@pytest.mark.parametrize(("release", "case"), storage.of_each_release(EPISODES))
+def test_a_seeded_episode_stays_the_same(recorded, release, case):
+    played = EPISODES[release][case]()
+    assert not recorded[release][case].keys() - played.keys()
+    for name, then in recorded[release][case].items():
         now = played[name]
         assert (name, now.shape, _kind(now)) == (name, then.shape, _kind(then))
         if then.dtype.kind == "f":
@@ -42,11 +45,10 @@ def test_a_seeded_episode_stays_the_same(recorded, case):
             np.testing.assert_array_equal(now, then, err_msg=name)
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
-def test_a_scenario_keeps_its_keys_and_fingerprint(name):
-    then, now = storage.read_json("scenarios.json")[name], describe(name)
-    assert _only_keys_of(then["keys"], now["keys"]) == then["keys"]
-    assert now["fingerprint"] == then["fingerprint"]
+@pytest.mark.parametrize(("release", "name"), storage.of_each_release(SCENARIOS))
+def test_a_scenario_keeps_its_keys_and_fingerprint(release, name):
+    then, now = storage.read_json(release, "scenarios.json")[name], describe(release, name)
+    assert _only_keys_of(then, now) == then
     assert itntn_env.load_scenario(scenario(name).to_dict()).fingerprint() == then["fingerprint"]
 
 

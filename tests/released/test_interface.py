@@ -7,7 +7,7 @@ import baselines
 import itntn_env
 from tests.released import interface, storage
 
-RECORDED = storage.read_json("interface.json")
+RECORDED = storage.read_json(storage.V0_1, "interface.json")
 
 
 def broken_calls(then, now):

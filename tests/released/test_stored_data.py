@@ -16,7 +16,7 @@ from tests.released import storage, study
 
 pytestmark = pytest.mark.slow
 
-RECORDED = storage.read_json("study.json")
+RECORDED = storage.read_json(storage.V0_1, "study.json")
 
 
 @pytest.fixture(scope="module")
