@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from itntn_env import metrics
 from itntn_env.actions import checked_action
-from itntn_env.arrays import Flags, Floats, Observations
+from itntn_env.arrays import Flags, Floats, Integers, Observations
 from itntn_env.observation import observation_space
 from itntn_env.problem import Problem
 from itntn_env.rendering.display import RENDER_FPS, RENDER_MODES, Display
@@ -115,6 +115,11 @@ class ITNTNEnv(JsonSpec, gymnasium.Env[Observations, ArrayLike]):
     def node_positions_m(self) -> Floats:
         """(nodes, 3) East, north and up in the present TTI; NaN for an empty slot."""
         return (self.problem if self._started else self._simulator.constants).node_positions_m
+
+    @property
+    def served_by(self) -> Integers:
+        """(users,) The node that served each user in the last step, numbered like an action."""
+        return self._running("served_by").state.users.served_by[0].copy()
 
     def action_masks(self) -> Flags:
         """Which choices are eligible: flat, with nodes + 1 entries for each user in turn."""

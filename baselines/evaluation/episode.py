@@ -80,7 +80,7 @@ class _Episode:
     def play(self, policy: Any, steps: int) -> EpisodeRecord:
         task, scenario, recorder = self._task, self._scenario, self._recorder
         is_planner = isinstance(policy, Planner)
-        tally = Tally(is_planner, task.keep_fitness_history, scenario.has_own_objective)
+        tally = Tally(scenario, is_planner, task.keep_fitness_history)
         with self._environment():
             future = preview_episode(scenario, task.seed)[:steps] if is_planner else []
             env = ITNTNEnv(config=scenario)
@@ -98,7 +98,8 @@ class _Episode:
             with self._environment():
                 if recorder:
                     recorder.add(problem, action)
-                tally.add_tti(env.step(action)[-1])
+                info = env.step(action)[-1]
+                tally.add_tti(problem, env.served_by, info)
         return tally.record(recorder.packed() if recorder else None)
 
     def failure(self, error: BaseException) -> EpisodeError:

@@ -24,6 +24,9 @@ class Interval(NamedTuple):
     def passes_0_or_1(self) -> bool:
         return self.mean - self.ci95 < 0 or self.mean + self.ci95 > 1
 
+    def divided(self, divisor: float) -> "Interval":
+        return Interval(self.mean / divisor, self.ci95 / divisor)
+
     def ends(self, *, probability: bool = False) -> tuple[float, float]:
         """The interval's lower and upper end. A probability's are cut off at 0 and 1."""
         low, high = self.mean - self.ci95, self.mean + self.ci95

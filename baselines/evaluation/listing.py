@@ -8,14 +8,13 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from baselines.evaluation.metrics import metric_names
+from baselines.evaluation.columns import metric_names
 from baselines.registry import BASELINES, SHIPPED_AGENTS
-from baselines.reporting.metrics import describe
 from baselines.reporting.terminal import MAX_WIDTH
 from baselines.reporting.words import describe_value
 from itntn_env import Scenario, load_scenario, preset_names
+from itntn_env.metrics import DECLARED, OWN, describe
 from itntn_env.scenario.loading import CONFIGS_FOLDER
-from itntn_env.scenario.own_models import METRIC
 
 Entries = Iterator[tuple[str, str]]
 
@@ -41,10 +40,10 @@ def _presets(_: Scenario) -> Entries:
 
 
 def _metrics(scenario: Scenario) -> Entries:
-    always = metric_names([scenario, load_scenario("constellation")])  # which has calls
+    always = metric_names([scenario, load_scenario("constellation")])  # with calls and orbits
     for name in always:
         yield name, describe(name).label
-    for name in (*METRIC.built_in, *METRIC.models):
+    for name in (*(each.name for each in DECLARED.values() if each.if_listed), *OWN):
         if name not in always:
             yield name, f"{describe(name).label}, once you add it with --set metrics=[{name}]"
 

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from baselines.evaluation.code_checks import Subject, model_subjects
+from baselines.evaluation.columns import check_own_metrics
 from baselines.evaluation.episode import Task, repeatable
 from baselines.evaluation.experiment import Experiment, Point
 from baselines.evaluation.methods import Entry, make_policy, read_methods
-from baselines.evaluation.metrics import check_own_metrics
 from baselines.evaluation.user_code import describe_exception
 from baselines.policy import Planner
 from baselines.registry import parse_spec

@@ -10,22 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from baselines.evaluation.columns import check_chosen, main_metrics, metric_names
 from baselines.evaluation.episode import Task
 from baselines.evaluation.experiment import Point
 from baselines.evaluation.intervals import Interval, ratio_interval, runs_interval
-from baselines.evaluation.metrics import check_chosen, main_metrics, metric_names
 from baselines.evaluation.plan import Plan, rules_in_use
 from baselines.evaluation.tally import EpisodeRecord, stack_histories
-from baselines.reporting.metrics import describe
 from baselines.reporting.notes import reader_notes
 from baselines.reporting.style import policy_label
 from baselines.reporting.words import describe_value
 from itntn_env.arrays import Floats
 from itntn_env.errors import InputError, suggest
+from itntn_env.metrics import describe
 
 logger = logging.getLogger(__name__)
 
 SUMMARY_VERSION = 1
+RETURN_WINDOW_TTIS = 2
 
 Where = int | Mapping[str, Any] | None
 
@@ -71,7 +72,9 @@ class Results:
         self._ilp = [run.name for runs in plan.methods.values() for run in runs if run.is_ilp]
         self._records: dict[tuple[int, str], list[EpisodeRecord]] = {}  # by point and spec
         for index, task in plan.tasks():
-            self._records.setdefault((index, task.policy), []).append(records[task])
+            self._records.setdefault((index, task.policy), []).append(
+                records[task].with_returns(RETURN_WINDOW_TTIS)
+            )
         self.planners = [name for name in self.policies if self._records_of(name, 0)[0].ceiling]
         has_own_objective = any(scenario.has_own_objective for scenario in self.scenarios)
         self.ceilings = [] if has_own_objective else self.planners

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from baselines.evaluation import compiling
 from baselines.evaluation.code_checks import running
+from baselines.evaluation.columns import check_chosen, metric_names
 from baselines.evaluation.episode import EpisodeError, Task
 from baselines.evaluation.experiment import Experiment, check_whole_number
 from baselines.evaluation.folder import ResultsFolder
-from baselines.evaluation.metrics import check_chosen, metric_names
 from baselines.evaluation.payload import pack, subjects_of
 from baselines.evaluation.plan import Plan, make_plan
 from baselines.evaluation.processes import (

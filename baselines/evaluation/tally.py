@@ -3,12 +3,19 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from baselines.evaluation.columns import metrics_over_time
+from baselines.evaluation.counts import Counts
+from baselines.evaluation.timeline import Series, bin_of_each_tti, binned
+from itntn_env import Problem, Scenario
+from itntn_env.arrays import Floats, Integers
+from itntn_env.metrics import describe, is_built_in, reported
 
 _ROUNDING = 1e-12
 
@@ -21,25 +28,44 @@ class EpisodeRecord:
     optimal: bool | None  # every decision was proven optimal; None if the policy does not say
     fitness_history: list[float] | None  # best fitness per generation, averaged over TTIs
     ttis: bytes | None = field(default=None, repr=False)  # every user's TTIs, on their way to disk
+    # For a share that came out as 0 or 1, the number of calls or handoffs that it is a share of.
+    trials: dict[str, int] = field(default_factory=dict)
+    handoffs_by_return: list[int] = field(default_factory=list)  # see `Counts`
+    # For each metric its means over time, or for a ratio those of its part and of its whole.
+    series: dict[str, list[Series]] = field(default_factory=dict, repr=False)
+
+    def with_returns(self, window_ttis: int) -> Self:
+        """With the share of handoffs that return. Another window needs no episode played again."""
+        name, counts = "handoff_share_returning", self.handoffs_by_return
+        if not counts or name in self.metrics:  # a user's metric may have that name
+            return self
+        share = sum(counts[1 : window_ttis + 1]) / sum(counts)
+        trials = self.trials | {name: sum(counts)}
+        return replace(self, metrics=self.metrics | {name: share}, trials=trials)
 
 
 class Tally:
-    """Collects an episode's `info` and its policy's `diagnostics`."""
+    """Collects an episode's TTIs and its policy's `diagnostics`."""
 
-    def __init__(self, ceiling: bool, keep_fitness_history: bool, own_objective: bool) -> None:
+    def __init__(self, scenario: Scenario, ceiling: bool, keep_fitness_history: bool) -> None:
         self.ceiling = ceiling
-        self._own_objective = own_objective
+        self._scenario = scenario
+        self._own_objective = scenario.has_own_objective
         self._keep_fitness_history = keep_fitness_history
-        self._values: defaultdict[str, list[float]] = defaultdict(list)
+        self._ttis = 0
+        self._values = defaultdict[str, Floats](lambda: np.full(scenario.episode.steps, math.nan))
+        self._counts = Counts(scenario)
         self._deciding_s = 0.0
         self._bounds: list[float] = []
         self._proofs: list[bool | None] = []
         self._solvers: set[str] = set()
         self._histories: list[NDArray[np.float64]] = []
 
-    def add_tti(self, info: Mapping[str, Any]) -> None:
+    def add_tti(self, problem: Problem, served_by: Integers, info: Mapping[str, Any]) -> None:
         for name, value in info.items():
-            self._values[name].append(float(value))
+            self._values[name][self._ttis] = value
+        self._counts.add(problem, served_by)
+        self._ttis += 1
 
     def add_decision(self, duration_s: float, diagnostics: object) -> None:
         self._deciding_s += duration_s
@@ -55,9 +81,17 @@ class Tally:
             self._histories.append(np.array(told["fitness_history"], dtype=np.float64))
 
     def record(self, ttis: bytes | None = None) -> EpisodeRecord:
-        steps = len(self._values["reward"])
-        metrics = {name: fmean(values) for name, values in self._values.items()}
-        metrics |= self._call_probabilities()
+        steps, by_tti = self._ttis, self._by_tti()
+        metrics, trials = {}, {}
+        for name, (part, *whole) in by_tti.items():
+            if not whole:
+                metrics[name] = fmean(part[~np.isnan(part)].tolist())
+            elif total := float(whole[0].sum()):
+                metrics[name] = float(part.sum()) / total
+                if describe(name).probability and metrics[name] in (0, 1):
+                    trials[name] = round(total)
+        bins = bin_of_each_tti(self._scenario, steps)
+        drawn = [name for name in metrics_over_time([self._scenario]) if name in by_tti]
         metrics["decision_ms"] = 1e3 * self._deciding_s / steps
         if all(map(math.isfinite, self._bounds)):
             bound = metrics["reward_bound"] = math.fsum(self._bounds) / steps
@@ -73,18 +107,24 @@ class Tally:
             optimal=None if silent else all(self._proofs),
             fitness_history=history,
             ttis=ttis,
+            trials=trials,
+            handoffs_by_return=self._counts.handoffs_by_return(),
+            series={name: [binned(row, bins) for row in by_tti[name]] for name in drawn},
         )
 
-    def _call_probabilities(self) -> dict[str, float]:
-        """Blocking leaves out the first TTI, in which all the calls of the reset arrive at once."""
-        arrivals, blocked, dropped = (
-            self._values.get(name, []) for name in ("arrivals", "blocked", "dropped")
-        )
-        ratios = {
-            "blocking_probability": (sum(blocked[1:]), sum(arrivals[1:])),
-            "drop_probability": (sum(dropped), sum(arrivals) - sum(blocked)),
-        }
-        return {name: part / whole for name, (part, whole) in ratios.items() if whole}
+    def _by_tti(self) -> dict[str, list[Floats]]:
+        """Each metric's value in every TTI, or for a ratio its part and its whole."""
+        told = {name: values[: self._ttis] for name, values in self._values.items()}
+        own = {name for name in self._scenario.metrics if not is_built_in(name)}
+        counted = {name: told[name] for name in told.keys() - own} | self._counts.by_tti()
+        found = {}
+        for name, metric in reported(self._scenario).items():
+            if name in (source := told if name in own else counted):
+                found[name] = [source[name]]
+            elif (ratio := metric.ratio) and ratio.part in counted and ratio.whole in counted:
+                is_counted = np.arange(self._ttis) >= ratio.first_tti
+                found[name] = [counted[ratio.part] * is_counted, counted[ratio.whole] * is_counted]
+        return found
 
 
 def stack_histories(histories: Sequence[ArrayLike]) -> NDArray[np.float64]:

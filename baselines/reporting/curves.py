@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.reporting.metrics import SCALED, describe
 from baselines.reporting.page import wrapped
 from baselines.reporting.style import PolicyStyle, policy_styles
 from baselines.reporting.words import axis_label, describe_value, key_label, literal
 from itntn_env.errors import InputError, suggest
+from itntn_env.metrics import describe
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,10 +83,10 @@ def draw_curves(
                 axes, positions, mean, ci95, label=label, style=style, probability=probability
             )
     y_label = axis_label(metric)
-    if metric in SCALED and not results.rewards_are_comparable:
+    if describe(metric).in_reward_units and not results.rewards_are_comparable:
         y_label += "\n(not comparable across points)"
     axes.set(xlabel=literal(key_label(key)), ylabel=y_label)
-    if metric == "decision_ms":
+    if describe(metric).is_timing:
         axes.set_yscale("log")
     elif probability:
         axes.set_ylim(_near_0_to_1(*axes.get_ylim()))
@@ -107,7 +107,7 @@ def draw_dots(axes: Axes, results: Results, metric: str, labels: Sequence[str]) 
     axes.set_yticks(range(len(labels)), labels)
     axes.set(xlabel=wrapped(describe(metric).label, 32), ylim=(len(labels) - 0.5, -0.5))
     axes.grid(alpha=0.3)
-    if metric == "decision_ms":
+    if describe(metric).is_timing:
         axes.set_xscale("log")
         axes.tick_params(axis="x", which="minor", labelbottom=False)
         low, high = np.log10(axes.get_xlim())
@@ -121,7 +121,7 @@ def draw_dots(axes: Axes, results: Results, metric: str, labels: Sequence[str]) 
 def _mean(results: Results, policy: str, metric: str, where: Mapping[str, Any]) -> Interval:
     """As in the tables, a time has no interval: it varies far more between machines."""
     interval = results.mean(policy, metric, where)
-    return interval._replace(ci95=math.nan) if metric == "decision_ms" else interval
+    return interval._replace(ci95=math.nan) if describe(metric).is_timing else interval
 
 
 def _near_0_to_1(low: float, high: float) -> tuple[float, float]:

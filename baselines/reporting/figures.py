@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from baselines.reporting.curves import distinct, draw_curves, draw_dots
-from baselines.reporting.metrics import SCALED
 from baselines.reporting.notes import mixed_tuning_notes, rate_scale_notes
 from baselines.reporting.page import (
     COLUMN_IN,
@@ -19,6 +18,7 @@ from baselines.reporting.page import (
     wrapped,
 )
 from baselines.reporting.words import caption, describe_episodes, describe_scenario, point_in_words
+from itntn_env.metrics import describe
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,9 +43,9 @@ def comparison_figure(results: Results, metrics: Sequence[str] | None = None) ->
     """A panel for each metric, of the width of a paper's column."""
     metrics = metrics or results.shown_metrics or ["reward"]
     heading = [caption(results)]
-    if list(metrics) == ["decision_ms"]:  # which is drawn with no interval
+    if all(describe(name).is_timing for name in metrics):  # which is drawn with no interval
         heading = [f"{describe_scenario(results)}: mean over {describe_episodes(results)}"]
-    if set(metrics) & set(SCALED):
+    if any(describe(name).in_reward_units for name in metrics):
         heading += rate_scale_notes(results)
     heading += mixed_tuning_notes(results)
     draw = _dots_figure if len(results.points) == 1 else _curves_figure

@@ -9,24 +9,13 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from baselines.reporting.metrics import describe
 from baselines.reporting.table import ABSENT, Cell, Table, results_table
 from baselines.reporting.words import describe_value, key_label, point_in_words
+from itntn_env.metrics import describe
 
 if TYPE_CHECKING:
     from baselines.evaluation.results import Results
 
-_HEADINGS = {
-    "reward": "Reward",
-    "reward_vs_ilp": "Reward / ILP",
-    "spectral_efficiency": "Efficiency (bit/s/Hz)",
-    "acceptance": "Acceptance",
-    "blocking_probability": "Blocking prob.",
-    "drop_probability": "Drop prob.",
-    "handoff_probability": "Handoff prob.",
-    "jain_fairness": "Jain's index",
-    "decision_ms": "Time (ms)",
-}
 _GREEK = {
     letter: rf"$\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}$"
     for letter in "αβγδεζηθικλμνξπρστυφχψω"
@@ -141,14 +130,14 @@ def _width_pt(table: Table, block: Iterable[int], *, stacked: bool) -> float:
             max(len(c.mean), 0.8 * len(c.interval)) if stacked else len(str(c)) - 1 for c in cells
         ]
         name = table.metrics[index]
-        letter = 0.9 if name in _HEADINGS else 1.2  # a user's name may be all capitals
+        letter = 1.2 if describe(name).label == name else 0.9  # a user's name may be all capitals
         heading = letter * max(map(len, _heading_lines(name)))
         total_pt += _GAP_PT + _CHARACTER_PT * max(heading, *lengths)
     return total_pt
 
 
 def _heading(metric: str) -> str:
-    return _HEADINGS.get(metric) or describe(metric).label
+    return describe(metric).shown_label(short=True)
 
 
 def _heading_lines(metric: str) -> list[str]:

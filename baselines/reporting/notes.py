@@ -8,19 +8,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from baselines.reporting.words import describe_point
+from itntn_env.metrics import describe
 from itntn_env.scenario.models import OwnLinkValue
 
 if TYPE_CHECKING:
     from baselines.evaluation.results import Results
-
-_NEEDS = {
-    "reward_vs_ilp": "ilp among the policies, with a proven optimum above 0",
-    "reward_bound_vs_ilp": "ilp among the policies, and a policy that proves a bound",
-    "reward_bound": "a policy that proves a bound",
-    "proven_gap": "a policy that proves a bound",
-    "blocking_probability": "a scenario in which calls arrive",
-    "drop_probability": "a scenario in which calls are admitted",
-}
 
 
 def reader_notes(results: Results) -> list[str]:
@@ -36,7 +28,7 @@ def reader_notes(results: Results) -> list[str]:
     if "reward_vs_ilp" in results.metrics and results.episodes["reward_vs_ilp"].hasnans:
         notes.append("Ratios to ilp leave out episodes in which it proved no positive optimum.")
     for metric in results.missing_metrics:
-        need = _NEEDS.get(metric, "someone to count")
+        need = describe(metric).absent_without
         notes.append(f"{metric} is not shown, since no episode has it: it needs {need}.")
     return notes
 

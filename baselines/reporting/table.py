@@ -6,8 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from baselines.reporting.metrics import describe
 from baselines.reporting.words import caption
+from itntn_env.metrics import describe
 
 if TYPE_CHECKING:
     from baselines.evaluation.intervals import Interval
@@ -52,6 +52,8 @@ def results_table(results: Results, metrics: Sequence[str] | None = None) -> Tab
 
 
 def format_column(metric: str, intervals: Sequence[Interval]) -> list[Cell]:
+    """Cells in the unit that is shown, such as Mbit/s."""
+    intervals = [each.divided(describe(metric).shown_divisor) for each in intervals]
     sizes = [abs(each.mean) for each in intervals if not math.isnan(each.mean)]
     number_format = _number_format(metric, max(sizes, default=0.0))
     return [_cell(metric, each, number_format) for each in intervals]
@@ -72,7 +74,7 @@ def _cell(metric: str, interval: Interval, number_format: str) -> Cell:
     if math.isnan(interval.mean):
         return Cell(ABSENT)
     mean = format(interval.mean, number_format)
-    if math.isnan(interval.ci95) or metric == "decision_ms":  # times vary more between machines
+    if math.isnan(interval.ci95) or describe(metric).is_timing:
         return Cell(mean)
     if describe(metric).probability and interval.passes_0_or_1:
         ends = interval.ends(probability=True)

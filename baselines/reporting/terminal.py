@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from rich.cells import cell_len
 from rich.console import Console
 
-from baselines.reporting.metrics import describe
 from baselines.reporting.table import Cell, Table, results_table
 from baselines.reporting.words import describe_point
+from itntn_env.metrics import describe
 
 if TYPE_CHECKING:
     from baselines.evaluation.results import Results
@@ -107,7 +107,10 @@ def _lines(table: Table, width: int, is_unicode: bool) -> Iterator[str]:
 def _column(table: Table, index: int, layout: _Layout) -> Column:
     name = table.metrics[index]
     cells = [_cell_lines(row.cells[index], layout) for row in table.rows]
-    is_ours = describe(name).label != name and name != "jain_fairness"
+    metric = describe(name)
+    if metric.shown_unit != metric.unit:  # so the unit at the end of its name would mislead
+        return [[name.rpartition("_")[0], f"({metric.shown_unit})"], *cells]
+    is_ours = metric.label != name and not metric.if_listed
     head, mark, tail = name.rpartition("_")
     if layout.split_headings and is_ours and head and len(name) > _width(cells) - _GAP:
         return [[head + mark, tail], *cells]

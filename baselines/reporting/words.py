@@ -8,9 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from baselines.reporting.metrics import describe
 from itntn_env import Scenario, load_scenario, preset_names
-from itntn_env.metrics import SERVICE_LABELS
+from itntn_env.metrics import SERVICE_LABELS, describe
 
 if TYPE_CHECKING:
     from baselines.evaluation.results import Results

@@ -1,6 +1,7 @@
 """Users' own models and functions, registered by name from their code."""
 
 import inspect
+import logging
 import re
 import traceback
 from collections.abc import Callable, Mapping
@@ -13,6 +14,8 @@ from itntn_env import metrics
 from itntn_env.arrays import Flags, Floats
 from itntn_env.errors import ScenarioError, suggest
 from itntn_env.scenario.section import BadKeyError
+
+logger = logging.getLogger(__name__)
 
 Model = TypeVar("Model", bound=Callable[..., Any])
 
@@ -99,7 +102,8 @@ MOBILITY = Registry("mobility", ("random_walk", "gauss_markov", "trace"), ())
 PATH_LOSS = Registry("path-loss", ("macro", "air_to_ground", "satellite", "tr38811"), ("link",))
 LINK_VALUE = Registry("link-value", ("paper", "demand"), ("problem",))
 REWARD = Registry("reward", (), ("problem", "outcome"))
-METRIC = Registry("metric", tuple(each.name for each in metrics.BUILT_IN), ("problem", "outcome"))
+_TAKEN_METRICS = tuple(sorted(filter(metrics.is_built_in, metrics.RESERVED)))
+METRIC = Registry("metric", _TAKEN_METRICS, ("problem", "outcome"), metrics.OWN)
 REGISTRIES = {each.kind: each for each in (MOBILITY, PATH_LOSS, LINK_VALUE, REWARD, METRIC)}
 
 
@@ -128,8 +132,16 @@ def register_reward(name: str) -> Callable[[Model], Model]:
 
 def register_metric(name: str) -> Callable[[Model], Model]:
     """Decorate a function from a `Problem` and an `Outcome` to a number, or None to skip a TTI."""
-    if isinstance(name, str) and (metrics.is_built_in(name) or _OTHER_INFO.fullmatch(name)):
-        raise ScenarioError(f"a metric needs a name of its own, and {name!r} is taken")
+    if isinstance(name, str):
+        is_taken = name in _TAKEN_METRICS or name.startswith(metrics.ACCEPTANCE_PREFIX)
+        if is_taken or _OTHER_INFO.fullmatch(name):
+            raise ScenarioError(f"a metric needs a name of its own, and {name!r} is taken")
+        if metrics.declaration(name) and name not in metrics.RESERVED:
+            logger.warning(
+                "'%s' is also a built-in metric. A scenario that lists it gets yours; register "
+                "yours by another name to have both",
+                name,
+            )
     return METRIC.register(name)
 
 

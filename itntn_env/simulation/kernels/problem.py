@@ -6,7 +6,7 @@ from itntn_env import metrics
 from itntn_env.arrays import Flags, Floats, Integers, Table
 from itntn_env.simulation.kernels.admission import admit
 from itntn_env.simulation.kernels.compiling import kernel
-from itntn_env.simulation.kernels.metrics import measure
+from itntn_env.simulation.kernels.measuring import measure
 from itntn_env.simulation.kernels.types import ONGOING, Links, Users
 from itntn_env.simulation.kernels.value import pays_handoff
 from itntn_env.simulation.kernels.vector_math import log2

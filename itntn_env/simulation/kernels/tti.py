@@ -14,7 +14,7 @@ from itntn_env.simulation.kernels.compiling import inner, kernel
 from itntn_env.simulation.kernels.demand import link_demands
 from itntn_env.simulation.kernels.geometry import locate_under_orbits, locate_users
 from itntn_env.simulation.kernels.interference import link_rates
-from itntn_env.simulation.kernels.metrics import measure
+from itntn_env.simulation.kernels.measuring import measure
 from itntn_env.simulation.kernels.observation import write_extension, write_observation
 from itntn_env.simulation.kernels.power import drawn_power, mean_power
 from itntn_env.simulation.kernels.random import branch, uniform

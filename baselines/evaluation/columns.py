@@ -1,0 +1,71 @@
+"""Which metrics an experiment has, and which of them its tables and figures show."""
+
+from collections.abc import Iterable, Sequence
+
+from itntn_env import Scenario, metrics
+from itntn_env.errors import InputError, ScenarioError, suggest
+from itntn_env.metrics import Metric, describe
+
+_OTHER_COLUMNS = ("point", "policy", "run", "spec", "seed", "solver", "optimal", "ceiling")
+_MOST_SHOWN = 6  # more would not fit one table of 100 columns
+
+
+def metric_names(scenarios: Iterable[Scenario]) -> list[str]:
+    """Every metric that an episode of these scenarios may have, in the order of the files."""
+    names = dict.fromkeys(name for each in scenarios for name in metrics.reported(each))
+    return sorted(names, key=lambda name: (not describe(name).leads, metrics.place(name)))
+
+
+def main_metrics(scenarios: Sequence[Scenario], present: Sequence[str]) -> list[str]:
+    """What tables and figures show unless others are asked for. Listed metrics always stay."""
+    listed = _listed(scenarios)
+    usual = [m for m in _unhidden(scenarios, present) if m.main and m.name not in listed]
+    spare = sorted((m for m in usual if m.main < metrics.ALWAYS), key=lambda m: m.main)
+    own = [describe(name) for name in listed if name in present]
+    gone = spare[: max(len(usual) + len(own) - _MOST_SHOWN, 0)]
+    return [m.name for m in sorted([*usual, *own], key=lambda m: m.is_timing) if m not in gone]
+
+
+def metrics_over_time(scenarios: Sequence[Scenario]) -> list[str]:
+    """Those whose course through an episode is kept and drawn."""
+    usual = [m.name for m in _unhidden(scenarios, metric_names(scenarios)) if m.over_time]
+    return list(dict.fromkeys([*usual, *_listed(scenarios)]))
+
+
+def _listed(scenarios: Sequence[Scenario]) -> list[str]:
+    return list(dict.fromkeys(name for scenario in scenarios for name in scenario.metrics))
+
+
+def _unhidden(scenarios: Sequence[Scenario], names: Sequence[str]) -> list[Metric]:
+    return [
+        metric
+        for metric in map(describe, names)
+        if not any(metrics.has_trait(scenario, metric.hidden_by) for scenario in scenarios)
+    ]
+
+
+def check_own_metrics(scenario: Scenario) -> None:
+    for name in scenario.metrics:
+        if name in (*metrics.RESERVED, *_OTHER_COLUMNS) and not metrics.is_built_in(name):
+            raise ScenarioError(
+                f"metrics: the evaluator has a column '{name}'; register yours by another name"
+            )
+
+
+def check_chosen(chosen: Sequence[str], known: Sequence[str]) -> None:
+    if isinstance(chosen, str) or not chosen:
+        raise InputError(f"metrics must be a list of names such as 'reward', not {chosen!r}")
+    for name in chosen:
+        if name not in known:
+            if describe(name).if_listed or name in metrics.OWN:
+                raise InputError(
+                    f"the scenario does not measure '{name}': list it, as in "
+                    f"--set 'metrics=[{name}]'"
+                )
+            hint = "separate names by spaces" if "," in name else suggest(name, known)
+            if (metric := describe(name)).needs:
+                raise InputError(
+                    f"the scenario does not measure '{name}', which needs {metric.absent_without}; "
+                    f"{hint}"
+                )
+            raise InputError(f"unknown metric '{name}': {hint}")
