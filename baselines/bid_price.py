@@ -17,6 +17,9 @@ from itntn_env.arrays import Floats, Integers
 Weight = Annotated[float, Field(ge=0, le=1000)]
 
 _SUPPLY_TTIS = 12  # over which the BBUs on offer are averaged
+# The calls on which the defaults were chosen. Today's prices say little of any later time, so a
+# longer call counts as one of this length.
+_LONG_CALL_TTIS = 36
 _MOST_PRESSURE = 2.5
 _TYPICAL_SINE = 0.65  # of a satellite's elevation
 
@@ -38,9 +41,9 @@ class BidPrice(Rule):
     penalty it is ``price``.
 
     Args:
-        call_weight: The share of its mean length for which a call counts.
+        call_weight: The share of its mean length, up to 36 TTIs, for which a call counts.
         admission_price: What the rest of a call pays for a BBU, in network prices.
-        call_handoffs: How many handoff penalties the rest of a call is charged.
+        call_handoffs: How many handoff penalties the rest of a long call is charged.
         base_price: What any link pays for a BBU, in network prices.
         load_price: What it pays on top of that, in its node's prices.
         elevation_price: How much more a BBU will cost while its satellite is high and in demand,
@@ -146,11 +149,14 @@ class BidPrice(Rule):
         # An unserved call is over. Any other user keeps its last node, or its free first choice.
         kept = np.maximum((staying * is_last_node(problem)).sum(axis=1), best - penalty)
         if_unserved = np.where(problem.pays_handoff, kept, best)
-        call_ttis = self.call_weight * np.where(has_calls, problem.mean_call_s / problem.tti_s, 0)
+        call_ttis = self.call_weight * _LONG_CALL_TTIS
         bbu_cost = self.admission_price * load.network_price * load.typical_bbus
         rest_of_call = call_ttis * (load.mean_value - bbu_cost) - self.call_handoffs * penalty
         # BBUs that a call leaves free now are room for the other calls' handoffs.
         as_call = rest_of_call[:, None] - self.present_share * price * problem.bbus_needed
+        # A short call has less time left in which to earn, be handed off or be in others' way.
+        ttis_left = problem.mean_call_s / problem.tti_s - 1
+        as_call *= np.minimum(ttis_left / (_LONG_CALL_TTIS - 1), 1)[:, None]
         return (
             problem.value + staying + np.where(has_calls[:, None], as_call, -if_unserved[:, None])
         )
@@ -172,7 +178,12 @@ def _measure_load(problem: Problem, sky: Sky) -> _Load:
     ttis_left = np.where(is_fixed, np.inf, problem.dwell_ttis.max(axis=0))
     is_there = np.arange(_SUPPLY_TTIS) < ttis_left[:, None]
     offered = (sky.sine_of_elevation[:, :_SUPPLY_TTIS] * is_there).mean(axis=1)
-    pressure = min(demand_bbus / max(problem.capacity @ offered, 1.0), _MOST_PRESSURE)
+    supply_bbus = max(problem.capacity @ offered, 1.0)
+    # New calls that do not fit will be gone, and long calls are slow to come again.
+    returning = np.minimum(_LONG_CALL_TTIS * problem.tti_s / problem.mean_call_s, 1)
+    passing_bbus = (typical_bbus * (1 - returning))[reachable & problem.new_call].sum()
+    lasting_bbus = max(demand_bbus - passing_bbus, min(demand_bbus, supply_bbus))
+    pressure = min(lasting_bbus / supply_bbus, _MOST_PRESSURE)
 
     stays = eligible & is_last_node(problem)
     held_bbus = (problem.bbus_needed * stays).sum(axis=0)

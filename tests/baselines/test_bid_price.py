@@ -114,6 +114,16 @@ def test_it_blocks_nobody_in_an_empty_network():
         assert action[has_good_link].all()
 
 
+@pytest.mark.parametrize("users", [30, 140, 300])
+@pytest.mark.parametrize("call_s", [5, 10, 20, 60, 3600])
+def test_with_calls_of_any_length_it_earns_no_less_than_price(call_s, users):
+    traffic = {"model": "calls", "mean_call_s": call_s, "mean_idle_s": call_s}
+    overrides = {f"services.{name}.traffic": traffic for name in ("eurllc", "fembb")}
+    env = ITNTNEnv("constellation", overrides | {"users.count": users, "episode.steps": 30})
+    rule, price = (play(env, 0, baselines.make(name)) for name in ("bid-price", "price"))
+    assert rule >= price > 0
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("config", ["constellation", "integrated", "vehicles"])
 def test_it_earns_more_than_the_best_action_of_each_tti_and_claims_no_bound(config):
