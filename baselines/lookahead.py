@@ -8,7 +8,7 @@ from pydantic import Field
 
 from baselines.ilp import IntegerProgram
 from baselines.optimization.handoff_dp import forecast_future_value, with_future
-from baselines.policy import Probability, Seconds
+from baselines.policy import EpisodeWatch, Probability, Seconds
 from baselines.price import Price
 from baselines.rule import Rule
 from itntn_env import Problem
@@ -48,16 +48,25 @@ class Lookahead(Rule):
         gap: Probability = 0.0,
     ) -> None:
         super().__init__()
+        self.horizon, self.discount = horizon, float(discount)
+        self.solver, self.time_limit_s, self.gap = solver, time_limit_s, gap
+        self._set_up_solver()
+
+    def _set_up_solver(self) -> None:
+        solver, time_limit_s, gap = self.solver, self.time_limit_s, self.gap
         if solver == "price" and (time_limit_s or gap):
             raise PolicyError("time_limit_s and gap limit an exact solver, not solver=price")
-        self.horizon, self.discount = horizon, float(discount)
         self._solver = Price() if solver == "price" else IntegerProgram(solver, time_limit_s, gap)
+        self._solver_settings = solver, time_limit_s, gap
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         self._seen = np.zeros((2, 0, 0))  # the sum of the links' values, and their number
+        self._watch = EpisodeWatch()
 
     def decide(self, problem: Problem) -> Integers:
+        if self._solver_settings != (self.solver, self.time_limit_s, self.gap):
+            self._set_up_solver()
         has_calls = np.isfinite(problem.mean_call_s)
         # An unserved user keeps its last node, unless that was a satellite or it loses a call.
         if_unserved = np.where(problem.satellite_lost, problem.nodes + 1, problem.last_node)
@@ -75,6 +84,7 @@ class Lookahead(Rule):
             has_calls | (penalty > 0),
         )
         if users.any():
+            self._watch.see(problem)
             users &= problem.asking
             future_value[users] = forecast_future_value(
                 self._mean_value(problem)[users],

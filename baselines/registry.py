@@ -92,7 +92,8 @@ def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
     Args:
         spec: A name (``ga``), a name with parameters (``ga:population=100,mutation=0.05``),
             your own ``package.module:callable``, or a training run's folder or zip.
-        parameters: The policy's own, which win over those in ``spec``.
+        parameters: The policy's own, which win over those in ``spec``. A rule also takes
+            ``tuned``, the name of a task whose tuned values it then has on every scenario.
 
     Raises:
         PolicyError: For an unknown policy or parameter, or a value that does not fit.
@@ -104,9 +105,10 @@ def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
         logger.warning("'%s' is built in; for your run of that name, give ./%s", name, name)
     if parsed.kind == "baseline":
         policy_class = _import(BASELINES[name])
+        task = parameters.pop("tuned", None) if name in RULES else None
         policy = policy_class(**_checked(name, policy_class, parameters))
         if isinstance(policy, Rule):
-            policy.use_tuned_parameters(name, except_for=parameters)
+            policy.use_tuned_parameters(name, except_for=parameters, task=task)
         return policy
     if parsed.kind == "import":
         return _own_policy(name, parameters)

@@ -29,33 +29,49 @@ class Rule(Baseline):
     """A baseline that keeps each argument of its constructor in an attribute of that name.
 
     The constructor's defaults are for scenarios in general. On a task that has a file in
-    ``configs/rules``, a rule from `baselines.make` takes that file's values in their place.
+    ``configs/rules``, a rule from `baselines.make` takes that file's values in their place. A
+    parameter that is given to `baselines.make`, or set as an attribute later, stays as it was set.
     """
 
     # What `python -m baselines.tune` tries for each parameter: a list of values, or a range.
     SEARCH: ClassVar[Mapping[str, list[Any] | Between]]
     WHILE_TUNING: ClassVar[Mapping[str, Any]] = {}  # parameters that make the episodes quicker
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._name, self._task_fingerprint = "", ""
-        self._general: dict[str, Any] = {}
+    _name = _task_fingerprint = ""
+    _follows_task = True
+    _general: Mapping[str, Any] = {}  # the parameters that nobody has set, with their defaults
 
-    def use_tuned_parameters(self, name: str, except_for: Collection[str]) -> None:
-        """From now on, follow the task of each problem in all but the listed parameters."""
+    def __setattr__(self, key: str, value: Any) -> None:
+        if key in self._general:  # a shallow copy shares the mapping, so it is replaced
+            self._general = {other: v for other, v in self._general.items() if other != key}
+        super().__setattr__(key, value)
+
+    def use_tuned_parameters(
+        self, name: str, except_for: Collection[str], task: str | None = None
+    ) -> None:
+        """Take all but the listed parameters from a task, by default that of each problem."""
         parameters = inspect.signature(type(self)).parameters.values()
-        self._name = name
+        self._name, self._task_fingerprint, self._follows_task = name, "", task is None
         self._general = {p.name: p.default for p in parameters if p.name not in except_for}
+        if task is not None:
+            tasks = _shipped_tasks()
+            if str(task) not in tasks:
+                raise PolicyError(
+                    f"{name}: tuned should be one of {', '.join(tasks)}, not {task!r}"
+                )
+            tuned = tuned_parameters(name, tasks[str(task)].task_fingerprint)
+            self._general = {key: tuned.get(key, value) for key, value in self._general.items()}
+            vars(self).update(self._general)
 
     def parameters_on(self, task_fingerprint: str) -> dict[str, Any]:
         """What the parameters that were left open are on a task."""
-        tuned = tuned_parameters(self._name, task_fingerprint)
+        tuned = tuned_parameters(self._name, task_fingerprint) if self._follows_task else {}
         return {key: tuned.get(key, general) for key, general in self._general.items()}
 
     def is_untuned_on(self, task_fingerprint: str) -> bool:
         """Whether nobody has chosen any of its parameters for a task."""
         is_open = len(self._general) == len(inspect.signature(type(self)).parameters)
-        return is_open and task_fingerprint not in _shipped_rules()
+        return is_open and self._follows_task and _rules_of(task_fingerprint) is None
 
     def __call__(self, problem: Problem) -> Integers:
         if problem.task_fingerprint != self._task_fingerprint:
@@ -92,11 +108,15 @@ def read_tuned_task(path: Path) -> TunedTask:
 
 def tuned_parameters(name: str, task_fingerprint: str) -> dict[str, Any]:
     """A rule's shipped parameters for a task. They are empty if it was not tuned for that task."""
-    tuned = _shipped_rules().get(task_fingerprint, {}).get(name)
+    tuned = (_rules_of(task_fingerprint) or {}).get(name)
     return {} if tuned is None else dict(tuned.parameters)
 
 
+def _rules_of(task_fingerprint: str) -> dict[str, TunedRule] | None:
+    tasks = _shipped_tasks().values()
+    return next((task.rules for task in tasks if task.task_fingerprint == task_fingerprint), None)
+
+
 @cache
-def _shipped_rules() -> dict[str, dict[str, TunedRule]]:
-    tasks = map(read_tuned_task, sorted(TUNED_FOLDER.glob("*.yaml")))
-    return {task.task_fingerprint: task.rules for task in tasks}
+def _shipped_tasks() -> dict[str, TunedTask]:
+    return {path.stem: read_tuned_task(path) for path in sorted(TUNED_FOLDER.glob("*.yaml"))}

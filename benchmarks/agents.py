@@ -23,7 +23,6 @@ from baselines.evaluation import Experiment, Results, run_experiment
 from baselines.evaluation.intervals import ratio_interval, runs_interval
 from baselines.registry import RULES, format_spec, parse_spec
 from baselines.reporting.markdown import markdown_table
-from baselines.rule import tuned_parameters
 from baselines.scoring.reference import load_reference
 from baselines.scoring.tasks import SEEDS
 from itntn_env import InputError, ITNTNEnv, load_scenario
@@ -90,10 +89,10 @@ def transfer(arguments: argparse.Namespace) -> None:
             changes[name] = {"tiers.leo.orbits": orbits, "tiers.leo.height_m": height_m}
     # A rule has a general default away from its task, so it also runs as it was tuned there.
     policies = {name: name for name in ("agent-constellation", *RIVALS)}
-    task = load_scenario("constellation").task_fingerprint()
     for rule in map(parse_spec, RIVALS):
-        if tuned := tuned_parameters(rule.target, task):
-            policies[f"{rule.target} as tuned"] = format_spec(rule.target, rule.parameters | tuned)
+        if rule.target in RULES:
+            parameters = rule.parameters | {"tuned": "constellation"}
+            policies[f"{rule.target} as tuned"] = format_spec(rule.target, parameters)
     agent, *rules = policies
     rows = []
     for number, (name, overrides) in enumerate(changes.items()):

@@ -131,3 +131,14 @@ def test_guard_keeps_the_last_bbus_from_new_calls_only():
 def test_an_ongoing_call_comes_before_a_new_one(name):
     problem = two_nodes([10, -30], [0, 2], [types.NEW, types.ONGOING], bbus=6)
     assert baselines.make(name)(problem).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("name", ["a3", "guard", "bid-price", "lookahead:solver=price"])
+@pytest.mark.parametrize(("seeds", "notices"), [((0, 1), 1), ((0, 0), 0)])
+def test_a_rule_that_remembers_warns_when_episodes_share_it(name, seeds, notices, caplog):
+    envs, policy = [ITNTNEnv("vehicles") for _ in seeds], baselines.make(name)
+    for env, seed in zip(envs, seeds, strict=True):
+        env.reset(seed=seed)
+    for env in envs * 3:
+        env.step(policy(env.problem))
+    assert caplog.text.count("one policy for each environment") == notices

@@ -1,5 +1,8 @@
 """Tuning the rules, and the tuned parameters that are shipped."""
 
+import copy
+import inspect
+
 import pytest
 
 import baselines
@@ -9,6 +12,7 @@ from baselines.rule import TUNED_FOLDER, Rule, read_tuned_task, tuned_parameters
 from baselines.scoring.tasks import SEEDS, TASKS
 from baselines.tune import main
 from itntn_env import ITNTNEnv, load_scenario
+from itntn_env.errors import PolicyError
 from tests.baselines.playing import play
 from tests.reference import problems
 
@@ -42,6 +46,58 @@ def test_a_rule_follows_the_task_except_in_the_parameters_that_it_was_given():
     after_one_tti(policy, "constellation", {"reward.handoff_penalty": 2})
     assert (policy.offset_db, policy.trigger_ttis) == (3, 77)
     assert tuned["offset_db"] != 3
+
+
+def other_value(key):
+    values = {"keep": False, "trigger_ttis": 7, "horizon": 3, "solver": "highs", "gap": 0.01}
+    return values.get(key, 0.61)
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_what_a_user_sets_on_a_rule_stays_across_episodes_and_tasks(name):
+    met = [next(problems(task, {"users.count": 4})) for task in ("constellation", "small", "3gpp")]
+    for key, parameter in inspect.signature(type(baselines.make(name))).parameters.items():
+        for value in (other_value(key), parameter.default):
+            policy = baselines.make(name)
+            untouched = copy.copy(policy)
+            setattr(policy, key, value)
+            for problem in met:
+                policy.reset(0)
+                policy(problem)
+                assert getattr(policy, key) == value
+            assert key in untouched.parameters_on("")
+            assert key not in policy.parameters_on("")
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "value"), [("hysteresis", "margin", 0.05), ("lookahead", "solver", "price")]
+)
+def test_setting_a_parameter_is_the_same_as_giving_it(name, key, value):
+    env = ITNTNEnv("constellation", {"episode.steps": 6, "users.count": 30})
+    policy, given = baselines.make(name), baselines.make(name, **{key: value})
+    setattr(policy, key, value)
+    assert play(env, 0, policy) == play(env, 0, given)
+    assert policy.diagnostics.get("solver") is None
+
+
+@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("name", RULES)
+def test_a_rule_keeps_the_values_of_a_named_task_on_any_scenario(name, task):
+    expected = vars(after_one_tti(baselines.make(name), task, {"users.count": 3}))
+    policy = baselines.make(f"{name}:tuned={task}")
+    for config in ("small", "vehicles"):
+        assert all(getattr(policy, key) == expected[key] for key in policy.SEARCH)
+        after_one_tti(policy, config, {"users.count": 3})
+    assert all(getattr(policy, key) == expected[key] for key in policy.SEARCH)
+    assert not policy.is_untuned_on("another scenario")
+
+
+def test_a_given_parameter_wins_over_a_named_task_and_an_unknown_task_is_explained():
+    policy = after_one_tti(baselines.make("a3:trigger_ttis=4,tuned=constellation"), "vehicles")
+    assert (policy.offset_db, policy.trigger_ttis) == (15, 4)
+    for task in ("small", 3, [1], False):
+        with pytest.raises(PolicyError, match=r"a3: tuned should be one of 3gpp, .*vehicles, not"):
+            baselines.make("a3", tuned=task)
 
 
 def test_a_shipped_reward_is_what_the_rule_earns_on_the_tuning_seeds():
