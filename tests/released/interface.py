@@ -9,10 +9,11 @@ import pkgutil
 import re
 
 import baselines
+from tests.released.storage import V0_1, V0_2
 
 # These, and every name in the `__all__` of `PACKAGES`.
 PACKAGES = ("itntn_env", "baselines", "baselines.evaluation", "agents.sb3")
-OTHER_PATHS = (
+_PATHS_OF_V0_1 = (
     "itntn_env.env:ITNTNEnv",
     "itntn_env.errors:PolicyError",
     "itntn_env.metrics:METRICS",
@@ -27,19 +28,53 @@ OTHER_PATHS = (
     "agents.sb3.policies:MaskableSharedPolicy",
     "agents.sb3.policies:SharedPolicy",
 )
-COMMANDS = ("baselines.evaluate", "baselines.reproduce", "baselines.watch", "agents.train")
-POLICIES = (
-    *("ga", "ga-soop", "ilp", "price", "greedy", "rua", "hysteresis", "lookahead", "clairvoyant"),
-)
+OTHER_PATHS = {
+    V0_1: _PATHS_OF_V0_1,
+    V0_2: (
+        *_PATHS_OF_V0_1,
+        "agents.sb3.bidding_policy:BiddingPolicy",  # zips name it
+        "agents.wrappers:BidAction",
+        "baselines.price:assign",
+        "baselines.suite:Score",
+        "baselines.suite:score_policies",
+    ),
+}
+_FIRST_COMMANDS = ("baselines.evaluate", "baselines.reproduce", "baselines.watch", "agents.train")
+COMMANDS = {
+    V0_1: _FIRST_COMMANDS,
+    V0_2: (*_FIRST_COMMANDS, "baselines.suite", "baselines.tune", "agents.refine"),
+}
+POLICIES = {
+    V0_1: (
+        "ga",
+        "ga-soop",
+        "ilp",
+        "price",
+        "greedy",
+        "rua",
+        "hysteresis",
+        "lookahead",
+        "clairvoyant",
+    ),
+    V0_2: ("max-elevation", "max-dwell", "least-loaded", "a3", "guard", "bid-price"),
+}
 
 # Users are handed these and never construct them, so they may gain fields anywhere.
-_NEVER_CONSTRUCTED = {"ObservationViews", "Outcome", "Problem", "Results", "Scenario", "Refusal"}
+_NEVER_CONSTRUCTED = {
+    "ObservationViews",
+    "Outcome",
+    "Problem",
+    "Results",
+    "Scenario",
+    "Refusal",
+    "Score",
+}
 _INTERNAL_MEMBERS = {"service_table", "reward_table", "model_config", "model_post_init"}
 
 
-def documented_paths():
+def documented_paths(release):
     exported = [f"{p}:{name}" for p in PACKAGES for name in importlib.import_module(p).__all__]
-    return [*exported, *OTHER_PATHS]
+    return [*exported, *OTHER_PATHS[release]]
 
 
 def describe(path):
@@ -56,6 +91,16 @@ def describe(path):
         "parameters": parameters(target) if constructed else None,
         "members": {} if is_network else _members(target),
     }
+
+
+def drop_undocumented_members(paths, docs):
+    """Keep only the members of a class that the manual writes as code."""
+    text = "".join(page.read_text(encoding="utf-8") for page in docs.glob("*.md"))
+    code = " ".join(re.findall(r"(?s)```.*?```|`[^`]+`", text))
+    words = set(re.findall(r"\w+", code))
+    for described in paths.values():
+        for name in described.get("members", {}).keys() - words:
+            del described["members"][name]
 
 
 def parameters(function):

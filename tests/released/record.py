@@ -48,47 +48,67 @@ def record_interface(release):
     from tests.released import interface
 
     described = {
-        "paths": {path: interface.describe(path) for path in interface.documented_paths()},
-        "flags": {command: interface.flags(command) for command in interface.COMMANDS},
-        "policies": {name: interface.policy_defaults(name) for name in interface.POLICIES},
+        "paths": {path: interface.describe(path) for path in interface.documented_paths(release)},
+        "flags": {command: interface.flags(command) for command in interface.COMMANDS[release]},
+        "policies": {name: interface.policy_defaults(name) for name in interface.POLICIES[release]},
     }
+    if release != storage.V0_1:
+        interface.drop_undocumented_members(described["paths"], Path(sys.path[0], "docs"))
     storage.write_json(release, "interface.json", described)
 
 
-def record_study(release):
+def run(module, flags):
+    """In a process of its own, so that the folder records a user's command."""
+    command, variables = [sys.executable, "-m", module, *flags], {"PYTHONPATH": sys.path[0]}
+    return subprocess.check_output(command, env=os.environ | variables)
+
+
+def add_own_to_v0_1():
     from stable_baselines3 import PPO
 
     from agents.sb3 import NativeVecEnv
+
+    settings = {"n_steps": 2, "batch_size": 8, "seed": 0, "policy_kwargs": {"net_arch": [4]}}
+    PPO("MlpPolicy", NativeVecEnv(4, config="small"), **settings).learn(16).save("mlp.zip")
+
+
+def add_own_to_v0_2():
+    import gymnasium as gym
+    from stable_baselines3 import SAC
+
+    from agents.wrappers import BidAction
     from tests.released import study
 
-    def run(module, flags):
-        """In a process of its own, so that the folder records a user's command."""
-        command, variables = [sys.executable, "-m", module, *flags], {"PYTHONPATH": sys.path[0]}
-        return subprocess.check_output(command, env=os.environ | variables)
+    env = BidAction(gym.make("ITNTN-v0", config="sky.yaml"))
+    settings = {"buffer_size": 16, "learning_starts": 8, "batch_size": 4, "seed": 0}
+    SAC("MlpPolicy", env, policy_kwargs={"net_arch": [2]}, **settings).learn(16).save("sac.zip")
+    run("agents.refine", [*study.REFINE, "runs/refined"])
+    run("baselines.suite", study.SUITE.split())
+    run("baselines.tune", f"{study.TUNE} max-dwell".split())
+
+
+def record_study(release):
+    from tests.released import study
 
     with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
-        folder = Path.cwd()
+        folder, stored = Path.cwd(), study.STUDY[release]
         study.copy_inputs(folder)
-        settings = {"n_steps": 2, "batch_size": 8, "seed": 0, "policy_kwargs": {"net_arch": [4]}}
-        PPO("MlpPolicy", NativeVecEnv(4, config="small"), **settings).learn(16).save("mlp.zip")
-        for out in study.TRAINING:
-            run("agents.train", study.training_flags(out))
-        for out in study.EVALUATION:
-            run("baselines.evaluate", study.evaluation_flags(out))
+        for out in study.TRAINING[release]:
+            run("agents.train", study.training_flags(release, out))
+        {storage.V0_1: add_own_to_v0_1, storage.V0_2: add_own_to_v0_2}[release]()
+        for out in study.EVALUATION[release]:
+            run("baselines.evaluate", study.evaluation_flags(release, out))
 
         # Figures are large and never read back. TensorBoard's files are named after the computer.
         left_out = ("*.png", "*.pdf", "tensorboard", "__pycache__", *study.OWN_FILES)
-        shutil.rmtree(study.STUDY, ignore_errors=True)
-        shutil.copytree(folder, study.STUDY, ignore=shutil.ignore_patterns(*left_out))
-        study.replace_in_text_files(study.STUDY, folder.as_posix(), study.FOLDER_MARK)
+        shutil.rmtree(stored, ignore_errors=True)
+        shutil.copytree(folder, stored, ignore=shutil.ignore_patterns(*left_out))
+        study.replace_in_text_files(stored, folder.as_posix(), study.FOLDER_MARK)
 
-        extended = run(
-            "baselines.evaluate", study.evaluation_flags("results/sweep", study.EXTENSION)
-        )
-        actions = {agent: study.actions_of(agent) for agent in study.AGENTS}
-    storage.write_json(
-        release, "study.json", {"actions": actions, "extended": json.loads(extended)["rows"]}
-    )
+        flags = study.evaluation_flags(release, study.EXTENDED[release], study.EXTENSION)
+        extended = json.loads(run("baselines.evaluate", flags))["rows"]
+        actions = {agent: study.actions_of(release, agent) for agent in study.AGENTS[release]}
+    storage.write_json(release, "study.json", {"actions": actions, "extended": extended})
 
 
 PARTS = {"episodes": record_episodes, "interface": record_interface, "study": record_study}

@@ -5,12 +5,12 @@ import shutil
 import baselines
 import itntn_env
 from tests.released.scenarios import INPUTS
-from tests.released.storage import RECORDED, V0_1
+from tests.released.storage import RECORDED, V0_1, V0_2
 
-STUDY = RECORDED[V0_1] / "study"
+STUDY = {release: folder / "study" for release, folder in RECORDED.items()}
 # Stands in the stored text files for the folder that the study was made in.
 FOLDER_MARK = "/STUDY"
-OWN_FILES = ("my_study.py", "town.yaml", "trace.csv")
+OWN_FILES = ("my_study.py", "town.yaml", "trace.csv", "sky.yaml", "elements.csv")
 TEXT_SUFFIXES = (".json", ".jsonl", ".yaml", ".csv")
 
 _QUICK = (
@@ -21,30 +21,57 @@ _QUICK = (
 _FEW_VEHICLES = "--config vehicles --set users.count=6 --set episode.steps=4"
 # The flags of `agents.train`, and the timesteps that each run has had.
 TRAINING = {
-    "runs/ppo": (f"--config small --algo ppo --param batch_size=8 {_QUICK}", 32),
-    "runs/dqn": (
-        f"--config small --algo dqn --param learning_starts=16 --param batch_size=8 {_QUICK}",
-        64,
-    ),
-    "runs/hybrid": (f"{_FEW_VEHICLES} --algo hybrid --param batch_size=8 {_QUICK}", 32),
+    V0_1: {
+        "runs/ppo": (f"--config small --algo ppo --param batch_size=8 {_QUICK}", 32),
+        "runs/dqn": (
+            f"--config small --algo dqn --param learning_starts=16 --param batch_size=8 {_QUICK}",
+            64,
+        ),
+        "runs/hybrid": (f"{_FEW_VEHICLES} --algo hybrid --param batch_size=8 {_QUICK}", 32),
+    },
+    V0_2: {
+        f"runs/bidding-{seed}": (
+            f"--config sky.yaml --algo ppo --seed {seed} --param n_steps=2"
+            f" --param batch_size=4 --param learning_rate=0.05 {_QUICK}",
+            32,
+        )
+        for seed in (0, 1)
+    },
 }
 # The flags of `baselines.evaluate`. Each folder has had two episodes.
 EVALUATION = {
-    "results/sweep": "--config small --sweep users.count=4,6 --policies ga ilp price greedy",
-    "results/own": "--config town.yaml --import my_study"
-    " --policies my_study:best_link runs/ppo mlp.zip",
+    V0_1: {
+        "results/sweep": "--config small --sweep users.count=4,6 --policies ga ilp price greedy",
+        "results/own": "--config town.yaml --import my_study"
+        " --policies my_study:best_link runs/ppo mlp.zip",
+    },
+    V0_2: {
+        "results/labelled": "--config sky.yaml --sweep users.count=10,14 --record"
+        " --policies Timer=a3:offset_db=2 greedy Mine=my_study:best_link"
+        " PPO=runs/bidding-0 PPO=runs/bidding-1",
+    },
 }
+# The folder whose extension is recorded, and the flags that extend it.
+EXTENDED = {V0_1: "results/sweep", V0_2: "results/labelled"}
 EXTENSION = "--episodes 3 --policies rua"
-AGENTS = (*TRAINING, "runs/ppo/best.zip", "runs/dqn/best.zip", "mlp.zip")
+AGENTS = {
+    V0_1: (*TRAINING[V0_1], "runs/ppo/best.zip", "runs/dqn/best.zip", "mlp.zip"),
+    V0_2: (*TRAINING[V0_2], "runs/bidding-0/best.zip", "runs/refined", "sac.zip"),
+}
+# The flags of the commands that were new in version 0.2.
+REFINE = ["runs/bidding-0", "--generations", "2", "--out"]
+SUITE = "--tasks constellation --jobs 1 --json --out results/suite --policies Dwell=max-dwell"
+TUNE = "--config sky.yaml --episodes 2 --out tuned.yaml --policies"
 
 
-def training_flags(out, timesteps=None):
-    flags, spent = TRAINING[out]
+def training_flags(release, out, timesteps=None):
+    flags, spent = TRAINING[release][out]
     return f"{flags} --timesteps {timesteps or spent} --out {out}".split()
 
 
-def evaluation_flags(out, more=""):
-    return f"{EVALUATION[out]} --steps 3 --episodes 2 --jobs 1 --json --out {out} {more}".split()
+def evaluation_flags(release, out, more=""):
+    flags = EVALUATION[release][out]
+    return f"{flags} --steps 3 --episodes 2 --jobs 1 --json --out {out} {more}".split()
 
 
 def copy_inputs(folder):
@@ -58,9 +85,14 @@ def replace_in_text_files(folder, old, new):
             path.write_bytes(path.read_bytes().replace(old.encode(), new.encode()))
 
 
-def actions_of(agent):
+def actions_of(release, agent):
     """What a stored agent does in a short episode."""
-    env, policy, actions = itntn_env.ITNTNEnv("small"), baselines.make(agent), []
+    env = (
+        itntn_env.ITNTNEnv("small")
+        if release == V0_1
+        else itntn_env.ITNTNEnv("sky.yaml", {"episode.steps": 5})
+    )
+    policy, actions = baselines.make(agent), []
     env.reset(seed=0)
     for _ in range(5):
         actions.append(policy(env.problem).tolist())

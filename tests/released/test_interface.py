@@ -5,9 +5,19 @@ import pytest
 
 import baselines
 import itntn_env
-from tests.released import interface, storage
+from tests.released import interface, scenarios, storage
 
-RECORDED = storage.read_json(storage.V0_1, "interface.json")
+RECORDED = {release: storage.read_json(release, "interface.json") for release in storage.RECORDED}
+
+# No rule has been tuned for the second one, so it takes its defaults there.
+SCENARIO = {
+    storage.V0_1: "vehicles",
+    storage.V0_2: scenarios.SCENARIOS[storage.V0_2]["fast-constellation"][0],
+}
+
+
+def _recorded(part):
+    return storage.of_each_release({release: each[part] for release, each in RECORDED.items()})
 
 
 def broken_calls(then, now):
@@ -50,13 +60,17 @@ def test_only_optional_additions_leave_a_signature_whole(changed, reasons):
     assert list(broken_calls(then, interface.parameters(changed))) == reasons
 
 
-def _slow_if_it_loads_pytorch(name):
-    return pytest.param(name, marks=[pytest.mark.slow] if name.startswith("agents") else [])
+def _slow_if_it_loads_pytorch(release, name):
+    return pytest.param(
+        release, name, marks=[pytest.mark.slow] if name.startswith("agents") else []
+    )
 
 
-@pytest.mark.parametrize("path", [_slow_if_it_loads_pytorch(path) for path in RECORDED["paths"]])
-def test_a_documented_name_stands(path):
-    then, now = RECORDED["paths"][path], interface.describe(path)
+@pytest.mark.parametrize(
+    ("release", "path"), [_slow_if_it_loads_pytorch(*each) for each in _recorded("paths")]
+)
+def test_a_documented_name_stands(release, path):
+    then, now = RECORDED[release]["paths"][path], interface.describe(path)
     if then.get("parameters") is not None:
         assert not list(broken_calls(then["parameters"], now["parameters"]))
     for name, parameters in then.get("members", {}).items():
@@ -65,17 +79,17 @@ def test_a_documented_name_stands(path):
             assert not list(broken_calls(parameters, now["members"][name])), name
 
 
-@pytest.mark.parametrize("command", RECORDED["flags"])
-def test_a_command_keeps_its_flags(command):
-    assert set(RECORDED["flags"][command]) <= set(interface.flags(command))
+@pytest.mark.parametrize(("release", "command"), _recorded("flags"))
+def test_a_command_keeps_its_flags(release, command):
+    assert set(RECORDED[release]["flags"][command]) <= set(interface.flags(command))
 
 
-@pytest.mark.parametrize("name", RECORDED["policies"])
-def test_a_policy_keeps_its_parameters_and_their_defaults(name):
-    policies = [baselines.make(name), baselines.make(name, **RECORDED["policies"][name])]
+@pytest.mark.parametrize(("release", "name"), _recorded("policies"))
+def test_a_policy_keeps_its_parameters_and_their_defaults(release, name):
+    policies = [baselines.make(name), baselines.make(name, **RECORDED[release]["policies"][name])]
     actions = []
     for policy in policies:
-        env = itntn_env.ITNTNEnv("vehicles", {"episode.steps": 4})
+        env = itntn_env.ITNTNEnv(SCENARIO[release], {"episode.steps": 4})
         env.reset(seed=0)
         policy.reset(seed=0)
         is_planner, seen, taken = isinstance(policy, baselines.Planner), [], []

@@ -1,4 +1,4 @@
-"""Result folders, training runs and zips that the release made still load, resume and extend."""
+"""Result folders, training runs and zips that a release made still load, resume and extend."""
 
 import csv
 import json
@@ -6,17 +6,20 @@ import shutil
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
+import yaml
 from matplotlib.figure import Figure
 
 import itntn_env
-from agents import train
-from baselines import evaluate
+from agents import refine, train
+from baselines import evaluate, suite, tune
 from tests.released import storage, study
+from tests.released.storage import V0_1, V0_2, of_each_release
 
 pytestmark = pytest.mark.slow
 
-RECORDED = storage.read_json(storage.V0_1, "study.json")
+RECORDED = {release: storage.read_json(release, "study.json") for release in storage.RECORDED}
 
 
 @pytest.fixture(scope="module")
@@ -27,9 +30,9 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def _in_a_copy_of_the_study(folder, monkeypatch):
+def _in_a_copy_of_the_study(release, folder, monkeypatch):
     shutil.rmtree(folder, ignore_errors=True)
-    shutil.copytree(study.STUDY, folder)
+    shutil.copytree(study.STUDY[release], folder)
     study.replace_in_text_files(folder, study.FOLDER_MARK, folder.as_posix())
     study.copy_inputs(folder)
     monkeypatch.chdir(folder)
@@ -50,7 +53,9 @@ def rows_of(path):
 
 def assert_holds(now, then, where=""):
     """Everything that was there is there still. New keys and columns may stand beside it."""
-    if isinstance(then, dict):
+    if isinstance(then, dict) and where.endswith(("blocking_probability", "drop_probability")):
+        assert_holds(now["mean"], then["mean"], where)  # with no drops, the interval was wrong
+    elif isinstance(then, dict):
         for key in then.keys() - {"decision_ms", "solver"}:  # these depend on the machine
             assert key in now, f"{where}/{key}"
             assert_holds(now[key], then[key], f"{where}/{key}")
@@ -80,33 +85,35 @@ def decision_times(out):
     return {round(float(row["decision_ms"]), 9) for row in rows_of(f"{out}/episodes.csv")}
 
 
-@pytest.mark.parametrize("out", study.EVALUATION)
-def test_a_finished_result_folder_opens_whole(out):
+@pytest.mark.parametrize(("release", "out"), of_each_release(study.EVALUATION))
+def test_a_finished_result_folder_opens_whole(release, out):
     episodes, rows = rows_of(f"{out}/episodes.csv"), summary(out)
     for name in ("episodes.csv", "summary.json"):
         Path(out, name).unlink()
-    assert evaluate.main(study.evaluation_flags(out)) == 0
+    assert evaluate.main(study.evaluation_flags(release, out)) == 0
     assert_holds(rows_of(f"{out}/episodes.csv"), episodes)
     assert_holds(summary(out), rows)
 
 
-def test_an_interrupted_result_folder_runs_only_what_is_missing():
+@pytest.mark.parametrize("release", [V0_1])
+def test_an_interrupted_result_folder_runs_only_what_is_missing(release):
     out = "results/sweep"
     rows, times = summary(out), decision_times(out)
     journal = Path(out, "journal.jsonl")
     lines = journal.read_bytes().splitlines(keepends=True)
     journal.write_bytes(b"".join(lines[:-1]) + lines[-1][:40])
-    assert evaluate.main(study.evaluation_flags(out)) == 0
+    assert evaluate.main(study.evaluation_flags(release, out)) == 0
     assert_holds(summary(out), rows)
     assert len(times - decision_times(out)) == 1
 
 
-def test_a_result_folder_takes_more_episodes_and_policies():
-    out = "results/sweep"
+@pytest.mark.parametrize(("release", "out"), study.EXTENDED.items())
+def test_a_result_folder_takes_more_episodes_and_policies(release, out):
     times = decision_times(out)
-    assert evaluate.main(study.evaluation_flags(out, study.EXTENSION)) == 0
-    assert times < decision_times(out)
-    then = RECORDED["extended"]
+    assert evaluate.main(study.evaluation_flags(release, out, study.EXTENSION)) == 0
+    if release == V0_1:  # the other folder has a user's code, which may be played again
+        assert times < decision_times(out)
+    then = RECORDED[release]["extended"]
     for row in then:  # the solvers may choose differently among actions of equal reward
         if row["policy"] == "ilp":
             row["metrics"] = {"reward": row["metrics"]["reward"]}
@@ -114,40 +121,50 @@ def test_a_result_folder_takes_more_episodes_and_policies():
 
 
 @pytest.mark.parametrize(
-    ("out", "manifest"), [("results/sweep", "evaluation.json"), ("runs/hybrid", "run.json")]
+    ("release", "out", "manifest"),
+    [
+        (V0_1, "results/sweep", "evaluation.json"),
+        (V0_1, "runs/hybrid", "run.json"),
+        (V0_2, "results/suite/constellation", "evaluation.json"),
+        (V0_2, "runs/bidding-0", "run.json"),
+    ],
 )
-def test_a_saved_scenario_file_is_the_same_scenario(out, manifest):
+def test_a_saved_scenario_file_is_the_same_scenario(release, out, manifest):
     scenario = itntn_env.load_scenario(f"{out}/scenario.yaml")
     assert scenario.fingerprint() in Path(out, manifest).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("agent", study.AGENTS)
-def test_a_stored_agent_acts_as_it_did(agent):
-    assert study.actions_of(agent) == RECORDED["actions"][agent]
+@pytest.mark.parametrize(("release", "agent"), of_each_release(study.AGENTS))
+def test_a_stored_agent_acts_as_it_did(release, agent):
+    assert study.actions_of(release, agent) == RECORDED[release]["actions"][agent]
 
 
-@pytest.mark.parametrize("out", study.TRAINING)
-def test_a_training_run_resumes_and_extends(out):
-    curve, spent = rows_of(f"{out}/learning_curve.csv"), study.TRAINING[out][1]
-    assert train.main(study.training_flags(out)) == 0
+@pytest.mark.parametrize(
+    ("release", "out"), of_each_release(study.TRAINING)[:-1]
+)  # the last differs only by its seed
+def test_a_training_run_resumes_and_extends(release, out):
+    curve, spent = rows_of(f"{out}/learning_curve.csv"), study.TRAINING[release][out][1]
+    assert train.main(study.training_flags(release, out)) == 0
     assert_holds(rows_of(f"{out}/learning_curve.csv"), curve)
-    assert study.actions_of(out) == RECORDED["actions"][out]
+    assert study.actions_of(release, out) == RECORDED[release]["actions"][out]
 
-    assert train.main(study.training_flags(out, 2 * spent)) == 0
+    assert train.main(study.training_flags(release, out, 2 * spent)) == 0
     longer = rows_of(f"{out}/learning_curve.csv")
     assert_holds(longer[: len(curve)], curve)
     assert int(longer[-1]["timesteps"]) == 2 * spent
 
 
-def test_saved_hyperparameters_start_a_new_run():
-    saved = "--config runs/ppo/scenario.yaml --params runs/ppo/hyperparameters.yaml"
+@pytest.mark.parametrize(("release", "run"), [(V0_1, "runs/ppo"), (V0_2, "runs/bidding-0")])
+def test_saved_hyperparameters_start_a_new_run(release, run):
+    saved = f"--config {run}/scenario.yaml --params {run}/hyperparameters.yaml"
     assert train.main([*saved.split(), "--out", "runs/again"]) == 0
-    then, now = (rows_of(f"runs/{name}/learning_curve.csv") for name in ("ppo", "again"))
+    then, now = (rows_of(f"{out}/learning_curve.csv") for out in (run, "runs/again"))
     assert [row["timesteps"] for row in now] == [row["timesteps"] for row in then]
 
 
+@pytest.mark.parametrize("release", [V0_1])
 @pytest.mark.parametrize("path", ["runs/ppo/best.zip", "mlp.zip"])
-def test_a_zip_learns_on_in_stable_baselines3(path):
+def test_a_zip_learns_on_in_stable_baselines3(release, path):
     from stable_baselines3 import PPO
 
     from agents.sb3 import NativeVecEnv
@@ -157,3 +174,43 @@ def test_a_zip_learns_on_in_stable_baselines3(path):
     model.learn(8, reset_num_timesteps=False)
     assert model.num_timesteps == spent + 8
     assert (model.policy.parameters_to_vector() != before).any()
+
+
+@pytest.mark.parametrize("release", [V0_2])
+def test_a_record_of_every_tti_is_kept_and_extended(release):
+    out = "results/labelled"
+    then = pd.read_csv(f"{out}/ttis.csv.gz")
+    Path(out, "ttis.csv.gz").unlink()
+    assert evaluate.main(study.evaluation_flags(release, out, study.EXTENSION)) == 0
+    now = pd.read_csv(f"{out}/ttis.csv.gz")
+    is_old = (now["policy"] != "rua") & now["seed"].isin(then["seed"])
+    assert len(now) == len(then) * 3 // 2 * 6 // 5  # three episodes for two, six policies for five
+    kept = now.loc[is_old, then.columns].reset_index(drop=True)
+    pd.testing.assert_frame_equal(kept, then, rtol=1e-4)
+
+
+@pytest.mark.parametrize("release", [V0_2])
+def test_a_suite_folder_opens_whole_and_takes_another_policy(release):
+    scores, task = Path("results/suite/suite.json"), "results/suite/constellation"
+    then, episodes = json.loads(scores.read_bytes()), rows_of(f"{task}/episodes.csv")
+    assert suite.main(f"{study.SUITE} greedy".split()) == 0
+    now = json.loads(scores.read_bytes())
+    assert now["rows"].pop()["policy"] == "greedy"
+    assert_holds(now, {key: then[key] for key in ("suite_version", "seeds", "rows")})
+    kept = [row for row in rows_of(f"{task}/episodes.csv") if row["policy"] != "greedy"]
+    assert_holds(kept, episodes)
+
+
+@pytest.mark.parametrize("release", [V0_2])
+def test_a_bidding_run_is_refined(release):
+    assert refine.main([*study.REFINE, "runs/again"]) == 0
+    assert study.actions_of(release, "runs/again") == RECORDED[release]["actions"]["runs/refined"]
+
+
+@pytest.mark.parametrize("release", [V0_2])
+def test_a_file_of_tuned_rules_takes_another_rule(release):
+    then = yaml.safe_load(Path("tuned.yaml").read_bytes())
+    assert tune.main(f"{study.TUNE} least-loaded".split()) == 0
+    now = yaml.safe_load(Path("tuned.yaml").read_bytes())
+    assert list(now["rules"]) == ["max-dwell", "least-loaded"]
+    assert_holds(now, {key: then[key] for key in ("task_fingerprint", "rules")})
