@@ -7,12 +7,13 @@ import warnings
 import weakref
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
 from scipy import optimize, sparse
 
+from baselines.optimization.interruptible import run_interruptibly
 from baselines.optimization.search_watch import SearchWatch
 from itntn_env.arrays import Flags, Floats
 from itntn_env.errors import PolicyError
@@ -149,18 +150,19 @@ class Solver:
             objective, binary = np.append(objective, program.offset), np.append(binary, False)
             matrix = sparse.hstack([matrix, sparse.csr_array((matrix.shape[0], 1))], format="csr")
         options = {"mip_rel_gap": self.gap, "time_limit": self.time_limit_s or math.inf}
-        # Left alone, HiGHS starts threads for half the machine in every worker. But it refuses a
-        # thread count once other code in the process has started it with another.
+        search = partial(
+            optimize.milp,
+            -objective,
+            constraints=optimize.LinearConstraint(matrix, ub=program.limits),
+            integrality=binary,
+            bounds=optimize.Bounds(np.arange(len(objective)) >= count, 1),
+        )
+        # Left alone, HiGHS starts threads for half the machine in every worker. But it may refuse
+        # a thread count once other code in the process has started it with another.
         for threads in ({"threads": 1}, {}):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy passes them on
-                result = optimize.milp(
-                    -objective,
-                    constraints=optimize.LinearConstraint(matrix, ub=program.limits),
-                    integrality=binary,
-                    bounds=optimize.Bounds(np.arange(len(objective)) >= count, 1),
-                    options=options | threads,
-                )
+                result = run_interruptibly(partial(search, options=options | threads))
             if result.status != _HIGHS_FAILED:
                 break
         bound = math.inf if result.mip_dual_bound is None else -result.mip_dual_bound

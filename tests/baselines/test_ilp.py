@@ -2,15 +2,15 @@
 
 import itertools
 import logging
+import signal
 import sys
 import threading
 
-import gurobipy
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize
+from scipy import optimize, sparse
 
 import baselines
 from baselines.optimization import search_watch, solvers
@@ -157,16 +157,17 @@ def test_past_the_licences_size_highs_takes_over_and_says_so_once(fresh_process,
         baselines.make("ilp:solver=gurobi")(large)
 
 
-class ExpiredEnv(gurobipy.Env):
-    def start(self):
-        raise gurobipy.GurobiError(10009, "License expired")
-
-
 @pytest.mark.parametrize("reason", ["not installed", "License expired"])
 def test_without_gurobi_highs_takes_over(fresh_process, monkeypatch, caplog, reason):
     if reason == "not installed":
         monkeypatch.setitem(sys.modules, "gurobipy", None)
     else:
+        gurobipy = pytest.importorskip("gurobipy")
+
+        class ExpiredEnv(gurobipy.Env):
+            def start(self):
+                raise gurobipy.GurobiError(10009, "License expired")
+
         monkeypatch.setattr(gurobipy, "Env", ExpiredEnv)
     ilp, problem = baselines.make("ilp"), next(problems("small"))
     assert reward_of(ilp, problem) == pytest.approx(best_reward(problem))
@@ -257,6 +258,23 @@ def test_the_licence_is_returned_with_the_last_policy_that_uses_it(fresh_process
     assert not disposed
     policies.pop()
     assert len(disposed) == 1
+
+
+def test_ctrl_c_ends_a_search_by_highs():
+    # A market split problem (Cornuéjols and Dawande, 1999), which takes hours at this size.
+    weights = np.random.default_rng(0).integers(0, 100, (6, 50)).astype(float)
+    program = solvers.Program(weights.sum(0), sparse.csr_array(weights), weights.sum(1) // 2)
+    before, solver = set(threading.enumerate()), solvers.Solver("highs", 60.0, 0.0)
+    timer = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
+    timer.start()
+    with pytest.raises(KeyboardInterrupt) as interrupt:
+        solver.solve(program)
+    assert "run_interruptibly" in [entry.name for entry in interrupt.traceback]
+    for thread in set(threading.enumerate()) - before:
+        thread.join(30)
+        assert not thread.is_alive()
+    ilp, problem = baselines.make("ilp:solver=highs"), next(problems("small"))
+    assert reward_of(ilp, problem) == pytest.approx(best_reward(problem))
 
 
 def test_highs_is_asked_for_one_thread(monkeypatch):
