@@ -85,6 +85,7 @@ class Rule(Baseline):
 
 class TunedRule(BaseModel):
     parameters: dict[str, Any]
+    fixed: dict[str, Any] = {}  # others with which the rewards were earned; a rule ignores them
     # Per TTI, on the episodes used for tuning.
     reward: float
     general_reward: float

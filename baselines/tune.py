@@ -13,11 +13,13 @@ from pathlib import Path
 import yaml
 
 from baselines.cli import add_scenario_flags, command_parser, run_command, scenario_from
+from baselines.evaluation.files import lock_folder
 from baselines.registry import RULES, format_spec
 from baselines.reporting.files import write_atomically
 from baselines.rule import TunedRule, TunedTask, read_tuned_task
-from baselines.tuning import tune
-from itntn_env.errors import InputError, suggest
+from baselines.tuning import read_rule, tune
+from itntn_env import Scenario
+from itntn_env.errors import InputError
 
 _HEADER = (
     "# Made by python -m baselines.tune. Rewards are per TTI, on the episodes used for tuning.\n"
@@ -28,7 +30,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = command_parser("baselines.tune", __doc__)
     add_scenario_flags(parser)
     parser.add_argument(
-        "--policies", nargs="+", default=RULES, metavar="RULE", help="the rules (default: all)"
+        "--policies",
+        nargs="+",
+        default=RULES,
+        metavar="RULE",
+        help="the rules, with any parameters to keep fixed (default: all)",
     )
     parser.add_argument(
         "--episodes",
@@ -54,30 +60,40 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _tune(arguments: argparse.Namespace) -> None:
-    for name in arguments.policies:
-        if name not in RULES:
-            raise InputError(f"'{name}' is not a rule that can be tuned; {suggest(name, RULES)}")
+    specs = list(dict.fromkeys(arguments.policies))
+    names = [read_rule(spec)[0] for spec in specs]
     scenario, out = scenario_from(arguments), arguments.out
-    task = TunedTask(task_fingerprint=scenario.task_fingerprint())
-    if out is not None and out.exists():
-        if (saved := read_tuned_task(out)).task_fingerprint != task.task_fingerprint:
+    if out is None:
+        for spec in specs:
+            _tune_and_print(spec, scenario, arguments)
+        return
+    if len(set(names)) < len(names):
+        raise InputError("--out holds one setting of each rule, so name each rule once")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with lock_folder(out.parent, f"saving {out.name} in", name=f".{out.name}.lock"):
+        fingerprint = scenario.task_fingerprint()
+        task = read_tuned_task(out) if out.exists() else TunedTask(task_fingerprint=fingerprint)
+        if task.task_fingerprint != fingerprint:
             raise InputError(f"{out} holds the rules of another scenario; choose another file")
-        task = saved
-    if out is not None:
-        out.parent.mkdir(parents=True, exist_ok=True)
-    for name in dict.fromkeys(arguments.policies):
-        tuned = tune(name, scenario, arguments.episodes, arguments.generations, progress=True)
-        task.rules[name] = TunedRule(
-            parameters=tuned.parameters,
-            reward=float(f"{tuned.reward:.5g}"),
-            general_reward=float(f"{tuned.general_reward:.5g}"),
-            episodes=tuned.episodes,
-        )
-        print(format_spec(name, tuned.parameters))
-        print(f"  earns {tuned.reward:.5g}; the general defaults earn {tuned.general_reward:.5g}")
-        sys.stdout.flush()
-        if out is not None:
-            write_atomically(out, _HEADER + yaml.safe_dump(task.model_dump(), sort_keys=False))
+        for name, spec in zip(names, specs, strict=True):
+            task.rules[name] = _tune_and_print(spec, scenario, arguments)
+            content = {"version": task.version} | task.model_dump(exclude_defaults=True)
+            write_atomically(out, _HEADER + yaml.safe_dump(content, sort_keys=False))
+
+
+def _tune_and_print(spec: str, scenario: Scenario, arguments: argparse.Namespace) -> TunedRule:
+    name, rule, _ = read_rule(spec)
+    tuned = tune(spec, scenario, arguments.episodes, arguments.generations, progress=True)
+    print(format_spec(name, tuned.parameters))
+    print(f"  earns {tuned.reward:.5g}; the general defaults earn {tuned.general_reward:.5g}")
+    sys.stdout.flush()
+    return TunedRule(
+        parameters={key: tuned.parameters[key] for key in rule.SEARCH},
+        fixed={key: value for key, value in tuned.parameters.items() if key not in rule.SEARCH},
+        reward=float(f"{tuned.reward:.5g}"),
+        general_reward=float(f"{tuned.general_reward:.5g}"),
+        episodes=tuned.episodes,
+    )
 
 
 if __name__ == "__main__":

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.evaluation.progress import counting
-from baselines.registry import make
+from baselines.registry import RULES, format_spec, make, parse_spec
 from baselines.rule import Between, Rule
 from itntn_env import ITNTNEnv, Scenario
 from itntn_env.arrays import Floats
-from itntn_env.errors import InputError, PolicyError
+from itntn_env.errors import InputError, PolicyError, suggest
 
 FIRST_SEED, END_SEED = 500_000, 600_000  # kept for tuning, and far from the suite's seeds
 
@@ -24,10 +24,10 @@ Parameters = dict[str, Any]
 
 
 class Tuned(NamedTuple):
-    parameters: Parameters
+    parameters: Parameters  # all that the rule was given, whether searched or fixed
     # Per TTI, over the episodes on which the choice was made, so both flatter the rule a little.
     reward: float
-    general_reward: float  # with the rule's general defaults
+    general_reward: float  # with the general defaults of the searched parameters
     episodes: int  # played in all
 
 
@@ -42,25 +42,25 @@ def tune(
     """Search the values that the rule lists in its ``SEARCH``, from its general defaults.
 
     Lists of values are searched one parameter at a time, each on the same ``episodes``. Ranges are
-    searched by an evolution strategy, for ``generations``. The defaults win a tie.
+    searched by an evolution strategy, for ``generations``. The defaults win a tie. Parameters
+    after the ``name``, as in ``a3:trigger_ttis=1``, stay fixed.
     """
     if episodes < 1 or generations < 1 or episodes + generations > END_SEED - FIRST_SEED:
         raise InputError(
             "episodes and generations must each be at least 1, and together at most "
             f"{END_SEED - FIRST_SEED:,}"
         )
-    rule = make(name)
-    if not isinstance(rule, Rule) or ":" in name:
-        raise PolicyError(f"'{name}' is not the plain name of a rule, so it cannot be tuned")
+    name, rule, fixed = read_rule(name)
     signature = inspect.signature(type(rule)).parameters
-    general = {key: signature[key].default for key in rule.SEARCH}
-    ranges = {key: span for key, span in rule.SEARCH.items() if isinstance(span, Between)}
-    lists = {key: values for key, values in rule.SEARCH.items() if isinstance(values, list)}
+    general = {key: signature[key].default for key in rule.SEARCH} | fixed
+    search = {key: values for key, values in rule.SEARCH.items() if key not in fixed}
+    ranges = {key: span for key, span in search.items() if isinstance(span, Between)}
+    lists = {key: values for key, values in search.items() if isinstance(values, list)}
     settings = 1 + bool(ranges) + _MOST_SWEEPS * sum(map(len, lists.values()))
     most_played = episodes * settings + bool(ranges) * generations * _POPULATION
 
     with counting(0, most_played, f"episodes of {name}, at most", show=progress) as advance:
-        trials = _Trials(type(rule), scenario, range(FIRST_SEED, FIRST_SEED + episodes), advance)
+        trials = _Trials(name, scenario, range(FIRST_SEED, FIRST_SEED + episodes), advance)
         best = general
         if ranges:
             best = trials.best_of([best, best | _evolve(trials, general, ranges, generations)])
@@ -70,14 +70,24 @@ def tune(
     return Tuned(best, trials.reward(best), trials.reward(general), trials.played)
 
 
+def read_rule(spec: str) -> tuple[str, Rule, Parameters]:
+    """A rule's name, the rule, and the parameters that stay fixed while it is tuned."""
+    if (name := spec.partition(":")[0]) not in RULES:
+        raise PolicyError(f"'{name}' is not a rule that can be tuned; {suggest(name, RULES)}")
+    if "tuned" in (given := parse_spec(spec).parameters):
+        raise PolicyError(f"{spec}: tuned= fixes every parameter, so there is nothing to tune")
+    fixed = {**make(name).WHILE_TUNING, **given}
+    return name, make(name, **fixed), fixed
+
+
 class _Trials:
     """Plays a rule under given parameters, and remembers what they earned."""
 
     def __init__(
-        self, rule: type[Rule], scenario: Scenario, seeds: range, on_episode: Callable[[], None]
+        self, name: str, scenario: Scenario, seeds: range, on_episode: Callable[[], None]
     ) -> None:
-        self._rule, self._env, self._on_episode = rule, ITNTNEnv(scenario), on_episode
-        self._rewards: dict[tuple[Any, ...], float] = {}
+        self._name, self._env, self._on_episode = name, ITNTNEnv(scenario), on_episode
+        self._rewards: dict[str, float] = {}
         self.seeds, self.played = seeds, 0
 
     def best_of(self, candidates: Iterable[Parameters]) -> Parameters:
@@ -85,13 +95,13 @@ class _Trials:
         return max(candidates, key=self.reward)
 
     def reward(self, parameters: Parameters) -> float:
-        if (key := tuple(parameters.values())) not in self._rewards:
+        if (key := format_spec(self._name, parameters)) not in self._rewards:
             rewards = [self.play(parameters, seed) for seed in self.seeds]
             self._rewards[key] = float(np.mean(rewards))
         return self._rewards[key]
 
     def play(self, parameters: Parameters, seed: int) -> float:
-        policy, env = self._rule(**parameters, **self._rule.WHILE_TUNING), self._env
+        policy, env = make(self._name, **parameters), self._env
         env.reset(seed=seed)
         policy.reset(seed)
         rewards = [env.step(policy(env.problem))[1] for _ in range(env.scenario.episode.steps)]

@@ -13,9 +13,9 @@ __all__ = ["lock_folder", "write_atomically"]
 
 
 @contextlib.contextmanager
-def lock_folder(folder: Path, doing: str = "writing to") -> Iterator[None]:
+def lock_folder(folder: Path, doing: str = "writing to", name: str = ".lock") -> Iterator[None]:
     """Keep other runs out of a folder. The lock ends with this process, however that ends."""
-    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    lock = filelock.FileLock(folder / name, timeout=0)
     try:
         lock.acquire()
     except filelock.Timeout:

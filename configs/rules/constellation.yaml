@@ -45,6 +45,8 @@ rules:
     parameters:
       horizon: 8
       discount: 1.0
+    fixed:
+      solver: price
     reward: 28.717
     general_reward: 28.275
     episodes: 160

@@ -45,6 +45,8 @@ rules:
     parameters:
       horizon: 4
       discount: 1.0
+    fixed:
+      solver: price
     reward: 46.97
     general_reward: 46.97
     episodes: 160

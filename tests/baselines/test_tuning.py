@@ -7,7 +7,7 @@ import pytest
 
 import baselines
 from baselines import tuning
-from baselines.registry import BASELINES, RULES
+from baselines.registry import BASELINES, RULES, parse_spec
 from baselines.rule import TUNED_FOLDER, Rule, read_tuned_task, tuned_parameters
 from baselines.scoring.tasks import SEEDS, TASKS
 from baselines.tune import main
@@ -143,16 +143,52 @@ def test_the_command_prints_a_spec_and_adds_to_its_file(tmp_path, capsys):
     assert out.read_text() == saved
 
 
+@pytest.mark.parametrize("spec", ["lookahead", "a3:trigger_ttis=3", "bid-price:memory=0.5"])
+def test_the_printed_spec_earns_the_printed_reward(spec, tmp_path, capsys):
+    flags = ["--config", "constellation", "--set", "episode.steps=4", "--episodes", "1"]
+    out = tmp_path / "mine.yaml"
+    assert main([*flags, "--generations", "1", "--policies", spec, "--out", str(out)]) == 0
+    printed, _, reward = capsys.readouterr().out.split()[:3]
+    env = ITNTNEnv("constellation", {"episode.steps": 4})
+    earned = play(env, tuning.FIRST_SEED, baselines.make(printed)) / 4
+    assert reward == f"{earned:.5g};"
+    (saved,) = read_tuned_task(out).rules.values()
+    assert parse_spec(printed).parameters == saved.parameters | saved.fixed
+    assert (spec.partition(":")[2] or 'solver="price"') in printed
+
+
+def test_a_second_run_on_one_file_is_refused_and_one_on_another_is_not(
+    tmp_path, monkeypatch, capsys
+):
+    def run(file):
+        flags = ["--config", "small", "--episodes", "1", "--policies", "max-dwell"]
+        return main([*flags, "--out", str(tmp_path / file)])
+
+    def meanwhile(*arguments, **options):
+        monkeypatch.undo()
+        assert (run("mine.yaml"), run("other.yaml")) == (2, 0)
+        return tuning.tune(*arguments, **options)
+
+    monkeypatch.setattr("baselines.tune.tune", meanwhile)
+    assert run("mine.yaml") == 0
+    assert "another run is saving mine.yaml" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
         (["--policies", "bidprice"], "did you mean 'bid-price'"),
         (["--policies", "ilp"], "not a rule that can be tuned"),
+        (["--policies", "a3:tuned=paper"], "nothing to tune"),
+        (["--policies", "a3", "guard:reserv=0"], "did you mean 'reserve'"),
+        (["--policies", "a3", "a3:offset_db=1", "--out", "mine.yaml"], "name each rule once"),
         (["--episodes", "0"], "at least 1"),
         (["--episodes", "400000"], "at most 100,000"),
-        (["--out", __file__], "not a file of tuned rules"),
+        (["--out", "notes.txt"], "not a file of tuned rules"),
     ],
 )
-def test_a_mistake_is_explained(flags, message, capsys):
+def test_a_mistake_is_explained(flags, message, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "notes.txt").write_text("not rules")
     assert main(flags) == 2
     assert message in capsys.readouterr().err
