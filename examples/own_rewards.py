@@ -1,7 +1,7 @@
 """Your own link value, objective and metric.
 
 python -m baselines.evaluate --import examples.own_rewards \
-    --set "reward.link_value={model: energy_efficiency, circuit_power_w: 0.5}"
+    --set "reward.link_value={model: profit, cost_per_w: 0.5}"
 """
 
 import numpy as np
@@ -11,12 +11,11 @@ import itntn_env
 from itntn_env import Outcome, Problem
 
 
-@itntn_env.register_link_value("energy_efficiency")
-def energy_efficiency(problem: Problem, circuit_power_w: float = 0.1) -> NDArray[np.float64]:
-    """Megabits per joule of each link, as users × nodes."""
-    rate_bps = problem.bbus_needed * problem.rate_per_bbu_bps
-    power_w = problem.bbus_needed * problem.power_w / problem.capacity + circuit_power_w
-    return rate_bps / power_w / 1e6
+@itntn_env.register_link_value("profit")
+def profit(problem: Problem, cost_per_w: float = 1.0) -> NDArray[np.float64]:
+    """Users × nodes: 1 for each Mbit/s that the user asks for, less the cost of the power."""
+    power_w = problem.bbus_needed * problem.power_w / problem.capacity
+    return problem.min_rate_bps[:, None] / 1e6 - cost_per_w * power_w
 
 
 @itntn_env.register_reward("proportional_fairness")

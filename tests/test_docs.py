@@ -109,8 +109,8 @@ def test_the_reward_examples_match_a_worked_example():
     problem = next(problems("3gpp", {"users.count": 3, "area.user_radius_m": 10}))
     # The platform has 20 W on 51 BBUs, and the drone 5 W.
     bbus, bbu_bps = problem.bbus_needed[0, 3], problem.rate_per_bbu_bps
-    megabits_per_joule = bbus * bbu_bps[0, 3] / 1e6 / (bbus * 20 / 51 + 0.5)
-    assert own_rewards.energy_efficiency(problem, 0.5)[0, 3] == pytest.approx(megabits_per_joule)
+    profit = problem.min_rate_bps[0] / 1e6 - 0.5 * bbus * 20 / 51
+    assert own_rewards.profit(problem, 0.5)[0, 3] == pytest.approx(profit)
     outcome = problem.score([3, 4, 3])
     rates_mbps = np.array([25.5 * bbu_bps[0, 2], 51 * bbu_bps[1, 3], 25.5 * bbu_bps[2, 2]]) / 1e6
     fairness = own_rewards.proportional_fairness(problem, outcome)
