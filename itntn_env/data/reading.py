@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from itntn_env.data.bonnmotion import is_bonnmotion, read_bonnmotion_trace
-from itntn_env.data.csv_files import read_csv_positions, read_csv_trace
+from itntn_env.data.csv_dialects.reading import read_csv_positions, read_csv_trace
 from itntn_env.data.geojson import read_geojson_positions
 from itntn_env.data.ns2 import read_ns2_trace
 from itntn_env.data.options import FileOptions

@@ -6,11 +6,10 @@ from xml.parsers import expat
 
 import numpy as np
 
-from itntn_env.data.numbers import finite_number
+from itntn_env.data.numbers import clock_seconds, finite_number
 from itntn_env.data.options import FileOptions
 from itntn_env.data.points import Points
 from itntn_env.data.source import MAX_LINE_CHARACTERS, Source
-from itntn_env.data.times import clock_seconds
 from itntn_env.data.tracks import Tracks, make_tracks
 
 _CHUNK_CHARACTERS = 2**16

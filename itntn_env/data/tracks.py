@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from itntn_env.data.numbers import DAY_S
 from itntn_env.data.options import Units
 from itntn_env.data.points import UNITS_ADVICE, Points
 from itntn_env.data.source import Source
-from itntn_env.data.times import DAY_S
 
 JUMP_S = 1e-6  # how long a track takes to be put somewhere else
 _LONGEST_GAP_S = 20 * 365 * DAY_S

@@ -12,11 +12,11 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from itntn_env.data.numbers import read_number
+from itntn_env.data.csv_dialects.cells import read_number
+from itntn_env.data.csv_dialects.table import Column
+from itntn_env.data.numbers import DAY_S, HOUR_S, clock_seconds
 from itntn_env.data.options import FileOptions
-from itntn_env.data.table import Column
 
-HOUR_S, DAY_S = 3600.0, 86_400.0
 _PAST_MIDNIGHT = (
     "the times seem to run past midnight; give the dates too, and name their column with "
     "`columns: {date: ...}` beside `file`"
@@ -39,7 +39,6 @@ _YEAR_1901_S = datetime(1901, 1, 1, tzinfo=UTC).timestamp()
 _SERIAL_DATES = (35_000, 60_000)
 
 _WITH_UNIT = re.compile(r"(.*\d) ?([mun]?s)")  # as ns-3 prints its clock
-_CLOCK = re.compile(r"(?:(\d+)(?::| days?,? ))?(\d+):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)")
 _PACKED_CLOCK = re.compile(r"([01]?\d|2[0-3])[0-5]\d[0-5]\d(\.\d+)?")
 _DATE_AND_CLOCK = re.compile(
     r"((?P<date>.+?)(,? +|T))?(?P<hour>[01]?\d|2[0-3])(?P<rest>:[0-5]\d(:[0-5]\d([.,]\d+)?)?)"
@@ -66,14 +65,6 @@ class Times:
     has_dates: bool  # whether a date column is one of them
     kind: str
     seconds: NDArray[np.float64]  # from any zero
-
-
-def clock_seconds(text: str) -> float | None:
-    """The seconds in `[days:]hours:minutes:seconds`, or None if the text has another form."""
-    if not (match := _CLOCK.fullmatch(text.strip())):
-        return None
-    days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups("0"))
-    return days * DAY_S + hours * HOUR_S + minutes * 60 + seconds
 
 
 def read_times(time: Column, date: Column | None, options: FileOptions, mark: str | None) -> Times:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from itertools import islice
 
-from itntn_env.data.columns import HeaderError, Layout, find_layout
+from itntn_env.data.csv_dialects.columns import HeaderError, Layout, find_layout
 from itntn_env.data.options import FileOptions
 from itntn_env.data.source import Source
 

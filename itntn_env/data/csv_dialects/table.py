@@ -14,7 +14,7 @@ import numpy as np
 from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
-from itntn_env.data.header import COMMENT, NUMBER_OR_TIME, Header, tidy
+from itntn_env.data.csv_dialects.header import COMMENT, NUMBER_OR_TIME, Header, tidy
 from itntn_env.data.source import Source
 from itntn_env.errors import DataFileError
 

@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from itntn_env.data.columns import plain_name
-from itntn_env.data.numbers import is_missing, read_number
+from itntn_env.data.csv_dialects.cells import is_missing, read_number
+from itntn_env.data.csv_dialects.columns import plain_name
+from itntn_env.data.csv_dialects.table import Column
 from itntn_env.data.points import Points
-from itntn_env.data.table import Column
 from itntn_env.data.tracks import typical_leg_m
 
 NO_ID = -1

@@ -7,15 +7,20 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from itntn_env.data.columns import plain_name
-from itntn_env.data.header import Header, find_header
-from itntn_env.data.numbers import decimal_mark, is_missing, read_angle, read_number
+from itntn_env.data.csv_dialects.cells import decimal_mark, is_missing, read_angle, read_number
+from itntn_env.data.csv_dialects.columns import plain_name
+from itntn_env.data.csv_dialects.header import Header, find_header
+from itntn_env.data.csv_dialects.table import Table, read_table, select
+from itntn_env.data.csv_dialects.times import (
+    CLOCK_TIME,
+    check_order,
+    read_times,
+    refuse_unread_dates,
+)
+from itntn_env.data.csv_dialects.track_ids import NO_ID, Ids, choose_ids
 from itntn_env.data.options import FileOptions, Units
 from itntn_env.data.points import UNITS_ADVICE, Points
 from itntn_env.data.source import Source
-from itntn_env.data.table import Table, read_table, select
-from itntn_env.data.times import CLOCK_TIME, check_order, read_times, refuse_unread_dates
-from itntn_env.data.track_ids import NO_ID, Ids, choose_ids
 from itntn_env.data.tracks import Tracks, make_tracks
 
 # Databases write these for an unknown angle. Ships with no fix send latitude 91.
