@@ -1,17 +1,18 @@
 """Trained networks as policies. They run on NumPy alone."""
 
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
 
+from agents.layout import Layout, View, layout_of
 from agents.networks import sequential, shared
 from agents.networks.backend import ILLEGAL, Array, Backend, Weights
 from agents.networks.links import eligible_links
 from itntn_env import Problem, Scenario, observation_views, observe
 from itntn_env.arrays import Integers
 from itntn_env.errors import PolicyError
-from itntn_env.observation import is_extended, observation_size
-from itntn_env.turns import Turns, turn_size
+from itntn_env.turns import Turns
 
 
 class Agent:
@@ -23,14 +24,20 @@ class Agent:
     """
 
     network: ClassVar[str]  # its name in a saved agent, and in `agents.storage.NETWORKS`
+    view: ClassVar[View] = "ITNTN-v0"
     fixed_sizes: ClassVar[tuple[str, ...]] = ()  # which of "users" and "nodes" must not change
+    # For the evaluator: what a reader of the results should know, and where the training began.
+    notes: Sequence[str] = ()
+    origin: str | None = None
 
     def __init__(self, weights: Weights, users: int, nodes: int) -> None:
         self.net = Backend(weights)
         self.sizes = {"users": users, "nodes": nodes}
+        # One that has no block for orbits and calls runs with or without that block.
+        self.layout = Layout(self.view, users, nodes)
 
     def __call__(self, problem: Problem) -> Integers:
-        self._check_sizes(is_extended(problem), users=problem.users, nodes=problem.nodes)
+        self.check_layout(layout_of(problem, self.view))
         return self.decide(problem)
 
     def decide(self, problem: Problem) -> Integers:
@@ -40,33 +47,39 @@ class Agent:
         """Forget the last episode. No agent draws random numbers."""
 
     def check_scenario(self, scenario: Scenario) -> None:
-        extended = scenario.has_calls or scenario.has_orbits
-        self._check_sizes(extended, users=scenario.users.count, nodes=scenario.node_count)
+        self.check_layout(layout_of(scenario, self.view))
 
-    @property
-    def inputs(self) -> int:
-        """How many of the observation's numbers a network of fixed size reads, or else 0.
-
-        One that was trained without the block for orbits and calls stops short of that block.
-        """
-        return self.net.weights["0.weight"].shape[1] if self.fixed_sizes else 0
-
-    def _plain_size(self, users: int, nodes: int) -> int:
-        return observation_size(users, nodes)
-
-    def _check_sizes(self, extended: bool, **sizes: int) -> None:
+    def check_layout(self, given: Layout) -> None:
         for name in self.fixed_sizes:
-            if sizes[name] != self.sizes[name]:
+            if getattr(given, name) != self.sizes[name]:
                 raise PolicyError(
                     f"this agent's network is built for {self.sizes[name]} {name}, and the "
-                    f"scenario has {sizes[name]}; only the shared and bidding policies run on "
-                    "any size"
+                    f"scenario has {getattr(given, name)}; only a network that shares its weights, "
+                    "as the shared and bidding policies do, runs on any size"
                 )
-        if not extended and self.inputs > self._plain_size(**sizes):
+        if self.layout.extended and not given.extended:
             raise PolicyError(
                 "this agent's network is built for the longer observation of a scenario with "
                 "orbits or calls, and this scenario has neither"
             )
+
+
+class _Perceptron(Agent):
+    """Its layers are "0", "1" and so on."""
+
+    def __init__(self, weights: Weights, users: int, nodes: int) -> None:
+        super().__init__(weights, users, nodes)
+        layout = self.layout.of_size(weights["0.weight"].shape[1])
+        if layout is None:
+            raise PolicyError(f"this network's inputs do not fit {users} users and {nodes} nodes")
+        self.layout = layout
+
+    def outputs(self, observations: Array, activation: Callable[[Array], Array]) -> Array:
+        outputs, number = self.net.linear("0", observations[..., : self.layout.size]), 1
+        while self.net.has(str(number)):
+            outputs = self.net.linear(str(number), activation(outputs))
+            number += 1
+        return outputs
 
 
 class SharedAgent(Agent):
@@ -77,7 +90,7 @@ class SharedAgent(Agent):
         return shared.choice_scores(self.net, links)[0][0].argmax(0)
 
 
-class MlpAgent(Agent):
+class MlpAgent(_Perceptron):
     """The actor of SB3's ``MlpPolicy``."""
 
     network = "mlp"
@@ -85,7 +98,7 @@ class MlpAgent(Agent):
 
     def decide(self, problem: Problem) -> Integers:
         observation = observe(problem)
-        logits = _mlp(self.net, observation[: self.inputs], "tanh")
+        logits = self.outputs(observation, self.net.tanh)
         return self.restrict(logits.reshape(problem.users, -1), observation).argmax(1)
 
     def restrict(self, logits: Array, observation: Array) -> Array:
@@ -104,6 +117,7 @@ class SequentialAgent(Agent):
     """Takes the users in turn, as in ``ITNTN-Sequential-v0``."""
 
     network = "sequential-shared"
+    view = "ITNTN-Sequential-v0"
 
     def decide(self, problem: Problem) -> Integers:
         turns = Turns(problem)
@@ -118,24 +132,12 @@ class SequentialAgent(Agent):
     def q_values(self, observations: Array) -> Array:
         return sequential.q_values(self.net, observations)
 
-    def _plain_size(self, users: int, nodes: int) -> int:
-        return turn_size(nodes)
 
-
-class SequentialMlpAgent(SequentialAgent):
+class SequentialMlpAgent(_Perceptron, SequentialAgent):
     """The Q-network of DQN's ``MlpPolicy``."""
 
     network = "sequential-mlp"
     fixed_sizes = ("nodes",)
 
     def q_values(self, observations: Array) -> Array:
-        return _mlp(self.net, observations[:, : self.inputs], "relu")
-
-
-def _mlp(net: Backend, inputs: Array, activation: str) -> Array:
-    """Layers "0", "1" and so on, with the activation between them."""
-    outputs, number = net.linear("0", inputs), 1
-    while net.has(str(number)):
-        outputs = net.linear(str(number), getattr(net, activation)(outputs))
-        number += 1
-    return outputs
+        return self.outputs(observations, self.net.relu)

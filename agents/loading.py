@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 
 from agents.agent import Agent
+from agents.runs import seed_of, unfinished
 from agents.storage import BEST, CHECKPOINT, DESCRIPTION, WEIGHTS, read_agent
 from baselines.registry import SHIPPED_AGENTS
 from itntn_env.errors import PolicyError
@@ -23,7 +24,7 @@ def load_policy(name_or_path: str | os.PathLike[str]) -> Agent:
         MissingExtraError: It is a zip, and Stable-Baselines3 is not installed.
     """
     if name_or_path in SHIPPED_AGENTS:
-        return read_agent(SHIPPED_FOLDER / name_or_path)
+        return _read_run(SHIPPED_FOLDER / name_or_path)
     path = Path(name_or_path)
     if path.is_dir():
         return _read_run(path)
@@ -45,7 +46,8 @@ def load_policy(name_or_path: str | os.PathLike[str]) -> Agent:
         )
     from agents.sb3.zips import load_zip
 
-    return load_zip(path)
+    agent = load_zip(path)
+    return _with_notes(agent, path.parent) if path.name == BEST else agent
 
 
 def _holds_only_weights(path: Path, members: list[str]) -> bool:
@@ -73,8 +75,17 @@ def _read_run(folder: Path) -> Agent:
             "before its first checkpoint"
         )
     try:
-        return read_agent(folder)
+        agent = read_agent(folder)
     except PolicyError as error:
         if can_resume:
             raise PolicyError(f"{error}. The run's training command can write it again") from None
         raise
+    if (seed := seed_of(folder)) is not None:
+        agent.origin = f"the training seed {seed}"
+    return _with_notes(agent, folder)
+
+
+def _with_notes(agent: Agent, folder: Path) -> Agent:
+    if progress := unfinished(folder):
+        agent.notes = [f"The training of {folder} is unfinished: {progress}."]
+    return agent

@@ -7,27 +7,31 @@ PPO credits each user with an estimate of its own part. This adjusts the bids fo
 
 import argparse
 import json
+import logging
 import shlex
 import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from agents.bidding import BiddingAgent
 from agents.networks import adjustments
-from agents.storage import DESCRIPTION, read_agent, read_versioned, save_agent
+from agents.runs import unfinished
+from agents.storage import DESCRIPTION, read_agent, save_agent
 from agents.training.episodes import Validation, play, training_seed
-from agents.training.folder import FORMAT_VERSION, MANIFEST
+from agents.training.folder import trained_scenario
 from agents.training.hyperparameters import Comparison
 from baselines import cli
-from baselines.evaluation.code_checks import compare_code, scenario_code
 from baselines.evaluation.experiment import check_whole_number
+from baselines.evaluation.files import lock_folder
 from baselines.evaluation.progress import counting
-from baselines.evaluation.user_code import import_modules
-from itntn_env import InputError, Scenario, load_scenario
+from itntn_env import InputError, Scenario
 from itntn_env.arrays import Floats
+
+logger = logging.getLogger(__name__)
 
 _PAIRS = 16  # of episodes in a generation
 _SPREAD, _STEP = 0.6, 0.75
@@ -69,36 +73,40 @@ def refine(agent: BiddingAgent, scenario: Scenario, generations: int) -> Bidding
         return adjusted(evolve(reward, adjustments.COUNT, generations))
 
 
-def _scenario_of(run: Path) -> Scenario:
-    """The scenario that the run was trained on, unless its own models have been edited since."""
-    if not (run / MANIFEST).exists():
-        raise InputError(f"{run} has no {MANIFEST}: give a folder that agents.train has made")
-    manifest = read_versioned(run / MANIFEST, FORMAT_VERSION)
-    import_modules(manifest["imports"])
-    scenario = load_scenario(run / "scenario.yaml")
-    changed, _ = compare_code(manifest["code"], scenario_code([scenario], manifest["imports"]))
-    if changed:
-        raise InputError(f"{changed[0]} has changed since {run} was trained: train it again")
-    return scenario
-
-
 def _run(arguments: argparse.Namespace, argv: Sequence[str]) -> None:
     check_whole_number("--generations", arguments.generations, 1, 100_000)
+    if not arguments.out:
+        raise InputError("--out: the name of the folder is empty")
     run, out = Path(arguments.run).expanduser(), Path(arguments.out).expanduser()
     agent = read_agent(run)
     if not isinstance(agent, BiddingAgent):
         raise InputError(f"only the bidding network can be refined, and {run} has another")
-    if out.exists() and (out.is_file() or any(out.iterdir())):
-        raise InputError(f"--out: {out} is not an empty folder: choose another")
-    scenario = _scenario_of(run)
-    out.mkdir(parents=True, exist_ok=True)
-
-    started_s = time.process_time()
-    refined = refine(agent, scenario, arguments.generations)
-    size = Comparison(episodes=_VALIDATION_EPISODES, steps=scenario.episode.steps)
-    before, after = map(Validation([scenario], size).reward, (agent, refined))
+    # Read with the weights, since a run that is still training may replace both.
     training = json.loads((run / DESCRIPTION).read_bytes())["training"]
     training["commands"].append(shlex.join(["python", "-m", "agents.refine", *argv]))
+    _check_empty(out)
+    scenario = trained_scenario(run)
+    if progress := unfinished(run):
+        logger.warning("the training of %s is unfinished: %s", run, progress)
+        training["unfinished"] = progress
+    out.mkdir(parents=True, exist_ok=True)
+    with lock_folder(out):
+        _check_empty(out)  # another run may have finished meanwhile
+        _refine_into(out, agent, scenario, arguments.generations, training)
+
+
+def _check_empty(out: Path) -> None:
+    if out.is_file() or any(out.glob("[!.]*")):
+        raise InputError(f"--out: {out} is not an empty folder: choose another")
+
+
+def _refine_into(
+    out: Path, agent: BiddingAgent, scenario: Scenario, generations: int, training: dict[str, Any]
+) -> None:
+    started_s = time.process_time()
+    refined = refine(agent, scenario, generations)
+    size = Comparison(episodes=_VALIDATION_EPISODES, steps=scenario.episode.steps)
+    before, after = map(Validation([scenario], size).reward, (agent, refined))
     training["refinement"] = {
         "kept": after > before,
         "reward_before": before,

@@ -38,7 +38,7 @@ NETWORKS = {
 
 
 def save_agent(agent: Agent, folder: Path, training: Mapping[str, Any]) -> None:
-    """Write the two files. `training` says how the agent was made, and is never read back."""
+    """Write the two files. `training` says how the agent was made, and does not affect it."""
     content = io.BytesIO()
     np.savez(content, **agent.net.weights)
     description = {

@@ -8,12 +8,12 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from agents.assignment import assign
+from agents.layout import RULE_WEIGHTS
 from agents.networks.observed import observed_problems
 from itntn_env import ITNTNEnv, observe
 from itntn_env.arrays import Integers, Observations
 from itntn_env.errors import ActionError, InputError, suggest
 
-RULE_WEIGHTS = 3  # the numbers of a "prices" action that follow the nodes' prices
 _MODES = ("prices", "links")
 
 

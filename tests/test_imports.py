@@ -15,6 +15,8 @@ FORBIDDEN = {
     "itntn_env/simulation": ("itntn_env.rendering", *VIEWS),
     "itntn_env/rendering": VIEWS,
     "itntn_env": ABOVE,
+    "agents/networks": ("agents.sb3", "agents.training", "agents.agent", "torch"),
+    "agents/sb3": ("agents.training", "agents.loading"),
     "baselines/optimization": ("baselines.evaluation", "baselines.reporting", "agents"),
     "baselines/evaluation": ("baselines.reproduction", "baselines.scoring"),
 }

@@ -7,26 +7,25 @@ import numpy as np
 
 from agents.networks.backend import Array
 from agents.networks.bids import Bids
-from agents.networks.user_features import DROP_COST, ELIGIBLE, HANDOFF_COST, IN_CALL, IS_LAST
+from agents.networks.user_features import Column
 
 WEIGHTS = "adjustment.weight"  # the array's name in a saved agent
 
 # Columns of `user_features`, each with its scale.
 _LINK_COLUMNS = {
-    IS_LAST: 0.15,
-    10: 0.08,  # the BBUs needed
-    14: 0.08,  # the link's quality
-    15: 0.05,  # the dwell time
-    25: 0.04,  # the elevation
-    26: 0.07,  # its trend
-    28: 0.05,  # the node's load
-    30: 0.05,  # its spare BBUs
-    45: 0.05,  # the elevation's place within 10°
-    46: 0.05,
-    47: 0.06,  # the obstruction
-    49: 0.06,  # its margin
+    Column.IS_LAST: 0.15,
+    Column.BBUS: 0.08,
+    Column.QUALITY: 0.08,
+    Column.DWELL: 0.05,
+    Column.ELEVATION: 0.04,
+    Column.TREND: 0.07,
+    Column.LOAD: 0.05,
+    Column.FEW_SPARE_BBUS: 0.05,
+    Column.TREND_SIN: 0.05,
+    Column.TREND_COS: 0.05,
+    Column.OBSTRUCTION: 0.06,
+    Column.MARGIN: 0.06,
 }
-_VALUE_COLUMN, _PRESSURE_COLUMN = 9, 35
 _BID_SCALE, _NEW_CALL_SCALE = 0.25, 0.15
 _TEMPERATURE = 0.125  # a link whose bid is this much lower counts 1/e as much in its user's mean
 COUNT = len(_LINK_COLUMNS) + 4
@@ -44,10 +43,12 @@ def adjustments(links: Bids) -> Array:
 
     _, starts, group = np.unique(links.user, return_index=True, return_inverse=True)
     behind = bid - np.maximum.reduceat(bid, starts)[group]
-    weight = (np.exp(behind / _TEMPERATURE) * features[:, ELIGIBLE] + 1e-9)[:, None]
+    weight = (np.exp(behind / _TEMPERATURE) * features[:, Column.ELIGIBLE] + 1e-9)[:, None]
     means = np.add.reduceat(weight * among_links, starts) / np.add.reduceat(weight, starts)
 
-    is_new = features[:, IN_CALL] * (features[:, DROP_COST] + features[:, HANDOFF_COST] == 0)
-    kinds = [np.ones(len(bid)), 2 * features[:, _VALUE_COLUMN] + 1, features[:, _PRESSURE_COLUMN]]
+    penalties = features[:, Column.DROP_COST] + features[:, Column.HANDOFF_COST]
+    is_new = features[:, Column.IN_CALL] * (penalties == 0)
+    value, pressure = features[:, Column.PLAIN_VALUE], features[:, Column.PRESSURE]
+    kinds = [np.ones(len(bid)), 2 * value + 1, pressure]
     admission = _NEW_CALL_SCALE * is_new[:, None] * np.column_stack(kinds)
     return np.column_stack([among_links - means[group], admission])

@@ -6,14 +6,7 @@ One small set of weights is applied to every link, so any number of users and no
 from typing import NamedTuple
 
 from agents.networks.backend import Array, Backend, LayerSizes
-from agents.networks.user_features import (
-    ELIGIBLE,
-    FEATURES,
-    HANDOFF_COST,
-    IN_CALL,
-    INPUTS,
-    IS_LAST,
-)
+from agents.networks.user_features import FEATURES, INPUTS, Column
 
 _USER_GAIN = 3.0  # a user's whole future is several times what one link adds to it
 _CORRECTION_GAIN = 0.1  # the policy gradient is far noisier than the critic's, so it moves less
@@ -43,9 +36,9 @@ def layer_sizes(width: int, rounds: int) -> LayerSizes:
 def link_bids(net: Backend, features: Array) -> Bids:
     """From users × nodes × FEATURES. In each round, a link is told the mean of its user's links."""
     users, nodes, _ = features.shape
-    slot = net.nonzero(features[..., ELIGIBLE] + features[..., IS_LAST])
+    slot = net.nonzero(features[..., Column.ELIGIBLE] + features[..., Column.IS_LAST])
     links, user = net.rows(features.reshape(-1, FEATURES), slot), slot // nodes
-    eligible = links[:, ELIGIBLE]
+    eligible = links[:, Column.ELIGIBLE]
     weight = (eligible / (1 + net.take(net.sum_by(eligible, user, users), user)))[:, None]
     hidden, number = net.relu(net.linear("input", links[:, INPUTS])), 0
     while net.has(f"own{number}"):
@@ -57,11 +50,11 @@ def link_bids(net: Backend, features: Array) -> Bids:
     of_link = net.linear("link_future", hidden)[:, 0]
     # An unserved call is over. Any other user keeps its last node, if that is still there.
     share = 1 / net.take(net.sum_by(0 * eligible + 1, user, users), user)
-    has_last = net.take(net.sum_by(links[:, IS_LAST], user, users), user)
-    kept = links[:, IS_LAST] * of_link + share * (
-        net.take(of_user, user) - (1 - has_last) * links[:, HANDOFF_COST]
+    has_last = net.take(net.sum_by(links[:, Column.IS_LAST], user, users), user)
+    kept = links[:, Column.IS_LAST] * of_link + share * (
+        net.take(of_user, user) - (1 - has_last) * links[:, Column.HANDOFF_COST]
     )
-    if_unserved = net.sum_by(kept * (1 - links[:, IN_CALL]), user, users)
+    if_unserved = net.sum_by(kept * (1 - links[:, Column.IN_CALL]), user, users)
     future_gain = of_link + net.take(of_user - if_unserved, user)
     correction = _CORRECTION_GAIN * net.linear("correction", net.constant(hidden))[:, 0]
     return Bids(links, slot, user, future_gain, correction, if_unserved)

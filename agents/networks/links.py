@@ -7,7 +7,7 @@ import numpy as np
 from agents.networks.backend import ILLEGAL, Array
 from itntn_env import observation_views
 from itntn_env.arrays import Observations
-from itntn_env.observation import ObservationViews, observation_size
+from itntn_env.observation import ObservationViews
 from itntn_env.simulation.kernels.compiling import compiled
 from itntn_env.simulation.kernels.observation import CAPACITY_SCALE_BBUS
 
@@ -38,10 +38,7 @@ def capacity_bbus(observed: Array) -> Array:
 
 def eligible_links(observations: Observations, users: int, nodes: int) -> Links:
     """The links of a batch of observations, TTIs × numbers."""
-    plain = observations[
-        :, : observation_size(users, nodes)
-    ]  # without the block for calls or orbits
-    views = observation_views(np.asarray(plain, np.float32), users, nodes)
+    views = observation_views(np.asarray(observations, np.float32), users, nodes)
     count, table = np.count_nonzero(views.eligible), (len(observations), nodes + 1, users)
     links = Links(
         features=np.empty((count, LINK_FEATURES), np.float32),
@@ -55,7 +52,7 @@ def eligible_links(observations: Observations, users: int, nodes: int) -> Links:
     )
     links.mask[:, 0] = 0
     # Copied, so that one compiled signature serves every batch size.
-    views = ObservationViews(*(view.copy() for view in views))
+    views = ObservationViews(*(getattr(views, name).copy() for name in ObservationViews._fields))
     _fill(views, np.rint(capacity_bbus(views.capacity)), links)
     return links
 

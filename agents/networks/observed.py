@@ -8,6 +8,7 @@ from agents.networks.backend import Array
 from agents.networks.links import capacity_bbus
 from itntn_env import ObservationViews, observation_views
 from itntn_env.arrays import Flags, Integers, Observations
+from itntn_env.observation import extension_views
 
 
 class ObservedProblems(NamedTuple):
@@ -46,12 +47,13 @@ class ObservedProblems(NamedTuple):
 def observed_problems(observations: Observations, users: int, nodes: int) -> ObservedProblems:
     """Read observations, TTIs × numbers, with or without the block for orbits and calls."""
     views: Array = observation_views(observations, users, nodes)
+    block: Array = extension_views(observations, users, nodes)
     eligible = views.eligible > 0
     last_node = (views.last_node @ np.arange(1, nodes + 1, dtype=np.float32)).astype(np.int64)
-    if extended := hasattr(views, "ongoing"):
-        new_call, ongoing, pays = views.new_call > 0, views.ongoing > 0, views.pays_handoff > 0
-        can_hand_off, drop_penalty = np.ones_like(views.mobile), views.drop_penalty
-        elevation, trend = views.elevation, views.elevation_trend
+    if block is not None:
+        new_call, ongoing, pays = block.new_call > 0, block.ongoing > 0, block.pays_handoff > 0
+        can_hand_off, drop_penalty = np.ones_like(views.mobile), block.drop_penalty
+        elevation, trend = block.elevation, block.elevation_trend
     else:
         new_call = ongoing = np.zeros(last_node.shape, bool)
         pays = (views.mobile > 0) & (last_node > 0)
@@ -64,7 +66,7 @@ def observed_problems(observations: Observations, users: int, nodes: int) -> Obs
     bbus_needed = np.rint(views.bbu_share * capacity[:, None]).astype(np.int64, order="C")
     return ObservedProblems(
         views=views,
-        extended=extended,
+        extended=block is not None,
         eligible=eligible,
         value=views.value,
         value_without_penalties=views.value + penalties * eligible,

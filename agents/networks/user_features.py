@@ -5,6 +5,7 @@ on the number of users or nodes. The constants in them only bring each to about 
 """
 
 import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,28 @@ from itntn_env.arrays import Flags
 from itntn_env.simulation.kernels.compiling import compiled, inlined
 from itntn_env.simulation.kernels.observation import DWELL_SCALE_TTIS
 
-# The first columns describe this TTI's choice. Only `INPUTS` go into the network, which is not
-# told the user's last node, so that what it learns of the serving link holds for the others too.
-VALUE, IS_LAST, IN_CALL, DROP_COST, HANDOFF_COST = range(5)
-CROWDING = slice(5, 8)
-INPUTS = slice(8, 51)
-ELIGIBLE = INPUTS.start
-FEATURES = INPUTS.stop
+# A link's features, in the order that saved agents rely on. `_fill` works them out, and each line
+# here is one of its groups.
+Column = IntEnum(
+    "Column",
+    """
+    VALUE IS_LAST IN_CALL DROP_COST HANDOFF_COST
+    OVERFULL LACKING ADDED_LOAD
+    ELIGIBLE PLAIN_VALUE BBUS MEAN_BBUS VALUE_PER_BBU MEAN_RATE QUALITY DWELL SHORT_DWELL LONG_DWELL
+    NEWLY_WATCHED SLOW_QUALITY FAST_QUALITY STREAK NEWLY_GOOD ALWAYS_GOOD GOOD
+    ELEVATION TREND REACH LOAD NO_SPARE_BBUS FEW_SPARE_BBUS GROUND LAP HAP SATELLITE
+    PRESSURE LEAVING SCARCITY
+    OPTIONS MOBILE HAS_CALLS HANDOFF_PENALTY DROP_PENALTY
+    PHASE_SIN PHASE_COS TREND_SIN TREND_COS
+    OBSTRUCTION CERTAINTY MARGIN THRESHOLD
+    """,
+    start=0,
+)
+FEATURES = len(Column)
+CROWDING = slice(Column.OVERFULL, Column.ELIGIBLE)
+# The columns before these describe this TTI's choice. The network is not told the user's last node,
+# so that what it learns of the serving link holds for the others too.
+INPUTS = slice(Column.ELIGIBLE, FEATURES)
 
 _FAST, _SLOW = 0.3, 0.1  # the weight of this TTI in the two running means
 # What is kept of a link: the TTIs for which it was watched, the TTIs for which it has been good
@@ -148,65 +164,72 @@ def _fill(seen: _Inputs, links: Array, features: Array) -> None:
                 others = load[node] - expected[user, node]
                 lacking = max(others + share - 1 - 1e-4, 0.0)
                 out = features[tti, user, node]
-                out[VALUE] = seen.value[tti, node, user]
-                out[IS_LAST] = is_last
-                out[IN_CALL] = seen.in_call[tti, user]
-                out[DROP_COST] = seen.drop_cost[tti, user]
-                out[HANDOFF_COST] = seen.handoff_cost[tti, user]
+                out[Column.VALUE] = seen.value[tti, node, user]
+                out[Column.IS_LAST] = is_last
+                out[Column.IN_CALL] = seen.in_call[tti, user]
+                out[Column.DROP_COST] = seen.drop_cost[tti, user]
+                out[Column.HANDOFF_COST] = seen.handoff_cost[tti, user]
                 # How crowded the node is now.
-                out[5] = min(lacking / 0.04, 1.0)
-                out[6] = 4 * min(lacking, share)
-                out[7] = 4 * share * (not is_last)
+                out[Column.OVERFULL] = min(lacking / 0.04, 1.0)
+                out[Column.LACKING] = 4 * min(lacking, share)
+                out[Column.ADDED_LOAD] = 4 * share * (not is_last)
                 # The link.
-                out[8] = eligible
-                out[9] = 3 * np.tanh(2 * value) - 1.5
-                out[10] = 6 * np.sqrt(share) - 2
-                out[11] = 6 * np.sqrt(mean_share) - 2
-                out[12] = np.log(max(value, 0.0) / (share + 1e-3) + 0.1)
-                out[13] = np.log(mean_rate + 1e-3) / 2 + 1
-                out[14] = 2 * quality - 1
-                out[15] = 4 * dwell - 2
-                out[16] = 2 * min(3 * dwell, 1.0) - 1  # the last few TTIs in a cell matter most
-                out[17] = min(dwell / (1 - dwell + 1e-6), 6.0) / 2 - 1
+                out[Column.ELIGIBLE] = eligible
+                out[Column.PLAIN_VALUE] = 3 * np.tanh(2 * value) - 1.5
+                out[Column.BBUS] = 6 * np.sqrt(share) - 2
+                out[Column.MEAN_BBUS] = 6 * np.sqrt(mean_share) - 2
+                out[Column.VALUE_PER_BBU] = np.log(max(value, 0.0) / (share + 1e-3) + 0.1)
+                out[Column.MEAN_RATE] = np.log(mean_rate + 1e-3) / 2 + 1
+                out[Column.QUALITY] = 2 * quality - 1
+                out[Column.DWELL] = 4 * dwell - 2
+                # The last few TTIs in a cell matter most.
+                out[Column.SHORT_DWELL] = 2 * min(3 * dwell, 1.0) - 1
+                out[Column.LONG_DWELL] = min(dwell / (1 - dwell + 1e-6), 6.0) / 2 - 1
                 # Its past: how long it was watched, its mean quality, and how long it was good.
                 watched, streak = past[_WATCHED], past[_STREAK]
-                out[18] = 3 / np.sqrt(watched + 1) - 1
-                out[19] = 3 * past[_SLOW_MEAN] - 2
-                out[20] = 3 * past[_FAST_MEAN] - 2
-                out[21] = np.log(min(streak, 50.0) + 1) - 1.5
-                out[22] = 3 / np.sqrt(streak) * (streak < watched) if streak > 0 else 0.0
-                out[23] = 2 * (streak == watched) - 1
-                out[24] = 2 * (streak > 0) - 1
+                out[Column.NEWLY_WATCHED] = 3 / np.sqrt(watched + 1) - 1
+                out[Column.SLOW_QUALITY] = 3 * past[_SLOW_MEAN] - 2
+                out[Column.FAST_QUALITY] = 3 * past[_FAST_MEAN] - 2
+                out[Column.STREAK] = np.log(min(streak, 50.0) + 1) - 1.5
+                out[Column.NEWLY_GOOD] = (
+                    3 / np.sqrt(streak) * (streak < watched) if streak > 0 else 0.0
+                )
+                out[Column.ALWAYS_GOOD] = 2 * (streak == watched) - 1
+                out[Column.GOOD] = 2 * (streak > 0) - 1
                 # Its node.
-                out[25] = 6 * seen.elevation[tti, node] - 3 * (seen.elevation[tti, node] > 0)
-                out[26] = seen.elevation_trend[tti, node]
-                out[27] = 4 * reach[node] - 2
-                out[28] = 4 * min(others, 1.1) - 3
+                elevation, trend = seen.elevation[tti, node], seen.elevation_trend[tti, node]
+                out[Column.ELEVATION] = 6 * elevation - 3 * (elevation > 0)
+                out[Column.TREND] = trend
+                out[Column.REACH] = 4 * reach[node] - 2
+                out[Column.LOAD] = 4 * min(others, 1.1) - 3
                 # With no BBU to spare, somebody has to leave as soon as any link fades.
                 spare_bbus = max(1 - others - share, 0.0) * seen.capacity[tti, node]
-                out[29] = 2 * np.exp(-spare_bbus / 2) - 0.5
-                out[30] = 2 * np.exp(-spare_bbus / 6) - 1
+                out[Column.NO_SPARE_BBUS] = 2 * np.exp(-spare_bbus / 2) - 0.5
+                out[Column.FEW_SPARE_BBUS] = 2 * np.exp(-spare_bbus / 6) - 1
                 for kind in range(4):
-                    out[31 + kind] = seen.tier[tti, node, kind]
+                    out[Column.GROUND + kind] = seen.tier[tti, node, kind]
                 # The whole network.
-                out[35] = 6 * min(pressure, 1.1) - 4
-                out[36] = 6 * min(leaving, 0.5) - 1
-                out[37] = 6 * min(scarcity, 1.0) - 3
+                out[Column.PRESSURE] = 6 * min(pressure, 1.1) - 4
+                out[Column.LEAVING] = 6 * min(leaving, 0.5) - 1
+                out[Column.SCARCITY] = 6 * min(scarcity, 1.0) - 3
                 # The user.
-                out[38] = np.log(min(options, 12.0) + 1) - 1.5
-                out[39] = seen.mobile[tti, user]
-                out[40] = seen.in_call[tti, user]
-                out[41] = seen.handoff_penalty[tti, user]
-                out[42] = min(seen.drop_penalty[tti, user] / 5, 3.0)
+                out[Column.OPTIONS] = np.log(min(options, 12.0) + 1) - 1.5
+                out[Column.MOBILE] = seen.mobile[tti, user]
+                out[Column.HAS_CALLS] = seen.in_call[tti, user]
+                out[Column.HANDOFF_PENALTY] = seen.handoff_penalty[tti, user]
+                out[Column.DROP_PENALTY] = min(seen.drop_penalty[tti, user] / 5, 3.0)
                 # A finer view of the elevation, since channel models tabulate it every 10°.
-                if seen.elevation[tti, node] > 0:
-                    phase, trend = 18 * np.pi * seen.elevation[tti, node], out[26]
-                    out[43], out[44] = np.sin(phase), np.cos(phase)
-                    out[45], out[46] = trend * np.sin(phase), trend * np.cos(phase)
+                if elevation > 0:
+                    phase = 18 * np.pi * elevation
+                    out[Column.PHASE_SIN], out[Column.PHASE_COS] = np.sin(phase), np.cos(phase)
+                    out[Column.TREND_SIN] = trend * np.sin(phase)
+                    out[Column.TREND_COS] = trend * np.cos(phase)
                 # How close the link is to losing its line of sight.
                 margin = min(threshold[node] - past[_OBSTRUCTION], 3.0)
-                out[47], out[48] = 2 * past[_OBSTRUCTION] + 1, 4 * past[_CERTAINTY] - 2
-                out[49], out[50] = 2 * margin - 2, threshold[node]
+                out[Column.OBSTRUCTION] = 2 * past[_OBSTRUCTION] + 1
+                out[Column.CERTAINTY] = 4 * past[_CERTAINTY] - 2
+                out[Column.MARGIN] = 2 * margin - 2
+                out[Column.THRESHOLD] = threshold[node]
 
 
 @inlined

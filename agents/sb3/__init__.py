@@ -1,4 +1,4 @@
-"""Everything that imports Stable-Baselines3: the ``VecEnv`` adapter, policies and learners."""
+"""What your own Stable-Baselines3 code can use: the ``VecEnv`` adapters and the policies."""
 
 from itntn_env.errors import MissingExtraError
 

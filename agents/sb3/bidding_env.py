@@ -8,16 +8,24 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from agents.assignment import assign
 from agents.bidding import link_scores
+from agents.layout import check_flags, recognise
 from agents.networks.observed import observed_problems
 from agents.networks.user_features import FEATURES, History, bidding_users, user_features
+from agents.sb3.displacement import displacement_costs
 from agents.sb3.vec_env import NativeVecEnv
-from agents.training.displacement import displacement_costs
+from itntn_env import observation_views
 from itntn_env.arrays import Floats, Integers
 from itntn_env.errors import InputError
 
 _LARGEST_BID = 1000.0
 _DISPLACEMENT_PASSES = 3
 _EXPLORATION_STREAM = 1  # apart from the draws of the episode that has the same seed
+
+
+def bidding_spaces(nodes: int) -> tuple[spaces.Box, spaces.Box]:
+    """A user's observation space and action space."""
+    features = spaces.Box(-np.inf, np.inf, (nodes, FEATURES), np.float32)
+    return features, spaces.Box(-_LARGEST_BID, _LARGEST_BID, (nodes,), np.float32)
 
 
 class BiddingVecEnv(VecEnv):
@@ -37,6 +45,7 @@ class BiddingVecEnv(VecEnv):
     """
 
     def __init__(self, copies: NativeVecEnv, exploration: float = 0.05) -> None:
+        recognise(copies.observation_space, copies.action_space)
         scenario = copies.native.scenario
         if scenario.has_own_objective:
             raise InputError(
@@ -50,11 +59,7 @@ class BiddingVecEnv(VecEnv):
             )
         self.copies, self._exploration, self._rng = copies, exploration, np.random.default_rng()
         self._sizes = users, nodes = scenario.users.count, scenario.node_count
-        super().__init__(
-            copies.num_envs * users,
-            spaces.Box(-np.inf, np.inf, (nodes, FEATURES), np.float32),
-            spaces.Box(-_LARGEST_BID, _LARGEST_BID, (nodes,), np.float32),
-        )
+        super().__init__(copies.num_envs * users, *bidding_spaces(nodes))
 
     def reset(self) -> np.ndarray:
         if self._seeds[0] is not None:
@@ -65,6 +70,7 @@ class BiddingVecEnv(VecEnv):
         return self._features(self.copies.reset())
 
     def _features(self, observations: Any) -> np.ndarray:
+        check_flags(observation_views(observations, *self._sizes).eligible)
         self._problems = observed_problems(observations, *self._sizes)
         return user_features(self._problems, self._history).reshape(self.num_envs, -1, FEATURES)
 

@@ -4,14 +4,17 @@ import math
 from typing import Any
 
 import torch
+from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+from agents.layout import WrappedError, check_flags
 from agents.networks import bids
 from agents.networks.backend import ILLEGAL
-from agents.networks.user_features import CROWDING, DROP_COST, ELIGIBLE, VALUE
+from agents.networks.user_features import CROWDING, Column
 from agents.sb3.backend import Layers, TorchBackend
+from agents.sb3.bidding_env import bidding_spaces
 
 _TEMPERATURE = 0.15  # of the critic's guess at which link a user gets, in units of bids
 
@@ -33,6 +36,12 @@ class BiddingPolicy(ActorCriticPolicy):
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
+        features, actions = bidding_spaces(spaces.flatdim(self.action_space))
+        if (self.observation_space, self.action_space) != (features, actions):
+            raise WrappedError(
+                f"the spaces are {self.observation_space!s:.60} and {self.action_space!s:.60}, and "
+                f"BiddingVecEnv has {features} and {actions}. VecFrameStack is one such wrapper"
+            )
         self.layers = Layers(bids.layer_sizes(self.width, self.rounds))
         # What a crowded node costs in this TTI. It is no part of a bid: the solver sees to that.
         self.crowding_cost = nn.Parameter(torch.tensor([0.3, 0.3, 0.0]))
@@ -53,15 +62,20 @@ class BiddingPolicy(ActorCriticPolicy):
         """The mean bids, users × nodes, and the critic's values, users × 1."""
         net = self.layers.backend()
         links = bids.link_bids(net, obs)
+        check_flags(links.features[:, Column.ELIGIBLE])
         features, table = links.features, obs.new_zeros(obs.shape[:2])
-        gain = features[:, VALUE] + links.future_gain - features[:, CROWDING] @ self.crowding_cost
+        gain = (
+            features[:, Column.VALUE]
+            + links.future_gain
+            - features[:, CROWDING] @ self.crowding_cost
+        )
         # The critic expects a user to get its best link, or none if none gains anything.
         with torch.no_grad():
-            logits = gain / _TEMPERATURE + ILLEGAL * (1 - features[:, ELIGIBLE])
+            logits = gain / _TEMPERATURE + ILLEGAL * (1 - features[:, Column.ELIGIBLE])
             logits = nn.functional.pad(net.put(table + ILLEGAL, links.slot, logits), (0, 1))
             chances = net.take(logits.softmax(1)[:, :-1], links.slot)
         values = links.future_if_unserved + net.sum_by(chances * gain, links.user, len(obs))
-        values = values - obs[..., DROP_COST].amax(1)
+        values = values - obs[..., Column.DROP_COST].amax(1)
         mean = links.future_gain.detach() + links.correction
         return net.put(table, links.slot, mean), values[:, None]
 
@@ -80,7 +94,9 @@ class BiddingPolicy(ActorCriticPolicy):
             obs.new_zeros(obs.shape[:2]), links.slot, links.future_gain + links.correction
         )
         values = self.predict_values(obs)
-        entropy = obs[..., ELIGIBLE].sum(1) * math.log(self.noise * math.sqrt(math.tau * math.e))
+        entropy = obs[..., Column.ELIGIBLE].sum(1) * math.log(
+            self.noise * math.sqrt(math.tau * math.e)
+        )
         return values, self._log_prob(obs, mean, actions), entropy
 
     def predict_values(self, obs: Any) -> Tensor:
@@ -93,4 +109,4 @@ class BiddingPolicy(ActorCriticPolicy):
         """Of the bids for eligible links, since the others have no effect."""
         density = -0.5 * ((actions - mean) / self.noise) ** 2
         density = density - math.log(self.noise * math.sqrt(math.tau))
-        return (density * obs[..., ELIGIBLE]).sum(1)
+        return (density * obs[..., Column.ELIGIBLE]).sum(1)

@@ -7,6 +7,7 @@ from stable_baselines3 import DQN
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor
 
+from agents.layout import recognise
 from agents.networks import sequential
 from agents.sb3.backend import Layers, TorchBackend
 from itntn_env.turns import turn_views
@@ -15,7 +16,12 @@ from itntn_env.turns import turn_views
 class _MaskedQNetwork(QNetwork):
     """The masks are read from the observation, so the target network applies them too."""
 
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.layout = recognise(self.observation_space, self.action_space)
+
     def forward(self, obs: Any) -> Tensor:
+        self.layout.check_unscaled(obs.cpu().numpy())
         return sequential.masked(TorchBackend({}), self.unmasked(obs), obs)
 
     def unmasked(self, obs: Tensor) -> Tensor:

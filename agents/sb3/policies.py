@@ -10,6 +10,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
+from agents.layout import Layout, recognise
 from agents.networks import shared
 from agents.networks.backend import ILLEGAL, Backend
 from agents.networks.links import HANDOFF_FEATURES, Links, eligible_links
@@ -58,7 +59,8 @@ class _SharedActorCritic(BasePolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         if not isinstance(self.action_space, spaces.MultiDiscrete):
             raise PolicyError("the shared policy decides all users at once: use it on ITNTN-v0")
-        self.sizes = len(self.action_space.nvec), int(self.action_space.nvec[0]) - 1
+        layout = recognise(self.observation_space, self.action_space)
+        self.sizes = layout.users, layout.nodes
         self.actor = Layers(shared.layer_sizes(self.width, self.rounds))
         self.critic = Layers({"kept": (self.width, 1), "extra": (self.width, 1)})
         # If training never sees a handoff cost, these inputs must not matter later.
@@ -71,7 +73,9 @@ class _SharedActorCritic(BasePolicy):
 
     def assess(self, obs: Any, users: int, nodes: int, masks: Any = None) -> tuple[Choices, Tensor]:
         """The action distribution and the critic's value, for observations of any one size."""
-        arrays = eligible_links(obs.cpu().numpy(), users, nodes)
+        observations = obs.cpu().numpy()
+        Layout("ITNTN-v0", users, nodes).check_unscaled(observations)
+        arrays = eligible_links(observations, users, nodes)
         links = Links(*(torch.from_numpy(array).to(self.device) for array in arrays))
         net = self.actor.backend()
         logits, hidden = shared.choice_scores(net, links)

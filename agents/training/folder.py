@@ -11,20 +11,29 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from agents.runs import (
+    FORMAT_VERSION,
+    HISTORY,
+    LEARNER,
+    MANIFEST,
+    Score,
+    read_checkpoint,
+    read_history,
+    spent,
+)
 from agents.storage import CHECKPOINT, WEIGHTS, read_versioned
 from agents.training.hyperparameters import Hyperparameters
-from baselines.evaluation.code_checks import compare_code
+from baselines.evaluation.code_checks import compare_code, scenario_code
 from baselines.evaluation.files import lock_folder, write_atomically
 from baselines.evaluation.manifest import find_differences
+from baselines.evaluation.user_code import import_modules
 from baselines.evaluation.versions import describe_changes, installed_versions
-from itntn_env import Scenario
+from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError
 from itntn_env.scenario.yaml_text import dump_yaml
 
 logger = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
-MANIFEST = "run.json"
 _BUDGET = ("timesteps", "minutes")
 # These may differ when a run is resumed, since they leave what was learned so far valid.
 _FREE_TO_CHANGE = {*_BUDGET, "threads", "baselines", "test"}
@@ -38,19 +47,6 @@ class Run(NamedTuple):
     seed: int = 0
     imports: Sequence[str] = ()
     command: str = ""
-
-
-class Score(NamedTuple):
-    """One checkpoint. The times are those of training and validation so far."""
-
-    timesteps: int
-    cpu_s: float
-    wall_s: float
-    reward: float  # per TTI, on the validation episodes
-
-
-def best_of(history: Sequence[Score]) -> Score:
-    return max(history, key=lambda score: score.reward)
 
 
 def stored_hyperparameters(path: Path) -> dict[str, Any] | None:
@@ -87,23 +83,14 @@ class RunFolder:
         """One file, so that the learner and its history can never be out of step."""
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w") as archive:
-            archive.writestr("history.json", json.dumps(history))
-            archive.writestr("learner.zip", learner_state)
+            archive.writestr(HISTORY, json.dumps(history))
+            archive.writestr(LEARNER, learner_state)
         write_atomically(self.path / CHECKPOINT, content.getvalue())
 
     def read_checkpoint(self) -> tuple[bytes, list[Score]] | None:
-        path = self.path / CHECKPOINT
-        if not path.exists():
+        if not (self.path / CHECKPOINT).exists():
             return None
-        try:
-            with zipfile.ZipFile(path) as archive:
-                history = [Score(*row) for row in json.loads(archive.read("history.json"))]
-                return archive.read("learner.zip"), history
-        except (zipfile.BadZipFile, KeyError, ValueError, TypeError, EOFError):
-            raise InputError(
-                f"{path} is damaged, so the run cannot resume; choose another folder. "
-                "The best agent so far is in other files"
-            ) from None
+        return read_checkpoint(self.path, LEARNER), read_history(self.path)
 
     def _refuse_foreign_files(self) -> None:
         if any(not child.name.startswith(".") for child in self.path.iterdir()):
@@ -114,7 +101,7 @@ class RunFolder:
         manifest: dict[str, Any] = {
             "version": FORMAT_VERSION,
             "commands": self.commands,
-            "versions": installed_versions() | _sb3_versions(),
+            "versions": _versions(),
             "seed": run.seed,
             "imports": list(run.imports),
             "code": self._code,
@@ -150,42 +137,75 @@ class RunFolder:
         old, new = earlier["hyperparameters"], manifest["hyperparameters"]
         if any(old.get(key) != new[key] for key in _BUDGET):
             self._refuse_spent_budget()
-        for each in unchecked:
-            logger.warning(
-                "cannot tell whether %s has changed since the run in %s began: if it has, "
-                "train again in another folder",
-                each,
-                self.path,
-            )
-        if changes := describe_changes(earlier["versions"], manifest["versions"]):
-            logger.warning("the run in %s was begun with %s", self.path, changes)
+        _warn_of_changes(self.path, earlier, unchecked)
         self.commands = manifest["commands"] = [*dict.fromkeys(earlier["commands"] + self.commands)]
 
     def _refuse_spent_budget(self) -> None:
         """It would train nothing, and the folder would then misstate how its agent was made."""
-        settings, checkpoint = self.run.hyperparameters, self.read_checkpoint()
-        assert checkpoint
-        first, last = checkpoint[1][0], checkpoint[1][-1]
-        spent_minutes = (last.wall_s - first.wall_s) / 60
-        minutes, timesteps = settings.minutes, settings.timesteps
-        if (spent_minutes > minutes) if minutes else (last.timesteps > timesteps):
+        history = read_history(self.path)
+        done, whole, unit = spent(history, self.run.hyperparameters.model_dump())
+        if done > whole:
             raise InputError(
-                f"{self.path} has already trained for {last.timesteps:,} timesteps, in "
-                f"{spent_minutes:.2g} minutes: give a larger budget, or choose another folder"
+                f"{self.path} has already trained for {history[-1].timesteps:,} timesteps"
+                f"{f', in {done:.2g} minutes' * (unit == 'minutes')}: give a larger budget, or "
+                "choose another folder"
             )
+
+
+def trained_scenario(path: Path) -> Scenario:
+    """The scenario of the run in this folder, unless it has changed since, or its models have."""
+    if not (path / MANIFEST).exists():
+        raise InputError(f"{path} has no {MANIFEST}: give a folder that agents.train has made")
+    manifest = read_versioned(path / MANIFEST, FORMAT_VERSION)
+    manifest.setdefault("code", {})
+    if not {"imports", "fingerprint", "scenario", "versions"} <= manifest.keys():
+        raise InputError(f"{path / MANIFEST} is damaged: train the agent again")
+    import_modules(manifest["imports"])
+    scenario = load_scenario(path / "scenario.yaml")
+    changed, unchecked = compare_code(
+        manifest["code"], scenario_code([scenario], manifest["imports"])
+    )
+    now = {"fingerprint": scenario.fingerprint(), "scenario": scenario.to_dict()}
+    if conflicts := [*_scenario_changes(manifest, now), *(f"{e} has changed" for e in changed)]:
+        raise InputError(
+            f"the scenario of {path} has changed since it was trained: {conflicts[0]}. "
+            "Undo that, or train it again"
+        )
+    _warn_of_changes(path, manifest, unchecked)
+    return scenario
+
+
+def _warn_of_changes(path: Path, earlier: Mapping[str, Any], unchecked: Sequence[str]) -> None:
+    for each in unchecked:
+        logger.warning(
+            "cannot tell whether %s has changed since the run in %s began: if it has, "
+            "train again in another folder",
+            each,
+            path,
+        )
+    if changes := describe_changes(earlier["versions"], _versions()):
+        logger.warning("the run in %s was begun with %s", path, changes)
 
 
 def _conflicts(earlier: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
     for key in ("seed", "imports"):
         if earlier[key] != now[key]:
             yield f"it has {key} {earlier[key]}, not {now[key]}"
-    if earlier["fingerprint"] != now["fingerprint"]:
-        yield from find_differences(earlier["scenario"], now["scenario"])
-        yield "a data file of its scenario has changed"
+    yield from _scenario_changes(earlier, now)
     for key, value in now["hyperparameters"].items():
         if key not in _FREE_TO_CHANGE and (old := earlier["hyperparameters"].get(key)) != value:
             yield f"it has {key} {json.dumps(old)}, not {json.dumps(value)}"
 
 
-def _sb3_versions() -> dict[str, str]:
-    return {name: metadata.version(name) for name in ("stable-baselines3", "sb3-contrib")}
+def _scenario_changes(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
+    if earlier["fingerprint"] != now["fingerprint"]:
+        yield from find_differences(earlier["scenario"], now["scenario"])
+        yield "a data file of its scenario has changed"
+
+
+def _versions() -> dict[str, str]:
+    versions = installed_versions()
+    for name in ("stable-baselines3", "sb3-contrib"):
+        with contextlib.suppress(metadata.PackageNotFoundError):  # refining needs neither
+            versions[name] = metadata.version(name)
+    return versions

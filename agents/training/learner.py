@@ -42,17 +42,17 @@ class Algorithm(NamedTuple):
     """Its defaults are in ``configs/agents/<name>.yaml``."""
 
     hyperparameters: type[hyperparameters.Hyperparameters]
-    learner: str  # an import path, so that a mistake is reported before PyTorch loads
+    learner: str  # in `learners/`; by name, so that a mistake is reported before PyTorch loads
 
 
 ALGORITHMS = {
-    "ppo": Algorithm(hyperparameters.PPO, "agents.sb3.learners:PPOLearner"),
-    "a2c": Algorithm(hyperparameters.A2C, "agents.sb3.learners:A2CLearner"),
-    "maskable-ppo": Algorithm(hyperparameters.PPO, "agents.sb3.learners:MaskablePPOLearner"),
-    "dqn": Algorithm(hyperparameters.DQN, "agents.sb3.learners:DQNLearner"),
-    "hybrid": Algorithm(hyperparameters.Hybrid, "agents.training.hybrid_learner:HybridLearner"),
+    "ppo": Algorithm(hyperparameters.PPO, "on_policy:PPOLearner"),
+    "a2c": Algorithm(hyperparameters.A2C, "on_policy:A2CLearner"),
+    "maskable-ppo": Algorithm(hyperparameters.PPO, "on_policy:MaskablePPOLearner"),
+    "dqn": Algorithm(hyperparameters.DQN, "dqn:DQNLearner"),
+    "hybrid": Algorithm(hyperparameters.Hybrid, "hybrid:HybridLearner"),
 }
-_BIDDING = Algorithm(hyperparameters.Bidding, "agents.sb3.learners:BiddingLearner")
+_BIDDING = Algorithm(hyperparameters.Bidding, "bidding:BiddingLearner")
 
 
 def find_algorithm(algo: str, policy: object) -> Algorithm:
@@ -62,4 +62,4 @@ def find_algorithm(algo: str, policy: object) -> Algorithm:
 
 def learner_class(settings: hyperparameters.Hyperparameters) -> Callable[..., Learner]:
     algorithm = find_algorithm(settings.algo, getattr(settings, "policy", None))
-    return pkgutil.resolve_name(algorithm.learner)
+    return pkgutil.resolve_name(f"agents.training.learners.{algorithm.learner}")

@@ -12,10 +12,11 @@ import numpy as np
 
 import baselines
 from agents.agent import Agent
+from agents.runs import Score, best_of, spent
 from agents.storage import BEST, read_agent, save_agent
 from agents.training import warm_start
 from agents.training.episodes import Validation, training_seed
-from agents.training.folder import Run, RunFolder, Score, best_of
+from agents.training.folder import Run, RunFolder
 from agents.training.learner import Learner, learner_class
 from agents.training.progress import ProgressDisplay
 from agents.training.report import Report, write_report
@@ -75,7 +76,8 @@ def _train(folder: RunFolder, scenarios: list[Scenario]) -> Report:
                 "try a larger budget, or other hyperparameters",
                 "left the warm start" if teacher else "was before training",
             )
-        return write_report(out, run, trainer.history, trainer.lines)
+        with _saying_how_to_resume(trainer):
+            return write_report(out, run, trainer.history, trainer.lines)
 
 
 def _variant(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
@@ -129,8 +131,9 @@ class _Trainer:
         logger.warning("%s, so the agent was written again from %s", fault, BEST)
 
     def _save_agent(self, agent: Agent, score: Score) -> None:
-        about = {"commands": self.folder.commands, "algo": self.settings.algo, **score._asdict()}
-        save_agent(agent, self.folder.path, about)
+        folder = self.folder
+        about = {"commands": folder.commands, "algo": self.settings.algo, "seed": folder.run.seed}
+        save_agent(agent, folder.path, about | score._asdict())
 
     def run(self, teacher: Any, scenarios: list[Scenario]) -> None:
         before = self.history[-1] if self.history else Score(0, 0.0, 0.0, math.nan)
@@ -144,7 +147,8 @@ class _Trainer:
                     self.learner, teacher, scenarios, imitation, seed, self.display.show
                 )
             self._checkpoint()
-        while (progress := self._progress()) < 1:
+        while self._has_budget_left():
+            progress = self._progress()
             stage = math.floor(progress * stages)
             self.learner.begin(training_seed(seed, len(self.history)))
             while progress < 1 and math.floor(progress * stages) == stage:
@@ -155,12 +159,17 @@ class _Trainer:
                     self.display.show(f"training {self.settings.algo}", min(progress, 1))
             self._checkpoint()
 
+    def _has_budget_left(self) -> bool:
+        """By the checkpoints, so that whoever reads the folder comes to the same answer."""
+        done, whole, _ = spent(self.history, self.settings.model_dump())
+        return done < whole
+
     def _progress(self) -> float:
         """The share of the budget that is spent. A warm start is not charged to it."""
         if self.settings.minutes is not None:
             spent_s = time.monotonic() - self._wall_zero_s - self.history[0].wall_s
             return spent_s / (60 * self.settings.minutes)
-        return self.learner.timesteps / self.settings.timesteps if self.settings.timesteps else 1
+        return self.learner.timesteps / self.settings.timesteps
 
     def _checkpoint(self) -> None:
         agent, folder = self.learner.agent(), self.folder

@@ -10,7 +10,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from agents.training.folder import Run, Score, best_of
+from agents.runs import CURVE, Score, best_of
+from agents.training.folder import Run
 from baselines.evaluation import Experiment, Results, run_experiment, save_figure, write_csv
 from baselines.evaluation.files import write_atomically
 from baselines.registry import BASELINES, SHIPPED_AGENTS
@@ -32,9 +33,9 @@ def write_report(
     settings = run.hyperparameters
     write_csv(
         pd.DataFrame(history).assign(**{f"reward_{k}": v for k, v in lines.items()}),
-        out / "learning_curve.csv",
+        out / f"{CURVE}.csv",
     )
-    save_figure(learning_curve(settings.algo, history, lines), out / "learning_curve")
+    save_figure(learning_curve(settings.algo, history, lines), out / CURVE)
     # A folder named like one of our policies must not be taken for it.
     is_taken = str(out).partition(":")[0] in (*BASELINES, *SHIPPED_AGENTS)
     experiment = Experiment(

@@ -11,8 +11,8 @@ from agents.loading import SHIPPED_FOLDER
 from agents.networks import user_features
 from agents.networks.observed import observed_problems
 from agents.sb3 import BiddingVecEnv, NativeVecEnv, bidding_env
+from agents.sb3.displacement import displacement_costs
 from agents.training.defaults import load_hyperparameters
-from agents.training.displacement import displacement_costs
 from agents.training.episodes import play
 from itntn_env import InputError, load_scenario, observe
 from itntn_env.observation import value_scale

@@ -196,8 +196,9 @@ def test_a_zip_that_cannot_be_a_policy_is_explained(tmp_path):
     PPO("MlpPolicy", "CartPole-v1").save(tmp_path / "cart.zip")
     normalised = VecNormalize(NativeVecEnv(1, "small"))
     PPO("MlpPolicy", normalised, n_steps=64, n_epochs=1).learn(1).save(tmp_path / "scaled.zip")
-    bids = VecNormalize(BiddingVecEnv(NativeVecEnv(1, "vehicles")))
-    PPO(BiddingPolicy, bids, n_steps=8, n_epochs=1).learn(1).save(tmp_path / "scaled-bids.zip")
+    bids = PPO(BiddingPolicy, BiddingVecEnv(NativeVecEnv(1, "vehicles")), n_steps=8)
+    bids._last_obs = VecNormalize(bids.env).reset()  # as version 0.2 let it train
+    bids.save(tmp_path / "scaled-bids.zip")
     shifted = RescaleAction(BidAction(ITNTNEnv("small")), np.float32(0), np.float32(1))
     PPO("MlpPolicy", shifted).save(tmp_path / "shifted.zip")
     (tmp_path / "cut.zip").write_bytes((tmp_path / "cart.zip").read_bytes()[:999])

@@ -11,6 +11,7 @@ from agents.networks.bids import link_bids
 from agents.networks.observed import observed_problems
 from agents.networks.user_features import History, user_features
 from agents.training.episodes import play
+from baselines.evaluation.files import lock_folder
 from itntn_env import load_scenario, observe, register_link_value
 from tests.agents.support import run_training
 
@@ -46,7 +47,12 @@ def test_the_command_keeps_the_better_agent_and_overwrites_nothing(tmp_path, cap
     flags += " --param n_envs=2 --param validation.episodes=1 --param test.episodes=1"
     assert run_training(run, flags, quick=[]) == 0
     command = [str(run), "--out", str(out), "--generations", "2"]
+    out.mkdir()
+    with lock_folder(out):
+        assert refine.main(command) == 2
+    assert "another run is writing" in capsys.readouterr().err
     assert refine.main(command) == 0
+    assert baselines.make(out).origin == baselines.make(run).origin == "the training seed 0"
     training = json.loads((out / "agent.json").read_text())["training"]
     assert training["commands"][-1].startswith("python -m agents.refine")
     rewards = training["refinement"]
@@ -73,3 +79,46 @@ def test_a_run_whose_own_model_was_edited_is_refused(tmp_path, capsys):
     register_link_value("refined_value")(lambda problem: 2 * problem.value)
     assert refine.main([str(tmp_path / "run"), "--out", str(tmp_path / "refined")]) == 2
     assert "has changed since" in capsys.readouterr().err
+
+
+@pytest.fixture
+def run_with_a_data_file(tmp_path):
+    (tmp_path / "sites.csv").write_text("x_m,y_m\n0,0\n900,0\n")
+    (tmp_path / "town.yaml").write_text(
+        "extends: vehicles\nepisode: {steps: 2}\nusers: {count: 9}\n"
+        "tiers: {mbs: {sites: {file: sites.csv}}}"
+    )
+    flags = f"--config {tmp_path / 'town.yaml'} --timesteps 16 --param n_envs=1"
+    flags += " --param baselines=[] --param validation.episodes=1 --param test.episodes=1"
+    assert run_training(tmp_path / "run", flags, quick=[]) == 0
+    return tmp_path / "run"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("file", "old", "new", "reason"),
+    [
+        ("sites.csv", "900", "800", "a data file of its scenario has changed"),
+        ("run/scenario.yaml", "count: 9", "count: 8", "users.count = 9, not 8"),
+    ],
+)
+def test_a_run_whose_scenario_has_changed_is_refused(
+    run_with_a_data_file, tmp_path, capsys, file, old, new, reason
+):
+    (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
+    assert refine.main([str(run_with_a_data_file), "--out", str(tmp_path / "refined")]) == 2
+    assert reason in capsys.readouterr().err
+    assert not (tmp_path / "refined").exists()
+
+
+@pytest.mark.slow
+def test_other_versions_and_an_unfinished_run_get_notices(run_with_a_data_file, tmp_path, capsys):
+    path, out = run_with_a_data_file / "run.json", tmp_path / "refined"
+    manifest = json.loads(path.read_text())
+    manifest["versions"]["numpy"], manifest["hyperparameters"]["timesteps"] = "1.0", 64
+    path.write_text(json.dumps(manifest))
+    assert refine.main([str(path.parent), "--out", str(out), "--generations", "1"]) == 0
+    notices = capsys.readouterr().err
+    assert "was begun with numpy 1.0" in notices
+    assert "16 of 64 timesteps" in notices
+    assert "16 of 64 timesteps" in baselines.make(out).notes[0]

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import baselines
-from agents.sb3.learners import _SB3Learner
 from agents.training.folder import Run, RunFolder
+from agents.training.learners.base import SB3Learner
 from itntn_env.errors import PolicyError
 from tests.agents.support import QUICK, make_learner, run_training
 
@@ -21,14 +21,14 @@ def curve(folder):
 
 
 def stop_at(monkeypatch, timesteps, error):
-    advance = _SB3Learner.advance
+    advance = SB3Learner.advance
 
     def failing(learner, progress):
         if learner.timesteps >= timesteps:
             raise error
         return advance(learner, progress)
 
-    monkeypatch.setattr(_SB3Learner, "advance", failing)
+    monkeypatch.setattr(SB3Learner, "advance", failing)
 
 
 @pytest.mark.slow
@@ -40,10 +40,14 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, capsys, alg
         stop_at(patch, 640, KeyboardInterrupt())
         assert run_training(tmp_path / "broken", flags) == 130
     assert "keeps the checkpoint at 512 timesteps" in capsys.readouterr().err
-    baselines.make(tmp_path / "broken")  # usable meanwhile
+    for name in ("", "best.zip", "agent.json"):  # usable meanwhile
+        (note,) = baselines.make(tmp_path / "broken" / name).notes
+        assert f"{tmp_path / 'broken'} is unfinished" in note
+        assert "512 of 1,024 timesteps (50%)" in note
 
     assert run_training(tmp_path / "broken", flags) == 0
     assert "at 512 timesteps" in capsys.readouterr().err
+    assert not baselines.make(tmp_path / "broken").notes
     assert curve(tmp_path / "broken") == curve(tmp_path / "unbroken")
     ends = []
     for name in ("broken", "unbroken"):
@@ -76,6 +80,7 @@ def test_a_killed_run_keeps_its_checkpoint_and_frees_its_folder(tmp_path, capsys
             assert "another run is training" in capsys.readouterr().err
         finally:
             process.send_signal(signal.SIGKILL)
+    assert "of 10 minutes" in baselines.make(tmp_path).notes[0]
     assert run_training(tmp_path, FLAGS) == 0
     assert "resuming" in capsys.readouterr().err
 
@@ -84,6 +89,13 @@ def test_a_killed_run_keeps_its_checkpoint_and_frees_its_folder(tmp_path, capsys
 def finished(tmp_path):
     assert run_training(tmp_path, "--timesteps 64") == 0
     return tmp_path
+
+
+def test_a_finished_run_without_its_checkpoint_is_not_called_unfinished(finished):
+    (finished / "checkpoint.zip").unlink()
+    assert not baselines.make(finished).notes
+    (finished / "learning_curve.csv").unlink()
+    assert "no checkpoint" in baselines.make(finished).notes[0]
 
 
 @pytest.mark.slow

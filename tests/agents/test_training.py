@@ -151,6 +151,7 @@ def test_a_budget_of_minutes_ends_the_run(tmp_path, monkeypatch):
     assert run_training(tmp_path, "--minutes 0.25") == 0
     wall_s = pd.read_csv(tmp_path / "learning_curve.csv")["wall_s"]
     assert 15 <= wall_s.iloc[-1] - wall_s[0] <= 17
+    assert not baselines.make(tmp_path).notes
 
 
 def test_training_and_validation_seeds_are_apart():

@@ -8,7 +8,7 @@ from agents import train
 from agents.loading import SHIPPED_FOLDER
 from agents.training.defaults import load_hyperparameters
 from agents.training.episodes import Demonstration, play
-from agents.training.hybrid_learner import HybridLearner, future_value_targets
+from agents.training.learners.hybrid import HybridLearner, future_value_targets
 from baselines.evaluation import Experiment, run_experiment
 from baselines.optimization.handoff_dp import step_back
 from itntn_env import InputError, load_scenario

@@ -1,0 +1,125 @@
+"""Which of our observations a network reads.
+
+A zip, and the arrays of an MLP, keep only sizes and bounds. This is the one place that works a
+layout out from those, and that notices a wrapper between the environment and the network.
+"""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from itntn_env import Problem, Scenario, observation_views
+from itntn_env.errors import PolicyError
+from itntn_env.observation import extension_views, is_extended, observation_size
+from itntn_env.turns import turn_size, turn_space, turn_views
+
+View = Literal["ITNTN-v0", "ITNTN-Sequential-v0"]
+
+RULE_WEIGHTS = 3  # the numbers of `BidAction`'s "prices" action that follow the nodes' prices
+
+
+class Layout(NamedTuple):
+    view: View
+    users: int  # 0 if it is not known, since a turn's observation does not depend on it
+    nodes: int
+    extended: bool = False  # it ends with the block for orbits and calls
+
+    @property
+    def size(self) -> int:
+        if self.view == "ITNTN-v0":
+            return observation_size(self.users, self.nodes, self.extended)
+        return turn_size(self.nodes, self.extended)
+
+    def of_size(self, size: int) -> "Layout | None":
+        """This layout, with or without the block, if either has so many numbers."""
+        both = (self._replace(extended=extended) for extended in (False, True))
+        return next((layout for layout in both if layout.size == size), None)
+
+    def observation_space(self, value_limit: float) -> Any:
+        if self.view != "ITNTN-v0":
+            return turn_space(self.nodes, value_limit, self.extended)
+        low, high = np.zeros(self.size, np.float32), np.ones(self.size, np.float32)
+        observation_views(low, self.users, self.nodes).value[:] = -value_limit
+        observation_views(high, self.users, self.nodes).value[:] = value_limit
+        if block := extension_views(low, self.users, self.nodes):
+            block.elevation_trend[:] = -1
+        return spaces.Box(low, high)
+
+    def check_unscaled(self, observations: Any) -> None:
+        """Refuse observations that a wrapper has changed without changing their space."""
+        if self.view == "ITNTN-v0":
+            check_flags(observation_views(observations, self.users, self.nodes).eligible)
+        else:
+            check_flags(turn_views(observations).legal)
+
+
+def layout_of(source: Scenario | Problem, view: View = "ITNTN-v0") -> Layout:
+    if isinstance(source, Scenario):
+        extended = source.has_calls or source.has_orbits
+        return Layout(view, source.users.count, source.node_count, extended)
+    return Layout(view, source.users, source.nodes, is_extended(source))
+
+
+def recognise(observations: spaces.Space[Any], actions: spaces.Space[Any]) -> Layout:
+    """The layout of ``ITNTN-v0``, ``ITNTN-Sequential-v0`` or `BidAction` that has these spaces."""
+    if not isinstance(observations, spaces.Box):
+        raise WrappedError(f"the observations are {observations!s:.60}, and ours are a flat Box")
+    size = observations.low.size
+    candidates = _layouts_for(actions, size)
+    fitting = [each for each in candidates if observations.shape == (each.size,)]
+    if not fitting:
+        sizes = " or ".join(f"({each.size},)" for each in candidates)
+        raise WrappedError(
+            f"the observations have the shape {observations.shape}, and ours have {sizes} with "
+            "these actions, as happens under VecFrameStack or FrameStackObservation"
+        )
+    limit = observations.high.max()  # that of the values, which differs between scenarios
+    for layout in fitting if 1 < limit < np.inf else ():
+        ours = layout.observation_space(limit)
+        if np.array_equal([ours.low, ours.high], [observations.low, observations.high]):
+            return layout
+    raise WrappedError(
+        "the observations' bounds are not ours, as happens under NormalizeObservation or "
+        "RescaleObservation"
+    )
+
+
+def _layouts_for(actions: spaces.Space[Any], size: int) -> list[Layout]:
+    """The layouts that go with an action space, without the block and with it."""
+    both = False, True
+    if isinstance(actions, spaces.Discrete):
+        return [Layout("ITNTN-Sequential-v0", 0, int(actions.n) - 1, each) for each in both]
+    if isinstance(actions, spaces.MultiDiscrete) and np.ptp(actions.nvec) == 0:
+        users, nodes = actions.nvec.size, int(actions.nvec.max()) - 1
+        return [Layout("ITNTN-v0", users, nodes, each) for each in both]
+    if isinstance(actions, spaces.Box) and actions == spaces.Box(-1, 1, actions.shape):
+        if len(actions.shape) == 2:
+            return [Layout("ITNTN-v0", actions.shape[0], actions.shape[1], each) for each in both]
+        if (nodes := actions.low.size - RULE_WEIGHTS) > 0:
+            return [_with_users_for(size, Layout("ITNTN-v0", 0, nodes, each)) for each in both]
+    raise WrappedError(f"the actions are {actions!s:.60}, which none of our environments has")
+
+
+def _with_users_for(size: int, empty: Layout) -> Layout:
+    per_user = empty._replace(users=1).size - empty.size
+    return empty._replace(users=max((size - empty.size) // per_user, 1))
+
+
+def check_flags(flags: Any) -> None:
+    """Parts that are 0 or 1 in every observation show whether it was scaled or shifted."""
+    if not ((flags == 0) | (flags == 1)).all():
+        raise WrappedError(
+            "the observations are scaled or shifted, as happens under VecNormalize unless it has "
+            "norm_obs=False"
+        )
+
+
+class WrappedError(PolicyError):
+    """The spaces or observations are not those of our environments. Its argument says how."""
+
+    def __str__(self) -> str:
+        return (
+            "this network reads the parts of an observation by their place, so it needs the "
+            f"environment's own, with no wrapper that changes them: {self.args[0]}"
+        )

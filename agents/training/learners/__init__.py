@@ -1,0 +1,1 @@
+"""Each algorithm behind the training loop's `Learner` interface. All need the agents extra."""

@@ -1,0 +1,115 @@
+"""What the learners that use Stable-Baselines3 have in common."""
+
+import io
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import torch
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.utils import ConstantSchedule, update_learning_rate
+from torch import Tensor, nn
+
+from agents.networks.backend import Weights
+from agents.sb3.backend import plain_weights
+from agents.sb3.vec_env import NativeVecEnv
+from agents.training import hyperparameters
+from agents.training.episodes import Demonstrations
+from agents.training.learners.training_env import TrainingEnv
+from itntn_env import Scenario, load_scenario
+from itntn_env.errors import InputError
+
+MAX_BUFFER_BYTES = 4 * 2**30
+# The hyperparameters that are ours. The rest go to SB3's constructor under their own names.
+_OURS = {*hyperparameters.Hyperparameters.model_fields} | {
+    *("policy", "width", "rounds", "noise", "n_envs", "independent_ttis")
+}
+
+
+class SB3Learner:
+    """A subclass makes `env` and the model in `build`, and turns the model into an `agent`."""
+
+    model: Any
+    env: TrainingEnv
+    steps_per_update: int
+
+    def __init__(self, scenario: Scenario, settings: hyperparameters.SB3, seed: int) -> None:
+        torch.set_num_threads(settings.threads)
+        self.whole_scenario = self.scenario = scenario
+        if settings.independent_ttis:
+            self.scenario = load_scenario(scenario, {"episode.steps": 1})
+        self.sizes = scenario.users.count, scenario.node_count
+        self.settings: Any = settings
+        self.is_shared = settings.policy == "shared"
+        self.model = self.build(
+            settings.model_dump(exclude=_OURS) | {"seed": seed, "device": "cpu"}
+        )
+        self.model.set_logger(Logger(None, []))
+
+    def build(self, arguments: dict[str, Any]) -> Any:
+        raise NotImplementedError
+
+    def imitation_loss(self, batch: Demonstrations) -> Tensor:
+        raise NotImplementedError
+
+    def copies(self, numbers_a_tti: int) -> NativeVecEnv:
+        """`n_envs` copies of the scenario, unless a rollout would be too large."""
+        settings = self.settings
+        check_buffer("n_envs × n_steps", settings.n_envs * settings.n_steps, numbers_a_tti)
+        return NativeVecEnv(
+            settings.n_envs, self.scenario, threads=settings.threads, staggered=True
+        )
+
+    @property
+    def timesteps(self) -> int:
+        return self.model.num_timesteps
+
+    def begin(self, seed: int) -> None:
+        self.model.set_random_seed(seed % 2**32)
+        self.env.seed(seed)
+        self.model.set_env(self.env, force_reset=True)
+
+    def advance(self, progress: float) -> Mapping[str, float]:
+        model = self.model
+        model.lr_schedule = ConstantSchedule(self.settings.learning_rate * (1 - progress))
+        model.learn(self.steps_per_update, log_interval=None, reset_num_timesteps=False)
+        return {**model.logger.name_to_value, "rollout/reward_per_tti": self.env.reward_per_tti}
+
+    def imitate(self, batch: Demonstrations, progress: float) -> float:
+        update_learning_rate(
+            self._imitator, self.settings.warm_start.learning_rate * (1 - progress)
+        )
+        self._imitator.zero_grad()
+        loss = self.imitation_loss(batch)
+        loss.backward()
+        nn.utils.clip_grad_norm_(self.model.policy.parameters(), 1.0)
+        self._imitator.step()
+        return loss.item()
+
+    @cached_property
+    def _imitator(self) -> torch.optim.Optimizer:
+        return torch.optim.Adam(self.model.policy.parameters())
+
+    def save(self) -> bytes:
+        content = io.BytesIO()
+        self.model.save(content)
+        return content.getvalue()
+
+    def restore(self, saved: bytes, timesteps: int) -> None:
+        # Tensors only: nothing in the checkpoint is unpickled as an object.
+        _, state, _ = load_from_zip_file(io.BytesIO(saved), load_data=False, device="cpu")
+        self.model.set_parameters(state)
+        self.model.num_timesteps = timesteps
+
+
+def mlp_weights(modules: Iterable[nn.Module]) -> Weights:
+    return plain_weights(nn.ModuleList(each for each in modules if isinstance(each, nn.Linear)))
+
+
+def check_buffer(key: str, observations: int, size: int) -> None:
+    if (needed := 4 * observations * size) > MAX_BUFFER_BYTES:
+        raise InputError(
+            f"{key}: the observations would take {needed / 2**30:,.1f} GiB, over the limit, "
+            f"{MAX_BUFFER_BYTES // 2**30} GiB; lower it with --param"
+        )
