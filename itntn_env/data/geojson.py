@@ -3,10 +3,12 @@
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from itntn_env.data.csv_dialects.cells import read_weight
 from itntn_env.data.options import FileOptions
 from itntn_env.data.points import Points
 from itntn_env.data.source import Source
@@ -23,10 +25,9 @@ def read_geojson_positions(source: Source, options: FileOptions) -> Points:
         while start := _NEXT_OBJECT.search(text, end):
             document, end = json.JSONDecoder().raw_decode(text, start.start())
             documents += document if isinstance(document, list) else [document]
-        found = list(_positions(documents))
-        pairs = np.array(
-            [[float(at[0]), float(at[1])] for at in found if at and None not in at]
-        ).reshape(-1, 2)
+        found = list(_positions(documents, {}))
+        kept = [(at, properties) for at, properties in found if at and None not in at]
+        pairs = np.array([[float(at[0]), float(at[1])] for at, _ in kept]).reshape(-1, 2)
         crs = (documents[0].get("crs") or {}).get("properties", {}).get("name")
     except json.JSONDecodeError as error:
         raise source.error(f"the JSON is broken or cut off ({error.msg})", error.lineno) from None
@@ -41,23 +42,37 @@ def read_geojson_positions(source: Source, options: FileOptions) -> Points:
         source.notice(f"features skipped because they have no point: {others:,}")
     if crs and options.units != "metres":
         pairs = _to_degrees(source, pairs, crs)
-    return Points.checked(source, options.units or "degrees", pairs, np.zeros(len(pairs)))
+    points = Points.checked(source, options.units or "degrees", pairs, np.zeros(len(pairs)))
+    if options.weight is None:
+        return replace(points, other_names=tuple(kept[0][1]))
+    weights = []
+    for at, properties in kept:
+        try:
+            weights.append(read_weight(".", str(properties.get(str(options.weight), ""))))
+        except ValueError as error:
+            raise source.error(f"in property {options.weight!r} at {at}, {error}") from None
+    return replace(points, weights=np.array(weights))
 
 
-def _positions(objects: list[Any]) -> Iterator[list[Any] | None]:
-    """The position of each point, and None for each other geometry."""
+def _positions(
+    objects: list[Any], properties: dict[str, Any]
+) -> Iterator[tuple[list[Any], dict[str, Any]]]:
+    """The position of each point, or an empty one for another geometry, with its properties."""
     for each in objects:
         kind = each and each["type"]
         if kind in _CHILDREN:
-            yield from _positions(each[_CHILDREN[kind]])
+            yield from _positions(each[_CHILDREN[kind]], properties)
         elif kind == "Feature":
-            yield from _positions([each.get("geometry")])
+            yield from _positions(
+                [each.get("geometry")],
+                own if isinstance(own := each.get("properties"), dict) else {},
+            )
         elif kind == "MultiPoint":
-            yield from map(list.copy, each["coordinates"])
+            yield from ((list.copy(at), properties) for at in each["coordinates"])
         elif kind == "Point":
-            yield list.copy(each["coordinates"])
+            yield list.copy(each["coordinates"]), properties
         elif not each or kind.removeprefix("Multi") in ("LineString", "Polygon"):
-            yield None
+            yield [], properties
         else:
             raise ValueError(kind)
 

@@ -1,5 +1,6 @@
 """What a scenario holds of each data file, so that an override need not read it again."""
 
+import re
 from collections.abc import Sequence
 from copy import copy
 from typing import Self
@@ -24,6 +25,7 @@ from itntn_env.data.tracks import Tracks
 
 # Up to this size, a trace that is used whole is also held in its file's units, for other areas.
 _MAX_SAMPLES_HELD_TWICE = 100_000
+_LIKE_A_WEIGHT = re.compile(r"(?i)pop|weight|dens|people|inhab|resid|count(?!r?y)|(user|person)s")
 
 
 class HeldFile:
@@ -59,6 +61,8 @@ class PositionFile(HeldFile):
             self._points, self._cut_to = read_positions(self.source.unchanged(), self.options), None
             if self.noun == "sites":
                 self._points = _without_repeats(self._points)
+            else:
+                _notice_unused_weights(self._points)
         return self._points
 
     def place(self, frame: Frame) -> NDArray[np.float64]:
@@ -74,6 +78,13 @@ class PositionFile(HeldFile):
             self.source.notice(f"dropped {count} outside the boundary, {frame}")
             self._points, self._cut_to = points[inside], frame
         return positions_m[inside]
+
+    def weights(self) -> NDArray[np.float64] | None:
+        """Those of the positions that were placed last, over the largest."""
+        weights = self._points.weights if self._points else None
+        if weights is not None and not weights.any():
+            raise self.source.error("`users.positions.weight` is 0 for every point in the area")
+        return None if weights is None else weights / weights.max()
 
 
 class TraceFile(HeldFile):
@@ -112,6 +123,18 @@ class TraceFile(HeldFile):
             self._tracks = read_tracks(self.source.unchanged(), self.options)
             self._duration_s = float(self._tracks.time_s.max())
         return self._tracks
+
+
+def _notice_unused_weights(users: Points) -> None:
+    """A population grid also lists its empty cells, in which users would stand."""
+    names = [name for name in users.other_names if name.lower() not in ("", "id", "name")]
+    columns, rows = (len(np.unique(axis)) for axis in users.coordinates.T)
+    is_grid = 2 * max(columns, rows) <= len(np.unique(users.coordinates @ [1, 1j]))
+    if names := names if is_grid else [*filter(_LIKE_A_WEIGHT.search, names)]:
+        users.source.notice(
+            f"each point is equally likely to get a user; if {' or '.join(map(repr, names[:5]))} "
+            "says how many people are there, name it in `users.positions.weight`"
+        )
 
 
 def _without_repeats(sites: Points) -> Points:

@@ -16,3 +16,4 @@ class FileOptions:
     decimal: str | None = None
     time_unit: str | None = None
     time_format: str | None = None
+    weight: str | int | None = None  # a column, or a property in GeoJSON

@@ -20,6 +20,7 @@ class Placement:
 
     sites_m: dict[str, NDArray[np.float64]] = field(default_factory=dict, compare=False)
     user_positions_m: NDArray[np.float64] | None = field(default=None, compare=False)
+    user_weights: NDArray[np.float64] | None = field(default=None, compare=False)
     trace: Trace | None = field(default=None, compare=False)
     digest: str = ""
     # What an override of the scenario starts from: each file, and the origins that they gave.
@@ -64,9 +65,13 @@ def place_files(
 
     sites_m = {tier: file.place(frames[file.units]) for tier, file in site_files.items()}
     users_m = next((file.place(frames[file.units]) for file in user_files), None)
+    weights = next((file.weights() for file in user_files), None)
     fitted = next((file.place(frames[file.units], episode) for file in trace_files), None)
     content = [*sites_m.items(), ("users", users_m), *(vars(fitted) if fitted else {}).items()]
-    return Placement(sites_m, users_m, fitted, _digest(content), (*files,), (*origins.items(),))
+    content.append(("users.weight", None if weights is None else weights * 1e8))  # it is rounded
+    return Placement(
+        sites_m, users_m, weights, fitted, _digest(content), (*files,), (*origins.items(),)
+    )
 
 
 def _notice_loose_origin(origin: Mapping[Units, Pair], files: list[HeldFile]) -> None:

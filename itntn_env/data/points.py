@@ -26,6 +26,8 @@ class Points:
     coordinates: NDArray[np.float64]  # points × 2: x and y, or longitude and latitude
     lines: NDArray[np.int32]  # points: where each is written, or 0
     may_be_degrees: bool = False  # nothing says that they are metres, and they fit on the globe
+    weights: NDArray[np.float64] | None = None  # points
+    other_names: tuple[str, ...] = ()  # of the columns or properties that were not read
 
     @classmethod
     def checked(
@@ -56,7 +58,10 @@ class Points:
         return cls(source, units, coordinates, lines, may_be_degrees)
 
     def __getitem__(self, rows: NDArray[Any] | slice) -> "Points":
-        return replace(self, coordinates=self.coordinates[rows], lines=self.lines[rows])
+        weights = None if self.weights is None else self.weights[rows]
+        return replace(
+            self, coordinates=self.coordinates[rows], lines=self.lines[rows], weights=weights
+        )
 
     def distances_m(self, others: "Points") -> NDArray[np.float64]:
         """How far each point is from its match in `others`."""

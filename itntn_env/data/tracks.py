@@ -16,6 +16,7 @@ _GPS_ERROR_M = 30.0
 _MAX_LEGS_MEASURED = 100_000
 # Typical speeds: below the first nothing travels, and above the last not even a satellite.
 _TOO_SLOW_MPS, _SLOW_MPS, _FAST_MPS, _TOO_FAST_MPS = 0.01, 0.05, 340.0, 10_000.0
+_WRONG_TIME_UNIT_MPS = 1e-4  # 100 m/s, if microseconds are taken for seconds
 _FASTEST_ZIGZAG_MPS = 60.0
 
 
@@ -41,6 +42,7 @@ def make_tracks(
     time_s: ArrayLike,
     reading: str,
     present_s: NDArray[np.float64] | None = None,
+    seconds_are_assumed: bool = False,
 ) -> Tracks:
     """Sort and check the samples, and report what they amount to.
 
@@ -50,6 +52,7 @@ def make_tracks(
         time_s: The time of each sample, from any zero.
         reading: Where ids and times were taken from, in words.
         present_s: When each track is present, if its samples do not show that.
+        seconds_are_assumed: Whether the times are bare numbers, which may have another unit.
     """
     track, time_s = np.asarray(track, np.int32), np.asarray(time_s, np.float64)
     order = np.lexsort((time_s, track))
@@ -67,7 +70,7 @@ def make_tracks(
         problem = "this time is decades before most others, as if the clock was not set"
         raise points.source.error(f"{problem}; delete such rows", points.lines[time_s.argmin()])
     _check_repeats(tracks, points[order[~is_first]], twins=is_first.cumsum()[~is_first] - 1)
-    _report(tracks, reading)
+    _report(tracks, reading, seconds_are_assumed)
     return tracks
 
 
@@ -138,7 +141,7 @@ def _check_repeats(tracks: Tracks, repeats: Points, twins: NDArray[np.int64]) ->
     )
 
 
-def _report(tracks: Tracks, reading: str) -> None:
+def _report(tracks: Tracks, reading: str, seconds_are_assumed: bool) -> None:
     """Give the one line that a person can check, unless the speed shows that it is wrong."""
     points, legs = tracks.points, _legs(tracks.track)
     leg_m, leg_s = tracks.distances_m(legs, legs + 1), np.diff(tracks.time_s)[legs]
@@ -156,8 +159,12 @@ def _report(tracks: Tracks, reading: str) -> None:
         summary += ", leaping to and fro as if a track mixed several vehicles or days"
     if speed_mps > (_FAST_MPS if zigzags else _TOO_FAST_MPS):
         raise points.source.error(f"{summary}, which cannot be right; {advice}")
-    if 0 < speed_mps < _TOO_SLOW_MPS and points.may_be_degrees:
-        raise points.source.error(f"{summary}, so x and y may be degrees; {UNITS_ADVICE}")
+    causes = ["the times may not be seconds; set `time_unit` beside `file`"] * seconds_are_assumed
+    causes += [f"x and y may be degrees; {UNITS_ADVICE}"] * points.may_be_degrees
+    if causes and 0 < speed_mps < (
+        _TOO_SLOW_MPS if points.may_be_degrees else _WRONG_TIME_UNIT_MPS
+    ):
+        raise points.source.error(f"{summary}, so {'. Or '.join(causes)}")
     if speed_mps == 0:
         summary += ", so nobody moves"
     elif zigzags or not _SLOW_MPS <= speed_mps <= _FAST_MPS:

@@ -82,12 +82,18 @@ class DataFile(Section):
 
 
 class PositionsFile(DataFile):
-    """A file of sites or of users' start positions. A bare path stands for `{file: path}`."""
+    """A file of sites or other positions. A bare path stands for `{file: path}`."""
 
     @model_validator(mode="before")
     @classmethod
     def _from_bare_path(cls, value: Any) -> Any:
         return {"file": value} if isinstance(value, str) else value
+
+
+class UsersFile(PositionsFile):
+    """Users' start positions. With a `weight`, they are drawn in proportion to that column."""
+
+    weight: ColumnName | None = None
 
 
 class TraceMobility(DataFile):
@@ -111,7 +117,7 @@ class TraceMobility(DataFile):
 def load_placement(
     *,
     sites: Mapping[str, PositionsFile],
-    users: PositionsFile | None,
+    users: UsersFile | None,
     trace: TraceMobility | None,
     origin: Origin | None,
     boundary_radius_m: float,

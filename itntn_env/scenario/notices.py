@@ -15,6 +15,7 @@ def give_notices(scenario: Scenario) -> None:
     _warn_of_unshared_spectrum(scenario)
     _warn_of_stacked_nodes(scenario)
     _warn_of_shared_slots(scenario)
+    _warn_of_shared_satellites(scenario)
 
 
 def _warn_of_empty_tiers(scenario: Scenario) -> None:
@@ -78,4 +79,22 @@ def _warn_of_shared_slots(scenario: Scenario) -> None:
                 "tiers.%s: its slots share channels with those of %s, so satellites that serve "
                 "the area jam each other; give it a spectrum of its own to prevent that",
                 *(name, first),
+            )
+
+
+def _warn_of_shared_satellites(scenario: Scenario) -> None:
+    """A tier that is `like` one with orbits inherits them."""
+    first_tier: dict[object, str] = {}
+    for name, tier in scenario.tiers:
+        if tier.orbits is None or not tier.count:
+            continue
+        held = scenario.elements.get(name)
+        orbits = held.sets.tolist() if held else [(tier.orbits, tier.height_m)]
+        if others := {first_tier.setdefault((each, tier.orbits.start), name) for each in orbits} - {
+            name
+        }:
+            logger.warning(
+                "tiers.%s: the same satellites serve in %s too, and so count twice; give it other "
+                "tiers.%s.orbits, unless each satellite is meant to carry both radios",
+                *(name, min(others), name),
             )

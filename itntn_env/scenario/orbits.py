@@ -1,16 +1,20 @@
 """A tier's ``orbits``: a Walker shell, or a file of orbital elements."""
 
+import math
 import re
 from collections import Counter
+from collections.abc import Iterable
 from datetime import date
 from fnmatch import translate
+from itertools import compress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, Tag, model_validator
+from sgp4.earth_gravity import wgs72
 
-from itntn_env.arrays import Table
+from itntn_env.arrays import Floats, Table
 from itntn_env.data.elements import MAX_ELEMENT_SETS, ElementFile, ElementSets, read_element_file
 from itntn_env.data.elements.utc import DAY_S, format_utc, parse_utc
 from itntn_env.data.source import Source
@@ -19,6 +23,7 @@ from itntn_env.scenario.section import BadKeyError, Count, NonNegative, Section
 
 NOTICE_AGE_DAYS = 7
 MAX_AGE_DAYS = 90
+_HIGHEST_LOW_ORBIT_M = 2e6
 
 
 def _standard_start(value: Any) -> str:
@@ -76,7 +81,7 @@ def load_elements(section: Elements, *held: ElementSets | None) -> ElementSets:
     """Each named satellite's set nearest to the start. A file that is `held` is not read again."""
     files = {each.file.source.path: each.file for each in held if each}
     file = files.get(Path(section.file)) or read_element_file(section.file)
-    sets = _named(file, section.names)
+    sets = _named(file, section.names or "*")
     if section.start == "random":
         sets = _nearest(sets, np.median(sets["epoch_utc_s"]))
         start_utc_s = float(np.median(sets["epoch_utc_s"]))
@@ -86,30 +91,50 @@ def load_elements(section: Elements, *held: ElementSets | None) -> ElementSets:
     return ElementSets(file, _fresh(file.source, sets, start_utc_s), start_utc_s)
 
 
-def _named(file: ElementFile, glob: str | None) -> Table:
+def _named(file: ElementFile, glob: str) -> Table:
     """The sets whose names match, in either letter case. A nameless one goes by its number."""
-    if glob is None:
-        return file.sets
     ids = file.sets["satellite_id"].tolist()
     names = [name or str(number) for name, number in zip(file.names, ids, strict=True)]
     pattern = re.compile(translate(glob), re.IGNORECASE)
     # The plain comparison is for names with brackets, such as STARLINK-11072 [DTC].
-    matches = [bool(pattern.match(name)) or name.lower() == glob.lower() for name in names]
-    if any(matches):
-        debris = sum(
-            match and bool(re.search(r"\b(DEB|R/B)\b", name))
-            for name, match in zip(names, matches, strict=True)
+    matches = np.array(
+        [bool(pattern.match(name)) or name.lower() == glob.lower() for name in names]
+    )
+    if not matches.any():
+        raise file.source.error(f"no satellite matches `names: {glob!r}`; {_commonest(file.names)}")
+    if debris := sum(bool(re.search(r"\b(DEB|R/B)\b", name)) for name in compress(names, matches)):
+        file.source.notice(
+            f"objects named as debris (DEB) or rocket bodies (R/B): {debris:,}; they serve users "
+            "unless `names` leaves them out"
         )
-        if debris:
-            file.source.notice(
-                "objects that match `names` but are named as debris (DEB) or rocket bodies (R/B): "
-                f"{debris:,}; they serve users unless a narrower glob leaves them out"
-            )
-        return file.sets[matches]
-    families = Counter(re.split(r"[- ]", name)[0] for name in file.names if name)
+    heights_m = _apogee_heights_m(file.sets)
+    high = matches & (
+        heights_m > max(_HIGHEST_LOW_ORBIT_M, 1.5 * np.fmin.reduce(heights_m[matches]))
+    )
+    if high.any():
+        file.source.notice(
+            f"objects far above the lowest, at up to {heights_m[high].max() / 1e3:,.0f} km: "
+            f"{high.sum():,}; they stay in view longest and so take the slots, unless `names` "
+            f"leaves them out. Of the others, {_commonest(compress(file.names, matches & ~high))}"
+        )
+    return file.sets[matches]
+
+
+def _commonest(names: Iterable[str]) -> str:
+    families = Counter(re.split(r"[- ]", name)[0] for name in names if name)
     globs = ", ".join(f"'{family}*'" for family, _ in families.most_common(3))
-    advice = f"its commonest names match {globs}" if globs else "the file has no names"
-    raise file.source.error(f"no satellite matches `names: {glob!r}`; {advice}")
+    return (
+        f"the commonest names match {globs}" if globs else "each is named by its catalogue number"
+    )
+
+
+def _apogee_heights_m(sets: Table) -> Floats:
+    """By Kepler's third law. It is NaN for an orbit that cannot be flown."""
+    revolutions, eccentricity = sets["revolutions_per_day"], sets["eccentricity"]
+    periods_s = DAY_S / np.where(revolutions > 0, revolutions, np.nan)
+    axes_km, earth_km = np.cbrt(wgs72.mu * (periods_s / math.tau) ** 2), wgs72.radiusearthkm
+    clears_the_ground = axes_km * (1 - eccentricity) > earth_km
+    return np.where(clears_the_ground, axes_km * (1 + eccentricity) - earth_km, np.nan) * 1e3
 
 
 def _nearest(sets: Table, utc_s: float) -> Table:

@@ -12,7 +12,7 @@ from itntn_env.data.elements import ElementSets
 from itntn_env.data.placement import Placement
 from itntn_env.errors import suggest
 from itntn_env.metrics import ACCEPTANCE_PREFIX, is_built_in
-from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility, load_placement
+from itntn_env.scenario.data_files import Origin, TraceMobility, UsersFile, load_placement
 from itntn_env.scenario.like import restate_differences
 from itntn_env.scenario.models import (
     BuiltInLinkValue,
@@ -65,7 +65,7 @@ class Area(Section):
 
 class Users(Section):
     count: Annotated[Count, Field(ge=1, le=limits.MAX_USERS)]
-    positions: PositionsFile | None = None
+    positions: UsersFile | None = None
 
 
 class Channel(Section):
@@ -199,9 +199,11 @@ class Scenario(Section):
                 "users.count",
                 f"{users:,} users × {nodes:,} nodes are over the limit, {limits.MAX_LINKS:,} links",
             )
-        if pool is not None and users > len(pool):
+        if pool is not None and users > len(pool) and self._placement.user_weights is None:
             raise BadKeyError(
-                "users.count", f"is {users}, but users.positions has only {len(pool)} positions"
+                "users.count",
+                f"is {users}, but users.positions has only {len(pool)} positions; "
+                "with users.positions.weight, several users may share one",
             )
 
     @property

@@ -41,7 +41,9 @@ class Placement:
         rng = self._rngs[episode] = np.random.default_rng(seed)
         motion, files = state.users.motion[episode], self._scenario.placement
         if files.user_positions_m is not None:
-            chosen_m = rng.choice(files.user_positions_m, len(motion), replace=False)
+            weights = files.user_weights
+            chances = None if weights is None else weights / weights.sum()
+            chosen_m = rng.choice(files.user_positions_m, len(motion), weights is not None, chances)
             motion["x_m"], motion["y_m"] = chosen_m.T
         mobile = _mobile_users(state, episode)
         if not len(mobile):

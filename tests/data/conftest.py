@@ -1,6 +1,12 @@
 import pytest
 
-from itntn_env.scenario.data_files import Origin, PositionsFile, TraceMobility, load_placement
+from itntn_env.scenario.data_files import (
+    Origin,
+    PositionsFile,
+    TraceMobility,
+    UsersFile,
+    load_placement,
+)
 
 
 @pytest.fixture
@@ -13,13 +19,12 @@ def place(tmp_path):
         return str(path)
 
     def place(sites=None, users=None, trace=None, origin=None, steps=10, tti_s=1.0, **options):
-        def positions(name, content):
-            return PositionsFile(file=write(name, content), **options)
-
         mobile_users = options.pop("mobile_users", 1)
         return load_placement(
-            sites={} if sites is None else {"mbs": positions("sites.csv", sites)},
-            users=users and positions("users.csv", users),
+            sites={}
+            if sites is None
+            else {"mbs": PositionsFile(file=write("sites.csv", sites), **options)},
+            users=users and UsersFile(file=write("users.csv", users), **options),
             trace=trace and TraceMobility(model="trace", file=write("trace", trace), **options),
             origin=origin and Origin(**origin),
             boundary_radius_m=5000,

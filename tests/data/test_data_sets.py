@@ -1,8 +1,10 @@
 """One made-up journey of two vehicles, in the layouts of well-known data sets."""
 
+import io
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from itntn_env.errors import DataFileError
@@ -171,6 +173,11 @@ FLEETS = {
         "{unix},D-A{v},{lat},{lon},{heading}",
         {"columns": {"id": "Flugzeug"}},
     ),
+    "a minute's clock beside a finer one": (
+        "id,time,elapsed_ms,x,y",
+        "{v},{at:%Y-%m-%d %H:%M},{s}000,{x},{y}",
+        {"columns": {"time": "elapsed_ms"}},
+    ),
     "rides": ("trj_id,mode,pingtimestamp,rawlat,rawlng", "{v},car,{unix},{lat},{lon}"),
     "a counted day and a clock": ("id,day,time,x,y", "{v},{at:%j,%H:%M:%S},{x},{y}"),
     "a spreadsheet's clock": (
@@ -191,6 +198,21 @@ SINGLE_TRACKS = {
     "a heading and no id": ("time,lat,lon,track", "{unix},{lat},{lon},{heading}"),
     "a heading that never changes": ("time,lat,lon,track", "{unix},{lat},{lon},90"),
     "numbered rows": ("id,time,lat,lon", "{n},{unix},{lat},{lon}", {"columns": {"id": "none"}}),
+    "an autopilot": (
+        "timestamp,x,y,xy_valid,grid",
+        "{s}000000,{x},{y},{heading},{heading}",
+        {"time_unit": "us"},
+    ),
+    "microseconds beside degrees": (
+        "timestamp,lat,lon",
+        "{s}000000,{lat},{lon}",
+        {"time_unit": "us"},
+    ),
+    "a zone's name": (
+        "time,lat,lon",
+        "{iso} CEST,{lat},{lon}",
+        {"time_format": "%Y-%m-%d %H:%M:%S CEST"},
+    ),
     "GPSBabel": ("No,Latitude,Longitude,Date,Time", "{n},{lat},{lon},{at:%Y/%m/%d,%H:%M:%S}"),
     "a logger's packed dates": (
         "INDEX,DATE,TIME,LATITUDE N/S,LONGITUDE E/W",
@@ -249,6 +271,48 @@ def test_a_row_with_no_id_is_skipped_with_a_notice(place, caplog, mark):
     clean = written("mmsi,time,x,y", "{v},{s},{x},{y}")
     assert place(trace=f"{clean}{mark},45,7,7\n", steps=120) == place(trace=clean, steps=120)
     assert "have no id: 1, from line 12" in caplog.text
+
+
+def ships(mmsi, other):
+    rows = enumerate(zip(mmsi, other, strict=True))
+    return "mmsi,imo,time,x,y\n" + "".join(f"{a},{b},{10 * n},{n},0\n" for n, (a, b) in rows)
+
+
+def test_a_half_empty_column_does_not_replace_the_id_of_ships_seen_once(place):
+    trace = place(trace=ships("1112345678", "aaabcd    "), steps=100).trace
+    assert np.diff(trace.offsets).tolist() == [3, *[1] * 7]
+
+
+@pytest.mark.parametrize(
+    ("mmsi", "other"),
+    [
+        ("1112345678", "aaaaabbbbb"),
+        ("11111222 2", "aaaaaaaaaa"),
+        ("11234567890ab", "aaaaaa bbbbbb"),
+    ],
+)
+def test_a_less_likely_id_is_never_taken_in_silence(place, mmsi, other):
+    with pytest.raises(DataFileError, match="pick 'imo' or 'mmsi'"):
+        place(trace=ships(mmsi, other))
+
+
+def test_a_clock_that_is_mostly_empty_is_not_taken_beside_a_whole_one(place):
+    rows = "".join(f"{n if n > 6 else ''},{1000 * n},{10 * n},0\n" for n in range(10))
+    with pytest.raises(DataFileError, match="only 3 of 10 rows; pick 'millis' or 'time'"):
+        place(trace="time,millis,x,y\n" + rows)
+    for column, kept in ("millis", 10), ("time", 3):
+        trace = place(trace="time,millis,x,y\n" + rows, columns={"time": column}).trace
+        assert len(trace.time_s) == kept
+
+
+@pytest.mark.parametrize("options", [{}, {"time_format": "%Y-%m-%d %H:%M:%S %Z"}])
+def test_the_advice_for_zones_that_change_works(place, options):
+    text = "time,x,y\n2025-11-02 01:59:55 EDT,0,0\n2025-11-02 01:00:05 EST,90,0\n"
+    with pytest.raises(DataFileError, match="names a time zone") as refusal:
+        place(trace=text, **options)
+    recipe = str(refusal.value).rpartition(" with ")[2]
+    mended = eval(recipe, {"df": pd.read_csv(io.StringIO(text))})
+    assert place(trace=mended.to_csv(index=False)).trace.time_s.tolist() == [0, 10]
 
 
 def test_vehicles_that_report_in_turn_are_not_taken_for_one(place):

@@ -135,6 +135,15 @@ def test_a_drag_term_with_an_exponent_of_two_digits(read):
     assert read(f"{line}\n{SECOND}").sets["bstar"] == [0.87e-10]
 
 
+def test_other_counts_of_decimals_mean_what_they_mean_to_sgp4(read):
+    second = SECOND.replace(" 53.0541", "60.00000").replace(" 12.3456", "   12.35")
+    second = with_checksum(second.replace("15.05491974", "1.002700001"))
+    (ours,), theirs = read(f"{FIRST}\n{second}").sets, Satrec.twoline2rv(FIRST, second)
+    assert ours["inclination_deg"] == pytest.approx(np.degrees(theirs.inclo)) == 60
+    assert ours["ascending_node_deg"] == pytest.approx(np.degrees(theirs.nodeo))
+    assert ours["revolutions_per_day"] == 1.002700001
+
+
 def test_no_slip_of_one_character_changes_a_set_in_silence(read, caplog):
     for line in (FIRST, SECOND):
         for at, character in enumerate(line):
@@ -163,6 +172,9 @@ DAMAGE = [
     (TLE.replace(FIRST, FIRST[2:]).replace(SECOND, SECOND[2:]), "line 2: expected a set's line 1"),
     (TLE.replace(FIRST, with_checksum(FIRST.replace("26171", "26471"))), "line 3: .* day 471"),
     (TLE.replace(FIRST, with_checksum(FIRST.replace(" 0  999", " 4  999"))), "line 3: .*SGP4-XP"),
+    (TLE.replace(FIRST, with_checksum(FIRST.replace(" 0  999", " 6  999"))), "line 3: .*is '6'"),
+    (as_csv([satellite(EPHEMERIS_TYPE=6)]), "line 2: the ephemeris type is '6'"),
+    (as_json([satellite(EPHEMERIS_TYPE=4.0)]), "line 2: the ephemeris type is '4.0'"),
     (as_tle([satellite(0)]), "line 3: the catalogue number should be from 1"),
     (as_tle([satellite(9), satellite(9, MEAN_ANOMALY=0)]), "line 6: .* same epoch on line 3"),
     (CSV.replace("BSTAR", "B"), "line 1: the header has no column BSTAR"),
@@ -197,10 +209,11 @@ def test_damage_is_refused_with_the_file_and_line(read, content, message):
 @pytest.mark.parametrize(
     ("content", "notice"),
     [
+        (TLE.rstrip() + "0\n", "or gained one: 1, the first on line 6"),
         (TLE + "DEMO-9", "No elements follow 'DEMO-9' on line 7"),
         (CSV.replace(":00.000000", ""), "epochs that have no seconds: 2, the first on line 2"),
     ],
-    ids=["cut after a name", "rounded epochs"],
+    ids=["a digit after the checksum", "cut after a name", "rounded epochs"],
 )
 def test_what_may_be_damage_gets_a_notice(read, caplog, content, notice):
     assert read(content).sets.tolist() == EXPECTED

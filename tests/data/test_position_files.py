@@ -106,7 +106,7 @@ def test_what_one_cell_leaves_open_is_settled_elsewhere(place, content, options,
 def test_columns_may_be_given_by_number(place, above):
     rows = "LTE,999,1200.5,-300,1000\nGSM,999,-40,2.25,1000\n"
     assert place(sites=above + rows, columns={"x": 3, "y": 4}).sites_m["mbs"].tolist() == EXPECTED_M
-    with pytest.raises(DataFileError, match="y is to be column 9, but there are 5"):
+    with pytest.raises(DataFileError, match="is column 9, but there are 5"):
         place(sites=above + rows, columns={"x": 3, "y": 9})
 
 

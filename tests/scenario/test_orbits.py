@@ -1,6 +1,7 @@
 """A tier's `orbits`: which element sets it takes, what it refuses, and what it gives notice of."""
 
 import pickle
+import re
 import shutil
 from pathlib import Path
 
@@ -34,6 +35,32 @@ def test_names_is_a_glob_in_either_letter_case(tmp_path, caplog):
     assert "named as debris (DEB) or rocket bodies (R/B): 1" in caplog.text
     with pytest.raises(InputError, match=r"no satellite matches .* 'IRIDIUM\*'"):
         taken(from_file(tmp_path, rows, names="KUIPER*"))
+
+
+@pytest.mark.parametrize(
+    ("revolutions", "eccentricity", "height"), [(1.0027, 0, "35,7"), (2.006, 0.72, "39,3")]
+)
+def test_high_orbits_among_low_ones_get_a_notice(
+    tmp_path, caplog, revolutions, eccentricity, height
+):
+    high = scattered(3, 100, OBJECT_NAME="FAR", MEAN_MOTION=revolutions, ECCENTRICITY=eccentricity)
+    mixed = [*scattered(5), *scattered(2, 50, MEAN_MOTION=13.1), *high]
+    for rows, keys in (high, {}), (mixed, {"names": "DEMO*"}):
+        taken(from_file(tmp_path, rows, **keys))
+    assert not caplog.records
+    taken(from_file(tmp_path, mixed))
+    assert re.search(rf"up to {height}\d\d km: 3; .* `names` .* 'DEMO\*'", caplog.text)
+
+
+@pytest.mark.parametrize("model", ["walker", "elements"])
+def test_satellites_that_serve_in_two_tiers_get_a_notice(tmp_path, caplog, model):
+    orbits, other, shared = walker(), {"height_m": 1200e3}, {}
+    if model == "elements":
+        orbits = from_file(tmp_path, scattered(30), names="DEMO-1*")
+        other, shared = ({"orbits": orbits | {"names": glob}} for glob in ("DEMO-2*", "*7"))
+    for keys, is_shared in (other, False), ({"count": 0}, False), (shared, True):
+        ITNTNEnv(under_orbits(orbits, {"tiers.x": {"like": "leo", **keys}}))
+        assert ("tiers.x: the same satellites serve in leo" in caplog.text) == is_shared
 
 
 @pytest.mark.parametrize(("start", "anomaly_deg"), [("06-11", 10), ("06-19", 20), ("random", 20)])

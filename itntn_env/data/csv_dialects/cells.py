@@ -56,6 +56,17 @@ def read_angle(mark: str | None, cell: str) -> float:
         raise ValueError(f"{error}; give decimal degrees") from None
 
 
+def read_weight(mark: str | None, cell: str) -> float:
+    """The same for a weight, which must be there and not be negative."""
+    try:
+        if (weight := read_number(mark, cell)) >= 0:
+            return weight
+        problem = f"{cell[:40]!r} is not a number of 0 or more"
+    except ValueError as error:
+        problem = str(error)
+    raise ValueError(f"{problem}; each point needs a weight, since `users.positions.weight` is set")
+
+
 def decimal_mark(rows: Iterable[tuple[str, ...]], angles: int, separator: str) -> str | None:
     """The mark of the first number that can be read only one way, or None if that stays open.
 

@@ -100,6 +100,8 @@ def find_layout(header: list[str], options: FileOptions, is_trace: bool) -> Layo
     given = dict(options.columns)
     place_of = {plain_name(name): place for place, name in enumerate(header)}
     roles = [role for role in _USUAL_NAMES if is_trace or role not in _TRACE_ROLES]
+    if options.weight is not None:
+        given["weight"], roles = options.weight, [*roles, "weight"]
     ranked = {role: _candidates(header, role, given.get(role)) for role in roles}
     if "callsign" in place_of and "position" in place_of:
         ranked["latlon"].append((place_of["position"],))  # as Flightradar24 writes it
@@ -108,13 +110,14 @@ def find_layout(header: list[str], options: FileOptions, is_trace: bool) -> Layo
         x, y = _position_roles(ranked, found, options)
         needed = [x, y, "time"] if is_trace else [x, y]
         needed += [role for role in ("date", "id") if given.get(role, "none") != "none"]
+        needed += ["weight"] * ("weight" in given)
         _check_one_column_each(header, {role: found[role] for role in needed}, given)
         units = _units(x, header[found[x][0]], options.units)
     except ValueError as error:
         raise HeaderError(str(error), known_names=sum(map(bool, found.values()))) from None
 
     places = {"x": found[x][0], "y": found[y][0]}
-    places |= {role: found[role][0] for role in ("time", "date") if role in needed}
+    places |= {role: found[role][0] for role in ("time", "date", "weight") if role in needed}
     taken = {found[role][0] for role in needed}
     for role in ("date", "x_sign", "y_sign"):
         if free := [at for at in found.get(role, ()) if at not in taken]:
@@ -186,16 +189,18 @@ def _check_one_column_each(
     cells = [cell.strip()[:40] for cell in header[:30]]
     problems, missing = [], []
     for role, places in found.items():
+        key = "`users.positions.weight`" if role == "weight" else f"`columns: {{{role}: ...}}`"
         if len(places) > 1:
             rivals = " and ".join(f"{header[at].strip()!r} (column {at + 1})" for at in places)
-            advice = f"pick one with `columns: {{{role}: ...}}`"
-            problems.append(f"the {role} column is ambiguous: {rivals}; {advice}")
+            problems.append(f"the {role} column is ambiguous: {rivals}; pick one with {key}")
         elif places:
             continue
         elif isinstance(given.get(role), int):
-            problems.append(f"{role} is to be column {given[role]}, but there are {len(header)}")
+            problems.append(f"{key} is column {given[role]}, but there are {len(header)}")
         elif role in given:
-            problems.append(f"no column is named {given[role]!r}; {suggest(given[role], cells)}")
+            problems.append(
+                f"for {key}, no column is named {given[role]!r}; {suggest(given[role], cells)}"
+            )
         else:
             missing.append(role)
     if missing:

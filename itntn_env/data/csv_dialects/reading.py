@@ -7,12 +7,19 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from itntn_env.data.csv_dialects.cells import decimal_mark, is_missing, read_angle, read_number
+from itntn_env.data.csv_dialects.cells import (
+    decimal_mark,
+    is_missing,
+    read_angle,
+    read_number,
+    read_weight,
+)
 from itntn_env.data.csv_dialects.columns import plain_name
 from itntn_env.data.csv_dialects.header import Header, find_header
-from itntn_env.data.csv_dialects.table import Table, read_table, select
+from itntn_env.data.csv_dialects.table import Column, Table, read_table, select
 from itntn_env.data.csv_dialects.times import (
     CLOCK_TIME,
+    NUMBER,
     check_order,
     read_times,
     refuse_unread_dates,
@@ -26,6 +33,9 @@ from itntn_env.data.tracks import Tracks, make_tracks
 # Databases write these for an unknown angle. Ships with no fix send latitude 91.
 _NO_ANGLE, _NO_FIX = (999, -999, 9999, -9999, 99999, -99999), 91
 _NO_METRES = -9999, -99999  # but only in x and y alike, since either alone can be real
+_LIKE_A_CLOCK = re.compile(
+    r"(?i)time|clock|stamp|elapsed|tick|sec|milli|micro|utc|(\b|_)(t|[mun]s)\b"
+)
 _PAIR = re.compile(
     r"\s*(POINT *Z? *)?[(\[]? *([^\s,;()]+)[\s,;]+([^\s,;)\]]+)(?(1).*|[\s)\]]*)", re.I
 )
@@ -35,13 +45,18 @@ def read_csv_positions(source: Source, options: FileOptions) -> Points:
     """A file with one position a row."""
     header = find_header(source, options, is_trace=False)
     table = read_table(header)
-    pairs, _ = _coordinates(header, table, options)
+    pairs, mark = _coordinates(header, table, options)
     lines, valid = table["x"].lines, ~np.isnan(pairs).any(axis=1)
     points = Points.checked(source, header.layout.units, pairs[valid], lines[valid])
     source.notice_rows("skipped because they have no position", lines[~valid])
     if points.may_be_degrees and np.abs(points.coordinates[:, 1]).max() <= 90:
         source.notice(f"x and y are read as metres, but may be degrees; to be sure, {UNITS_ADVICE}")
-    return points
+    if "weight" in table:
+        weight = replace(table["weight"], cells=table["weight"].cells[valid], lines=lines[valid])
+        return replace(points, weights=weight.parse(partial(read_weight, mark)))
+    read = header.layout.places.values()
+    unread = (name.strip() for at, name in enumerate(header.names) if at not in read)
+    return replace(points, other_names=tuple(unread))
 
 
 def read_csv_trace(source: Source, options: FileOptions) -> Tracks:
@@ -71,16 +86,39 @@ def read_csv_trace(source: Source, options: FileOptions) -> Tracks:
     track = ids.track if ids else np.zeros(len(points.lines), np.int32)
     known = track != NO_ID
     if ids and known.mean() <= 0.5:
-        problem = "this row has no id, nor do many others; fill them in"
+        problem = (
+            "this row has no id, nor do many others; fill them in, or set `columns: {id: ...}`"
+        )
         raise ids.column.error(problem, known.argmin())
     source.notice_rows("skipped because they have no id", points.lines[~known])
 
+    if "time" not in given:
+        _refuse_coarse_clock(header, times.column, track + 1j * times.seconds, pairs)
     if not options.time_unit:
         check_order(times, track, known)
     id_from = f"id from column {ids.column.name}" if ids else "no id column"
     reading = f"{id_from}, time from column {times.names}"
     rows = slice(None) if known.all() else known  # a slice copies nothing
-    return make_tracks(points[rows], track[rows], times.seconds[rows], reading)
+    is_bare = times.kind == NUMBER and not options.time_unit
+    return make_tracks(points[rows], track[rows], times.seconds[rows], reading, None, is_bare)
+
+
+def _refuse_coarse_clock(
+    header: Header, time: Column, moments: NDArray[np.complex128], pairs: NDArray[np.float64]
+) -> None:
+    """Ask which clock to use, if this one loses over a tenth of the places and another is finer."""
+    places = [at for at, name in enumerate(header.names) if _LIKE_A_CLOCK.search(name)]
+    if not set(places) - set(header.layout.places.values()):
+        return
+    kept, positions = len(np.unique(moments)), pairs[~np.isnan(pairs).any(axis=1)] @ [1, 1j]
+    if kept < 0.9 * len(np.unique(positions)):
+        clocks = (column for key, column in read_table(header, places).items() if key in places)
+        ticks = len(set(time.cells))
+        if finer := [each.name for each in clocks if ticks < 0.9 * len(set(each.cells))]:
+            raise header.source.error(
+                f"the times in {time.name} would keep only {kept:,} of {len(positions):,} rows; "
+                f"pick {' or '.join([*finer, time.name])} with `columns: {{time: ...}}`"
+            )
 
 
 def _with_persons(table: Table, vehicle_id: int) -> Table:
@@ -120,7 +158,9 @@ def _coordinates(
     if header.layout.places["x"] == header.layout.places["y"]:
         return table["x"].parse(_read_pair, (np.float64, 2)), options.decimal or "."
     in_degrees = header.layout.units == "degrees"
-    numeric = zip(*(table[role].cells for role in ("x", "y", "time") if role in table), strict=True)
+    numeric = zip(
+        *(table[role].cells for role in ("x", "y", "time", "weight") if role in table), strict=True
+    )
     mark = options.decimal or decimal_mark(numeric, 2 if in_degrees else 0, header.separator)
     read = partial(read_angle if in_degrees else read_number, mark)
     x, y = table["x"].parse(read), table["y"].parse(read)

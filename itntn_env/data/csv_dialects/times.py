@@ -45,11 +45,12 @@ _DATE_AND_CLOCK = re.compile(
     r" *(?P<half>[AP]M)? *(?P<zone>Z|UTC|GMT|(?P<offset>[-+][\d:]+))?",
     re.IGNORECASE,
 )
+_ZONE_NAME = re.compile(r":\d\d[\d.,]*( *[AP]M)? *\(?(?!UTC|GMT)([A-Z]{3,5}|[A-Z]\w+/\w+)\b")
 _WHOLE_DATE = re.compile(r"\s*(\d{1,4}([-/.])\d\d?\2\d{1,4}|20\d\d[01]\d[0-3]\d)\s*")
 # A date such as 03/04/05 is read with the day, the month and the year first.
 _DATE_ORDERS = ["%d/%m/%y", "%m/%d/%y", "%y/%m/%d"]
 # The kinds of time, as messages name them.
-_NUMBER, _DURATION, CLOCK_TIME = "a number", "a number with a unit", "a clock time"
+NUMBER, _DURATION, CLOCK_TIME = "a number", "a number with a unit", "a clock time"
 _DATE, _ZONED_DATE = "a date", "a date with a time zone"
 # A cell's date stays text if only the whole column can tell its order of day, month and year.
 _PARTS = np.dtype([("kind", object), ("date", object), ("seconds", float)])
@@ -79,7 +80,7 @@ def read_times(time: Column, date: Column | None, options: FileOptions, mark: st
     kind, seconds = _read(time, options, mark, has_date=date is not None)
     if kind in (_DATE, _ZONED_DATE) and seconds.max() < _YEAR_1901_S and np.ptp(seconds) < DAY_S:
         kind = CLOCK_TIME
-    if date and (kind == CLOCK_TIME or (kind == _NUMBER and _restart_each_day(seconds, date))):
+    if date and (kind == CLOCK_TIME or (kind == NUMBER and _restart_each_day(seconds, date))):
         return Times(time, both, True, kind, seconds + _days_s(date, kind))
     if kind == CLOCK_TIME and (np.diff(np.unique(seconds)) > DAY_S / 2).any():
         raise time.error(_PAST_MIDNIGHT)
@@ -130,7 +131,7 @@ def _read(
     if other := int((kinds != kinds[0]).argmax()):
         problem = f"{time.cells[other]!r} is {kinds[other]}"
         raise time.error(f"{problem}, but line {time.lines[0]} has {kinds[0]}", other)
-    if kinds[0] == _NUMBER:
+    if kinds[0] == NUMBER:
         seconds = _in_seconds(seconds, time, options.time_unit, has_date)
     elif (parts["date"] != _EPOCH).any():
         seconds += _midnights_s(time, parts["date"], _FORMAT_ADVICE)
@@ -142,6 +143,14 @@ def _read_cell(
 ) -> tuple[str, str, float]:
     """A time's kind, any date that is still to be read, and the seconds to add to that."""
     text = cell.strip()
+    # A zone's name can stand for several offsets, and `%Z` knows only this computer's own.
+    if "%Z" in (time_format or "%Z") and (zone := _ZONE_NAME.search(text)):
+        raise ValueError(
+            f"{text[:40]!r} names a time zone. If every row has this one, spell it out beside "
+            f"`file`, as in `time_format: '%Y-%m-%d %H:%M:%S {zone[2]}'`. Otherwise put each "
+            "zone's offset in its place, as in pandas with "
+            "df.replace({' EDT': '-04:00', ' EST': '-05:00'}, regex=True)"
+        )
     moment = datetime.strptime(text, time_format) if time_format else None
     if not moment and (text[4:5] == "-" or text[8:9] == "T"):
         with suppress(ValueError):
@@ -154,7 +163,7 @@ def _read_cell(
         if text.endswith("s") and (match := _WITH_UNIT.fullmatch(text)):
             return _DURATION, _EPOCH, read_number(mark, match[1]) * _SECONDS_PER[match[2]]
         try:
-            return _NUMBER, _EPOCH, read_number(mark, text)
+            return NUMBER, _EPOCH, read_number(mark, text)
         except ValueError as error:
             raise ValueError(f"{error}; for dates and clock times, set `time_format`") from None
     if (clock_s := clock_seconds(text)) is not None:

@@ -1,5 +1,6 @@
 """Choosing the column of a CSV trace that tells its vehicles or persons apart."""
 
+import re
 import unicodedata
 from functools import lru_cache
 
@@ -14,6 +15,7 @@ from itntn_env.data.tracks import typical_leg_m
 
 NO_ID = -1
 _SHORTEST_TELLING_LEG_M = 10.0
+_ENDS_IN_ID = re.compile(r"(?i)(?<!val|hum|geo)(?<!gr)id\W*$")
 
 
 class Ids:
@@ -30,9 +32,9 @@ class Ids:
         self.column = column
         self.track = column.parse(number, np.int32)  # numbered in order of appearance
         self.count = len(numbers)
-        self.has_gaps = NO_ID in self.track
-        # The reasons to doubt this column, the graver first: most ids have a single row, or gaps.
-        self.doubts = 2 * self.count > len(self.track), self.has_gaps
+        self.gaps, rows = np.count_nonzero(self.track == NO_ID), len(self.track)
+        # The reasons to doubt it, the gravest first: many gaps, ids with a single row, any gap.
+        self.doubts = 10 * self.gaps > rows, 2 * self.count > rows, self.gaps > 0
 
 
 def choose_ids(
@@ -54,24 +56,26 @@ def choose_ids(
     groups = [[Ids(column) for column in group if not _is_heading(column)] for group in candidates]
     named = [ids for group in groups for ids in group]
     # Flight logs leave the call sign empty until it is known, so one id with gaps tells nothing.
-    usable = [ids for ids in named if ids.count > 1 or not ids.has_gaps]
+    usable = [ids for ids in named if ids.count > 1 or not ids.gaps]
     repeating = [ids for ids in usable if ids.count < len(time_s)]
     if usable and not repeating:
         return usable[0]  # it numbers the rows, which is refused with the advice that fits
-    best = min(repeating, key=lambda ids: ids.doubts, default=None)
+    best = next(iter(repeating), None)
     track = best.track if best else np.zeros(len(time_s), np.int32)
 
-    # A column with as likely a name is a rival if it gives other tracks.
-    peers = [ids for group in groups if best in group for ids in group if ids in repeating]
-    peers = [ids for ids in peers if best and ids.doubts == best.doubts]
-    rivals = [ids for ids in peers if not np.array_equal(ids.track, track)]
+    # A rival gives other tracks, and has fewer doubts, or as few and as likely a name.
+    peers = next((group for group in groups if best in group), [])
+    rivals = [
+        ids for ids in repeating if best and (ids.doubts, ids not in peers) <= (best.doubts, False)
+    ]
+    rivals = [ids for ids in rivals if not np.array_equal(ids.track, track)]
     # With the wrong id, a track leaps to and fro between vehicles. A rival stops that.
     leg_m = typical_leg_m(points, track, time_s)
     if not rivals and leg_m > _SHORTEST_TELLING_LEG_M:
         sure = (ids for ids in [*named, *map(Ids, others)] if not any(ids.doubts))
         rivals = [ids for ids in sure if 0 < 3 * typical_leg_m(points, ids.track, time_s) < leg_m]
     if not best and not rivals:
-        like_ids = (Ids(column) for column in others if plain_name(column.name).endswith("id"))
+        like_ids = (Ids(column) for column in others if _ENDS_IN_ID.search(column.name))
         rivals = [ids for ids in like_ids if 1 < ids.count <= len(track) // 2]
     if rivals:
         names = " or ".join(ids.column.name if ids else "none" for ids in [*rivals, best])

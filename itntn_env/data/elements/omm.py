@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
-from itntn_env.data.elements.sets import SGP4_XP, ElementSet, Entry, catalogue_number
+from itntn_env.data.elements.sets import ElementSet, Entry, catalogue_number, check_ephemeris_type
 from itntn_env.data.elements.utc import parse_utc
 from itntn_env.data.source import Source
 
@@ -68,8 +68,7 @@ def _element_set(values: dict[str, str]) -> ElementSet:
     for key, allowed in _ASSUMED.items():
         if (value := values.get(key, "").strip()) and value.upper() not in allowed:
             raise ValueError(f"{key} is {value[:40]!r}, but only {allowed[0]} can be used")
-    if values.get("EPHEMERIS_TYPE", "").strip() == "4":
-        raise ValueError(SGP4_XP)
+    check_ephemeris_type(values.get("EPHEMERIS_TYPE", ""))
     if missing := [key for key in REQUIRED if not values.get(key, "").strip()]:
         raise ValueError(f"no value for {', '.join(missing)}")
     try:

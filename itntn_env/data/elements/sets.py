@@ -11,7 +11,6 @@ from itntn_env.arrays import Table
 from itntn_env.data.source import Source
 
 MAX_ELEMENT_SETS = 200_000
-SGP4_XP = "these are SGP4-XP elements (ephemeris type 4), which SGP4 cannot propagate"
 
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # stand for 10 to 33; I and O look like digits
 
@@ -57,6 +56,15 @@ class ElementSets:
     def __post_init__(self) -> None:
         content = self.sets.tobytes() + f"{self.start_utc_s:.6f}".encode()
         object.__setattr__(self, "digest", hashlib.sha256(content).hexdigest())
+
+
+def check_ephemeris_type(text: str) -> None:
+    """Types 0 to 3 are of SGP4 and its forerunners. Raise ValueError for any other."""
+    if re.match(r"\s*0*[4-9]", text):
+        raise ValueError(
+            f"the ephemeris type is {text.strip()[:40]!r}, so these are not elements for SGP4 "
+            "(4 is SGP4-XP, and 6 is special perturbations); download those of type 0"
+        )
 
 
 def catalogue_number(text: str) -> int:

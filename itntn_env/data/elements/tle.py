@@ -9,12 +9,12 @@ from calendar import isleap, timegm
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from itntn_env.data.elements.sets import SGP4_XP, ElementSet, Entry, catalogue_number
+from itntn_env.data.elements.sets import ElementSet, Entry, catalogue_number, check_ephemeris_type
 from itntn_env.data.elements.utc import DAY_S
 from itntn_env.data.source import Source
 
 _WIDTH = 68  # without the checksum
-_ANGLE = r" *-?\d*\.\d{4}"
+_DECIMAL = r" *-?\d*\.\d+"  # programs write more or fewer decimals than the standard has
 _NUMBER = r" *\d+|[A-HJ-NP-Za-hj-np-z]\d{4}"
 _POWER_OF_TEN = r"[-+ ] *\d+[-+ 0]\d|\d{5}-\d\d| +"  # " 12345-3" is 0.12345e-3
 # Each field's first and last column, counted from 1, and its form. Other columns are blank.
@@ -32,11 +32,11 @@ _FIELDS = {
     },
     "2": {
         "catalogue number": (3, 7, _NUMBER),
-        "inclination": (9, 16, _ANGLE),
-        "ascending node": (18, 25, _ANGLE),
+        "inclination": (9, 16, _DECIMAL),
+        "ascending node": (18, 25, _DECIMAL),
         "eccentricity": (27, 33, r" *\d+"),
-        "argument of perigee": (35, 42, _ANGLE),
-        "mean anomaly": (44, 51, _ANGLE),
+        "argument of perigee": (35, 42, _DECIMAL),
+        "mean anomaly": (44, 51, _DECIMAL),
         "mean motion": (53, 63, r" *\d*\.\d{8}"),
         "revolution number": (64, 68, r"[ \d]+"),
     },
@@ -77,7 +77,7 @@ def read_tle(source: Source) -> Iterator[Entry]:
                 yield number, name, _element_set(first, this)
         except ValueError as error:
             raise source.error(str(error), number) from None
-        if line[_WIDTH : _WIDTH + 1].strip():
+        if line[_WIDTH : _WIDTH + 1].strip() and not line[_WIDTH + 1 : _WIDTH + 2].isdigit():
             checked += 1
         else:
             unchecked.append(number)
@@ -90,8 +90,8 @@ def read_tle(source: Source) -> Iterator[Entry]:
         source.notice(f"is the file cut off? No elements follow {name[:30]!r} on line {name_line}")
     if checked and unchecked:
         source.notice(
-            "lines that have no checksum digit, although others do, and so may have lost a "
-            f"character: {len(unchecked):,}, the first on line {unchecked[0]}"
+            "lines that do not end in one checksum digit, although others do, and so may have lost "
+            f"a character or gained one: {len(unchecked):,}, the first on line {unchecked[0]}"
         )
 
 
@@ -125,17 +125,16 @@ def _fields(line: str, kind: str) -> dict[str, str]:
                 f"the columns are shifted: column {column} should be blank, but holds "
                 f"{line[column - 1]!r}; {_COPY_AGAIN}"
             )
-    fields = {}
+    fields, given = {}, line[_WIDTH : _WIDTH + 1].strip()
     for field, (first, last, form) in _FIELDS[kind].items():
         fields[field] = line[first - 1 : last]
+        # With no checksum, only its count of decimals shows that a mean motion has lost a digit.
+        form = _DECIMAL if given and field == "mean motion" else form
         if not _FORMS[form].fullmatch(fields[field]):
             raise ValueError(
                 f"columns {first} to {last} should hold the {field}, but hold {fields[field]!r}, "
                 f"so they are shifted or damaged; {_COPY_AGAIN}"
             )
-    if line[_WIDTH + 1 : _WIDTH + 2].isdigit():
-        raise ValueError(f"the columns are shifted: digits run past column 69; {_COPY_AGAIN}")
-    given = line[_WIDTH : _WIDTH + 1].strip()
     if given and given != str(checksum := _checksum(line)):
         raise ValueError(
             f"the checksum is {given}, but the line adds up to {checksum}, so a character has "
@@ -160,8 +159,7 @@ def _element_set(first: _Line, second: _Line) -> ElementSet:
         )
     if first.indent != second.indent:
         raise ValueError(f"the columns are shifted against those of line {first.number}")
-    if one["ephemeris type"] == "4":
-        raise ValueError(SGP4_XP)
+    check_ephemeris_type(one["ephemeris type"])
     return ElementSet(
         satellite_id=numbers[0],
         epoch_utc_s=_epoch_utc_s(one["epoch"]),
