@@ -13,6 +13,7 @@ from baselines.evaluation.user_code import import_modules
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError
 from itntn_env.scenario.yaml_text import parse_value
+from itntn_env.simulation.kernels.compiling import require_jit
 
 EXIT_FAILURE = 1
 EXIT_BAD_INPUT = 2
@@ -100,6 +101,7 @@ def run_command(
     arguments = parser.parse_args(argv)
     try:
         with _notices_on_stderr():
+            require_jit()
             with stdout_to_stderr():
                 import_modules(arguments.imports)
             command(arguments)

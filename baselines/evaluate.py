@@ -13,8 +13,8 @@ from collections.abc import Sequence
 
 from baselines import cli
 from baselines.evaluation import Experiment, print_table, run_experiment
-from baselines.evaluation.listing import TOPICS, print_listing
 from baselines.registry import DEFAULT_POLICIES
+from baselines.reporting.listing import TOPICS, print_listing
 from itntn_env.errors import InputError
 
 

@@ -4,6 +4,7 @@ import inspect
 import logging
 import math
 from collections.abc import Sequence
+from inspect import Parameter
 from typing import Annotated, Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -25,7 +26,9 @@ _POLICY_STREAMS = 0x9011C7  # keeps a policy's draws apart from an environment's
 class Policy(Protocol):
     """Any callable from a `Problem` to an action. These members are optional:
 
-    - ``reset(seed)`` is called before each episode.
+    - ``reset(seed)`` or ``reset()`` is called before each episode. The seed is the environment's
+      own, so a simulator that is seeded with it shows the future.
+    - ``notes`` is a list of sentences that the results' notes will hold.
     - ``check_scenario(scenario)`` may refuse a scenario, with `PolicyError`, before work starts.
     - ``diagnostics`` is a mapping about the last decision: ``solver``, ``optimal`` (proven),
       ``bound`` (proven, on the best reward), ``gap`` or ``fitness_history``.
@@ -76,14 +79,28 @@ class EpisodeWatch:
         self._last = problem.tti, problem.rate_per_bbu_bps
 
 
+def is_planner(policy: Any) -> bool:
+    """A planner has ``plan`` in place of ``__call__``. A callable's ``plan`` is its own affair."""
+    is_declared = Planner in type(policy).__mro__
+    return is_declared or (not callable(policy) and callable(getattr(policy, "plan", None)))
+
+
 def reset_policy(policy: Any, seed: int) -> None:
-    """Call a policy's optional ``reset``, whatever it names its argument."""
-    if hasattr(policy, "reset"):
-        parameters = inspect.signature(policy.reset).parameters.values()
-        if any(each.name == "seed" or each.kind is each.VAR_KEYWORD for each in parameters):
-            policy.reset(seed=seed)
-        else:
-            policy.reset(seed)
+    """Call a policy's optional ``reset``, with the seed if it takes one under any name."""
+    if not callable(reset := getattr(policy, "reset", None)):
+        return
+    try:
+        kinds = {name: each.kind for name, each in inspect.signature(reset).parameters.items()}
+    except ValueError:  # a compiled method, such as a list's `clear`, may have no signature
+        kinds = {}
+    if kinds.get("seed") is not Parameter.POSITIONAL_ONLY and (
+        "seed" in kinds or Parameter.VAR_KEYWORD in kinds.values()
+    ):
+        reset(seed=seed)
+    elif set(kinds.values()) - {Parameter.KEYWORD_ONLY}:
+        reset(seed)
+    else:
+        reset()
 
 
 def relative_gap(reward: float, bound: float) -> float:

@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from baselines.policy import Planner
+from baselines.policy import is_planner
 from baselines.rule import Rule
 from itntn_env.errors import InputError, PolicyError, suggest
 from itntn_env.scenario.yaml_text import parse_value
@@ -164,7 +164,7 @@ def _own_policy(name: str, parameters: dict[str, Any]) -> Any:
             target = target(**parameters)
         elif parameters:
             target = partial(target, **parameters)
-    if not callable(target) and not isinstance(target, Planner):
+    if not callable(target) and not is_planner(target):
         raise PolicyError(f"policy '{name}' is not callable: it must map a Problem to an action")
     return target
 

@@ -13,9 +13,8 @@ from pathlib import Path
 import yaml
 
 from baselines.cli import add_scenario_flags, command_parser, run_command, scenario_from
-from baselines.evaluation.files import lock_folder
+from baselines.evaluation.storage.files import lock_folder, write_atomically
 from baselines.registry import RULES, format_spec
-from baselines.reporting.files import write_atomically
 from baselines.rule import TunedRule, TunedTask, read_tuned_task
 from baselines.tuning import read_rule, tune
 from itntn_env import Scenario

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.evaluation.episode import play
 from baselines.evaluation.progress import counting
 from baselines.registry import RULES, format_spec, make, parse_spec
 from baselines.rule import Between, Rule
@@ -102,9 +103,7 @@ class _Trials:
 
     def play(self, parameters: Parameters, seed: int) -> float:
         policy, env = make(self._name, **parameters), self._env
-        env.reset(seed=seed)
-        policy.reset(seed)
-        rewards = [env.step(policy(env.problem))[1] for _ in range(env.scenario.episode.steps)]
+        rewards = [tti.info["reward"] for tti in play(policy, env, seed)]
         self.played += 1
         self._on_episode()
         return float(np.mean(rewards))

@@ -7,29 +7,29 @@ examples:
 """
 
 import argparse
-import copy
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.progress import track
 
-import baselines
 from baselines import cli
 from baselines.evaluation import Experiment
-from baselines.evaluation.episode import EpisodeRunner, Task
-from baselines.evaluation.files import write_atomically
+from baselines.evaluation.episode import EpisodeKey, Player
 from baselines.evaluation.plan import Plan, make_plan
-from itntn_env import ITNTNEnv, Problem, Scenario
+from baselines.evaluation.storage.files import write_atomically
+from baselines.policy import is_planner
+from itntn_env import Scenario
 from itntn_env.errors import InputError
 from itntn_env.rendering.dashboard import Dashboard
-from itntn_env.rendering.display import RENDER_FPS, Frame
+from itntn_env.rendering.display import RENDER_FPS
 from itntn_env.rendering.gif import encode_gif, tiled
 from itntn_env.rendering.layout import TALL, WIDE
 from itntn_env.simulation.network import build_network
+from itntn_env.simulation.snapshot import Snapshot
 
 # Pillow holds every frame until it writes the file, at a byte a pixel.
 MAX_PANELS = 3000  # TTIs × policies
@@ -89,10 +89,10 @@ def _watch(arguments: argparse.Namespace) -> None:
         raise InputError(f"--out: cannot use the folder {out.parent}: {error.strerror}") from None
 
     with cli.stdout_to_stderr():
-        tasks = [task for _, task in plan.tasks()]
-        actions = {task.policy: _play(task, scenario) for task in _shown(tasks, "Playing")}
+        keys = [key for _, key in plan.episodes()]
+        played = {key.policy: _snapshots(key, scenario) for key in _shown(keys, "Playing")}
         films = [
-            _film(dashboard, scenario, experiment.seed, actions[policy])
+            map(dashboard.frame, played[policy])
             for dashboard, (_, policy) in zip(dashboards, titled, strict=True)
         ]
         frames = (tiled([next(film) for film in films]) for _ in _shown(range(steps), "Drawing"))
@@ -107,58 +107,20 @@ def _titled_policies(plan: Plan) -> list[tuple[str, str]]:
     # A planner maximises link values, so it is no ceiling under a user's own objective.
     planner = "planner" if plan.scenarios[0].has_own_objective else "ceiling"
     titled = []
-    for label, runs in plan.methods.items():
+    for label, runs in plan.runs.items():
         for number, run in enumerate(runs, 1):
             title = f"{label}, run {number}" if len(runs) > 1 else label
-            if isinstance(plan.policies[run.name], baselines.Planner):
+            if is_planner(plan.policies[run.name]):
                 title += f" ({planner})"
             titled.append((title, run.name))
     return titled
 
 
-class _Recorder:
-    """Stands in for a policy, and keeps its actions."""
-
-    def __init__(self, policy: Any) -> None:
-        self.policy = policy
-        self.actions: list[Any] = []
-        if hasattr(policy, "reset"):
-            self.reset = policy.reset
-
-    def __call__(self, problem: Problem) -> Any:
-        action = self.policy(problem)
-        self.actions.append(copy.deepcopy(action))
-        return action
-
-
-class _PlanRecorder(_Recorder):
-    def plan(self, problems: Sequence[Problem]) -> Any:
-        self.actions = self.policy.plan(problems)
-        return self.actions
-
-
-def _play(task: Task, scenario: Scenario) -> list[Any]:
-    """A policy's actions. The evaluator plays the episode, so it is the one that it would score."""
-    recorders = []
-
-    def make_recorder(spec: str) -> _Recorder:
-        policy = baselines.make(spec)
-        kind = _PlanRecorder if isinstance(policy, baselines.Planner) else _Recorder
-        recorders.append(kind(policy))
-        return recorders[-1]
-
-    EpisodeRunner(make_recorder).run(task, scenario)
-    return recorders[-1].actions  # any before it only warmed up
-
-
-def _film(
-    dashboard: Dashboard, scenario: Scenario, seed: int, actions: list[Any]
-) -> Iterator[Frame]:
-    env = ITNTNEnv(scenario)
-    env.reset(seed=seed)
-    for action in actions:
-        env.step(action)
-        yield dashboard.frame(env.snapshot())
+def _snapshots(key: EpisodeKey, scenario: Scenario) -> list[Snapshot]:
+    """The evaluator plays the episode, so it is the one that it would score."""
+    snapshots = []
+    Player().run(key, scenario, lambda env: snapshots.append(env.snapshot()))
+    return snapshots
 
 
 def _shown(items: Sequence[Any], description: str) -> Iterable[Any]:

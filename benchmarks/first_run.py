@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from baselines.evaluation.processes import available_cores
+from baselines.evaluation.workers.processes import available_cores
 from benchmarks.timing import Finding, against
 
 ROOT = Path(__file__).parents[1]

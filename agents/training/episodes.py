@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.training.hyperparameters import Comparison
-from baselines.policy import reset_policy
+from baselines.evaluation import episode
 from itntn_env import ITNTNEnv, Problem, Scenario
 from itntn_env.arrays import Integers
 
@@ -37,12 +37,8 @@ def play(
     """Each TTI's problem, action and reward, in each whole episode or in its first `steps`."""
     env = ITNTNEnv(scenario)
     for seed in seeds:
-        env.reset(seed=seed)
-        reset_policy(policy, seed)
-        for _ in range(scenario.episode.steps)[:steps]:
-            problem = env.problem
-            action = policy(problem)
-            yield problem, action, env.step(action)[1]
+        for tti in episode.play(policy, env, seed, steps):
+            yield tti.problem, tti.action, tti.info["reward"]
 
 
 class Validation:

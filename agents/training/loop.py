@@ -20,8 +20,9 @@ from agents.training.folder import Run, RunFolder
 from agents.training.learner import Learner, learner_class
 from agents.training.progress import ProgressDisplay
 from agents.training.report import Report, write_report
-from baselines.evaluation.code_checks import model_subjects, running, scenario_code
-from baselines.evaluation.files import write_atomically
+from baselines.evaluation.storage.digests import scenario_code
+from baselines.evaluation.storage.files import write_atomically
+from baselines.policy import is_planner
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError, MissingExtraError, PolicyError
 
@@ -34,8 +35,7 @@ def train(run: Run, out: Path) -> Report:
     """Train into a folder, or go on from the checkpoint there, and compare with the baselines."""
     settings = run.hyperparameters
     scenarios = [run.scenario, *(_variant(run.scenario, each) for each in settings.variants)]
-    with running(model_subjects(scenarios)):
-        return _train(RunFolder(out, run, scenario_code(scenarios, run.imports)), scenarios)
+    return _train(RunFolder(out, run, scenario_code(scenarios, run.imports)), scenarios)
 
 
 def _train(folder: RunFolder, scenarios: list[Scenario]) -> Report:
@@ -90,7 +90,7 @@ def _variant(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
 
 def _causal_policy(spec: str, scenarios: list[Scenario]) -> Any:
     policy = baselines.make(spec)
-    if isinstance(policy, baselines.Planner):
+    if is_planner(policy):
         raise InputError(f"'{spec}' sees the future, so an agent cannot learn or be measured by it")
     for scenario in scenarios if hasattr(policy, "check_scenario") else ():
         policy.check_scenario(scenario)

@@ -9,12 +9,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from baselines.comparison import run_experiment, run_experiments
     from baselines.evaluation.experiment import Experiment
     from baselines.evaluation.intervals import Interval, mean_interval
     from baselines.evaluation.results import Results
-    from baselines.evaluation.runner import run_experiment, run_experiments
+    from baselines.evaluation.storage.files import write_csv
     from baselines.reporting.curves import draw_band, draw_curves
-    from baselines.reporting.files import write_csv
     from baselines.reporting.page import save_figure
     from baselines.reporting.terminal import print_table
 
@@ -41,10 +41,10 @@ _MODULES = {
     "draw_curves": "reporting.curves",
     "mean_interval": "evaluation.intervals",
     "print_table": "reporting.terminal",
-    "run_experiment": "evaluation.runner",
-    "run_experiments": "evaluation.runner",
+    "run_experiment": "comparison",
+    "run_experiments": "comparison",
     "save_figure": "reporting.page",
-    "write_csv": "reporting.files",
+    "write_csv": "evaluation.storage.files",
 }
 
 if not TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""One policy through one episode: the unit of work, wherever it runs."""
+"""One policy through one episode. All that scores, tunes, validates or films one uses `play`."""
 
 import contextlib
 import random
@@ -9,123 +9,141 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import baselines
+from baselines.evaluation.labels import make_policy
 from baselines.evaluation.recording import Recorder
+from baselines.evaluation.stalls import Position, watching
 from baselines.evaluation.tally import EpisodeRecord, Tally
 from baselines.evaluation.user_code import describe_exception
-from baselines.policy import Planner, reset_policy
-from itntn_env import ITNTNEnv, Scenario, preview_episode
+from baselines.policy import is_planner, reset_policy
+from itntn_env import ITNTNEnv, Problem, Scenario, preview_episode
 from itntn_env.errors import ActionError, InputError, PolicyError
 
 
-class Task(NamedTuple):
+class PlayedTTI(NamedTuple):
+    problem: Problem
+    action: Any
+    info: dict[str, Any]
+    deciding_s: float | None  # a planner decides only before the first TTI
+
+
+def play(
+    policy: Any,
+    env: ITNTNEnv,
+    seed: int,
+    steps: int | None = None,
+    position: Position | None = None,
+) -> Iterator[PlayedTTI]:
+    """Reset both, and give each TTI of the episode, or of its first `steps`, once it is scored."""
+    position, ttis = position or Position(), range(env.scenario.episode.steps)[:steps]
+    position.in_environment = True
+    future = preview_episode(env.scenario, seed)[:steps] if is_planner(policy) else None
+    env.reset(seed=seed)
+    position.in_environment = False
+    reset_policy(policy, seed)
+    for tti in ttis:
+        position.move_to(tti)
+        problem, start_s = env.problem, time.perf_counter()
+        position.in_environment = False
+        if future and tti == 0 and len(planned := policy.plan(future)) != len(ttis):
+            raise ActionError(f"the plan has {len(planned)} actions for {len(ttis)} TTIs")
+        action = planned[tti] if future else policy(problem)
+        deciding_s = None if future and tti else time.perf_counter() - start_s
+        position.in_environment = True
+        yield PlayedTTI(problem, action, env.step(action)[-1], deciding_s)
+
+
+class EpisodeKey(NamedTuple):
+    """What an episode is handed out and saved by."""
+
     fingerprint: str  # of the scenario
     policy: str  # its spec, or the name of a callable
     seed: int
     keep_fitness_history: bool
 
+    def __str__(self) -> str:
+        return f"policy '{self.policy}' at seed {self.seed}"
+
 
 class EpisodeError(InputError):
     """A policy, or a model in the scenario, raised an exception in an episode."""
 
-    def __init__(self, message: str, task: Task, refusal: str | None = None) -> None:
-        super().__init__(message, task, refusal)
-        self.task = task
+    def __init__(self, message: str, key: EpisodeKey, refusal: str | None = None) -> None:
+        super().__init__(message, key, refusal)
+        self.key = key
         self.refusal = refusal  # the message of a `PolicyError`, by which a policy declines
 
     def __str__(self) -> str:
         return self.args[0]
 
 
-class EpisodeRunner:
-    """Runs tasks one after another. No task's numbers depend on those that came before it."""
+class Player:
+    """Plays episodes one after another. No episode's numbers depend on those before it."""
 
     def __init__(
-        self, make_policy: Callable[[str], Any] = baselines.make, *, record: bool = False
+        self,
+        make_policy: Callable[[str], Any] = make_policy,
+        *,
+        record: bool = False,
+        position: Position | None = None,
     ) -> None:
-        self._make_policy = make_policy
-        self._record = record
+        """Whoever gives a `position` also watches it for stalls."""
+        self._make_policy, self._record = make_policy, record
+        self._position = position or Position()
+        self._watched = [] if position else [self._position]
         self._warm: set[tuple[str, str]] = set()
 
-    def run(self, task: Task, scenario: Scenario) -> EpisodeRecord:
-        self.warm_up(task, scenario)
-        return self._play(task, scenario, scenario.episode.steps)
-
-    def warm_up(self, task: Task, scenario: Scenario) -> None:
-        """Play one TTI, so that loading and compiling are not timed as decisions."""
-        if (task.fingerprint, task.policy) not in self._warm:
-            self._play(task, scenario, steps=1)
-            self._warm.add((task.fingerprint, task.policy))
-
-    def _play(self, task: Task, scenario: Scenario, steps: int) -> EpisodeRecord:
-        # A new environment and a new policy each time, since users' code may keep state.
-        episode = _Episode(task, scenario, Recorder() if self._record else None)
+    def run(
+        self, key: EpisodeKey, scenario: Scenario, see: Callable[[ITNTNEnv], None] | None = None
+    ) -> EpisodeRecord:
+        """Play an episode. `see` is shown the environment after each TTI."""
+        self._position.episode = str(key)
         try:
-            with repeatable(task.seed):
-                return episode.play(self._make_policy(task.policy), steps)
+            with watching(self._watched):
+                if (key.fingerprint, key.policy) not in self._warm:
+                    # One TTI first, so that loading and compiling are not timed as decisions.
+                    with self._position.patient_with_compiling():
+                        self._score(key, scenario, steps=1)
+                    self._warm.add((key.fingerprint, key.policy))
+                return self._score(key, scenario, see=see)
         except (Exception, SystemExit) as error:
-            raise episode.failure(error) from error
+            raise self._failure(key, error) from error
 
-
-class _Episode:
-    """Plays an episode, and keeps track of where it is so that a failure can be placed."""
-
-    def __init__(self, task: Task, scenario: Scenario, recorder: Recorder | None) -> None:
-        self._task = task
-        self._scenario = scenario
-        self._recorder = recorder
-        self._tti = 0
-        self._in_environment = False
-
-    def play(self, policy: Any, steps: int) -> EpisodeRecord:
-        task, scenario, recorder = self._task, self._scenario, self._recorder
-        is_planner = isinstance(policy, Planner)
-        tally = Tally(scenario, is_planner, task.keep_fitness_history)
-        with self._environment():
-            future = preview_episode(scenario, task.seed)[:steps] if is_planner else []
-            env = ITNTNEnv(config=scenario)
-            env.reset(seed=task.seed)
-        reset_policy(policy, task.seed)
-        if is_planner:
-            actions = _decide(policy, policy.plan, future, tally)
-            if len(actions) != steps:
-                raise ActionError(f"the plan has {len(actions)} actions for {steps} TTIs")
-        for tti in range(steps):
-            self._tti = tti
-            with self._environment():
-                problem = env.problem
-            action = actions[tti] if is_planner else _decide(policy, policy, problem, tally)
-            with self._environment():
+    def _score(
+        self,
+        key: EpisodeKey,
+        scenario: Scenario,
+        steps: int | None = None,
+        see: Callable[[ITNTNEnv], None] | None = None,
+    ) -> EpisodeRecord:
+        position, recorder = self._position, Recorder() if self._record else None
+        position.move_to(0)
+        with repeatable(key.seed):
+            # A new policy and a new environment each time, since users' code may keep state.
+            position.in_environment = False
+            policy = self._make_policy(key.policy)
+            position.in_environment = True
+            env = ITNTNEnv(scenario)
+            tally = Tally(scenario, is_planner(policy), key.keep_fitness_history)
+            for problem, action, info, deciding_s in play(policy, env, key.seed, steps, position):
+                tally.add_tti(problem, env.served_by, info)
                 if recorder:
                     recorder.add(problem, action)
-                info = env.step(action)[-1]
-                tally.add_tti(problem, env.served_by, info)
+                if see:
+                    see(env)
+                if deciding_s is not None:
+                    position.in_environment = False
+                    tally.add_decision(deciding_s, getattr(policy, "diagnostics", None))
         return tally.record(recorder.packed() if recorder else None)
 
-    def failure(self, error: BaseException) -> EpisodeError:
-        policy = f"policy '{self._task.policy}'"
-        ours = self._in_environment and not isinstance(error, ActionError)
+    def _failure(self, key: EpisodeKey, error: BaseException) -> EpisodeError:
+        policy = f"policy '{key.policy}'"
+        ours = self._position.in_environment and not isinstance(error, ActionError)
         culprit = f"the environment, under {policy}," if ours else policy
+        where = f"seed {key.seed}, TTI {self._position.tti}"
+        refusal = str(error) if isinstance(error, PolicyError) else None
         return EpisodeError(
-            f"{culprit} failed at seed {self._task.seed}, TTI {self._tti}: "
-            f"{describe_exception(error)}",
-            self._task,
-            str(error) if isinstance(error, PolicyError) else None,
+            f"{culprit} failed at {where}: {describe_exception(error)}", key, refusal
         )
-
-    @contextlib.contextmanager
-    def _environment(self) -> Iterator[None]:
-        """After an exception the flag stays set, for `failure` to read."""
-        self._in_environment = True
-        yield
-        self._in_environment = False
-
-
-def _decide(policy: Any, decide: Callable[[Any], Any], question: Any, tally: Tally) -> Any:
-    start_s = time.perf_counter()
-    answer = decide(question)
-    tally.add_decision(time.perf_counter() - start_s, getattr(policy, "diagnostics", None))
-    return answer
 
 
 @contextlib.contextmanager

@@ -9,9 +9,8 @@ from numbers import Integral
 from os import PathLike
 from typing import Any
 
-from baselines.evaluation.methods import Policies, read_methods
+from baselines.evaluation.labels import Policies, runs_by_label
 from baselines.registry import DEFAULT_POLICIES
-from baselines.reporting.words import describe_point
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError
 
@@ -74,7 +73,7 @@ class Experiment:
         return load_scenario(self.config, {**self.overrides, **point, **steps})
 
     def _check_points(self) -> None:
-        runs = sum(map(len, read_methods(self.policies).values()))
+        runs = sum(map(len, runs_by_label(self.policies).values()))
         for key, values in self.sweep.items():
             if isinstance(values, str) or not hasattr(values, "__len__") or len(values) == 0:
                 raise InputError(f"the sweep of {key} needs a list of values, not {values!r}")
@@ -88,6 +87,21 @@ class Experiment:
             raise InputError(f"the sweep has the point '{repeated}' twice")
         if self.steps is not None and any("episode.steps" in point for point in points):
             raise InputError("episode.steps is swept, so steps cannot be given too")
+
+
+def describe_point(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={describe_value(value)}" for key, value in point.items())
+
+
+def describe_value(value: Any) -> str:
+    """A swept value, much as it would be typed."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {describe_value(v)}" for key, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(describe_value, value)) + "]"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
 def check_whole_number(name: str, value: object, lowest: int, highest: int) -> None:

@@ -3,7 +3,7 @@
 import json
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +11,12 @@ import numpy as np
 import pandas as pd
 
 from baselines.evaluation.columns import check_chosen, main_metrics, metric_names
-from baselines.evaluation.episode import Task
-from baselines.evaluation.experiment import Point
+from baselines.evaluation.episode import EpisodeKey
+from baselines.evaluation.experiment import Point, describe_value
 from baselines.evaluation.intervals import Interval, ratio_interval, runs_interval
+from baselines.evaluation.labels import policy_label
 from baselines.evaluation.plan import Plan, rules_in_use
 from baselines.evaluation.tally import EpisodeRecord, stack_histories
-from baselines.reporting.notes import reader_notes
-from baselines.reporting.style import policy_label
-from baselines.reporting.words import describe_value
 from itntn_env.arrays import Floats
 from itntn_env.errors import InputError, suggest
 from itntn_env.metrics import describe
@@ -49,7 +47,8 @@ class Results:
         keys: The scenario keys that the points set.
         planners: The policies that see the future, and so are not usable.
         ceilings: The planners, unless an own objective makes them no ceiling.
-        rules: For each policy that is tuned task by task, the parameters that it used.
+        input_notes: Those of `notes` that come from the scenarios and the policies themselves.
+        rules: For each policy that is tuned key by key, the parameters that it used.
         episodes: A row per point, policy, run and seed. Its columns are `point` (an index), each
             swept key, `policy`, `seed`, each metric (NaN where absent), `solver`, `optimal` and
             `ceiling`. With labels it also has `run`, from 1, and `spec`.
@@ -59,21 +58,26 @@ class Results:
     """
 
     def __init__(
-        self, plan: Plan, records: Mapping[Task, EpisodeRecord], shown: Sequence[str] | None = None
+        self,
+        plan: Plan,
+        records: Mapping[EpisodeKey, EpisodeRecord],
+        shown: Sequence[str] | None,
+        write_notes: Callable[["Results"], list[str]],
     ) -> None:
+        self.input_notes, self._write_notes = plan.notes, write_notes
         self.experiment = plan.experiment
-        self.policies = list(plan.methods)
-        self.runs = {label: [run.name for run in runs] for label, runs in plan.methods.items()}
+        self.policies = list(plan.runs)
+        self.runs = {label: [run.name for run in runs] for label, runs in plan.runs.items()}
         self.points = plan.points
         self.scenarios = plan.scenarios
         self.rate_scales_bps = plan.rate_scales_bps
         self.keys = list(dict.fromkeys(key for point in self.points for key in point))
         self._known = metric_names(self.scenarios)
-        self._ilp = [run.name for runs in plan.methods.values() for run in runs if run.is_ilp]
+        self._ilp = [run.name for runs in plan.runs.values() for run in runs if run.is_ilp]
         self._records: dict[tuple[int, str], list[EpisodeRecord]] = {}  # by point and spec
-        for index, task in plan.tasks():
-            self._records.setdefault((index, task.policy), []).append(
-                records[task].with_returns(RETURN_WINDOW_TTIS)
+        for index, key in plan.episodes():
+            self._records.setdefault((index, key.policy), []).append(
+                records[key].with_returns(RETURN_WINDOW_TTIS)
             )
         self.planners = [name for name in self.policies if self._records_of(name, 0)[0].ceiling]
         has_own_objective = any(scenario.has_own_objective for scenario in self.scenarios)
@@ -114,7 +118,7 @@ class Results:
     @cached_property
     def notes(self) -> list[str]:
         """What a reader must know before quoting a row."""
-        return reader_notes(self)
+        return [*self._write_notes(self), *self.input_notes]
 
     @property
     def rewards_are_comparable(self) -> bool:

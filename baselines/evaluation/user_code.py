@@ -3,21 +3,21 @@
 The files are hashed, so that a resumed run notices a change, and are sent to a cluster's nodes.
 """
 
-import ast
-import hashlib
 import importlib
-import site
+import re
 import sys
-import sysconfig
 import traceback
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from baselines.registry import AGENT_FILES, parse_spec
 from itntn_env.errors import InputError
 
 OUR_PACKAGES = ("itntn_env", "baselines", "agents")
+OUR_ROOT = Path(__file__).resolve().parents[2]
+_STANDARD_LIBRARY = Path(traceback.__file__).parent
 _COMMANDS = ("baselines.evaluate", "baselines.reproduce", "baselines.suite")
 
 Files = dict[str, Path]  # by relative path
@@ -47,26 +47,42 @@ def describe_exception(error: BaseException) -> str:
         if not frame.filename.startswith("<")
     ]
     # The last line of the user's own code says more than one deep in a library.
-    own = [frame for frame in frames if not is_installed(frame.filename)] or frames
+    own = [frame for frame in frames if not _is_installed(frame.filename)] or frames
     return f"{text} ({own[-1].filename}, line {own[-1].lineno})" if own else text
 
 
-def module_files(name: str) -> Files:
-    """The sources of a user's module and of those it imports, apart from installed packages."""
-    roots = _user_roots()
-    files: Files = {}
-    waiting = [name]
-    if name == "__main__" and (script := getattr(sys.modules[name], "__file__", None)):
-        waiting = [Path(script).stem]
+def is_users_module(name: str | None) -> bool:
+    """Whether a module is neither ours nor a library's. A notebook and a script are the user's."""
+    if name not in sys.modules or name in ("__main__", "__mp_main__"):
+        return True
+    file = getattr(sys.modules[name], "__file__", None)
+    return isinstance(file, str) and _is_users_file(file)
+
+
+def users_modules() -> dict[str, Path]:
+    """The user's modules that this process has loaded, apart from its script."""
+    files = {name: _namespace(name).get("__file__") for name in list(sys.modules)}
+    return {
+        name: Path(file)
+        for name, file in files.items()
+        if isinstance(file, str) and not name.startswith("__") and _is_users_file(file)
+    }
+
+
+def module_files(*names: str) -> Files:
+    """The files of these modules of the user's, and of the loaded ones that they may depend on.
+
+    A module cannot be imported without being named, so any whose name is a word in a file counts.
+    """
+    unseen, waiting, files = users_modules(), list(names), {}
     while waiting:
-        parts = waiting.pop().split(".")
-        if parts[0] in OUR_PACKAGES or parts[0] in sys.stdlib_module_names:
-            continue
-        for depth in range(1, len(parts) + 1):
-            for relative, path in _source_of(parts[:depth], roots):
-                if relative not in files:
-                    files[relative] = path
-                    waiting += _imported_names(path, package=relative.split("/")[:-1])
+        if (path := unseen.pop(name := waiting.pop(), None)) and path.is_file():
+            depth = name.count(".") + 1 + (path.stem == "__init__")
+            files["/".join(path.parts[-depth:])] = path
+            words = set(re.findall(r"\w+", path.read_bytes().decode(errors="replace")))
+            waiting += [other for other in unseen if other.rpartition(".")[2] in words]
+        if "." in name:
+            waiting.append(name.rpartition(".")[0])
     return files
 
 
@@ -84,60 +100,35 @@ def policy_files(spec: str) -> Files:
     return {file.relative_to(path.parent).as_posix(): file for file in files if file.is_file()}
 
 
-def digest(files: Mapping[str, Path]) -> str:
-    total = hashlib.sha256()
-    for relative, path in sorted(files.items()):
-        with path.open("rb") as file:
-            total.update(relative.encode(errors="replace"))
-            total.update(hashlib.file_digest(file, "sha256").digest())
-    return total.hexdigest()[:16]
-
-
 def is_our_command() -> bool:
     """Whether this process was started as `python -m` with one of our modules."""
     spec = getattr(sys.modules["__main__"], "__spec__", None)
     return spec is not None and spec.name in _COMMANDS
 
 
-@cache
-def is_installed(file: str) -> bool:
-    """Whether a file belongs to Python or to an installed package, and so is not the user's."""
-    return any(map(Path(file).resolve().is_relative_to, _library_folders()))
-
-
-def _library_folders() -> list[Path]:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    # On Windows the list includes Python's own folder, beside which a user may keep a project.
-    return [Path(folder).resolve() for folder in folders if folder != sys.prefix]
-
-
-def _user_roots() -> list[Path]:
-    installed = _library_folders()
-    return [folder for entry in sys.path if (folder := Path(entry).resolve()) not in installed]
-
-
-def _source_of(parts: list[str], roots: list[Path]) -> Iterator[tuple[str, Path]]:
-    """The file that Python would load for this module, if it is the user's."""
-    stem = "/".join(parts)
-    for root in roots:
-        for relative in (f"{stem}/__init__.py", f"{stem}.py"):
-            if (root / relative).is_file():
-                yield relative, root / relative
-                return
-
-
-def _imported_names(path: Path, package: list[str]) -> list[str]:
+def _namespace(name: str) -> dict[str, Any]:
+    """A module's variables. Asking a lazy module for an attribute would load it."""
     try:
-        tree = ast.parse(path.read_bytes())
-    except SyntaxError:
-        return []  # Python reports it if the module is ever imported
-    names = []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) - node.level + 1] if node.level else []
-            base += [node.module] if node.module else []
-            names += [".".join([*base, alias.name]) for alias in node.names if alias.name != "*"]
-            names += [".".join(base)] if base else []
-    return names
+        return object.__getattribute__(sys.modules[name], "__dict__")
+    except (AttributeError, KeyError):
+        return {}
+
+
+@cache
+def _is_users_file(file: str) -> bool:
+    path = Path(file).resolve()
+    is_ours = any(path.is_relative_to(OUR_ROOT / package) for package in OUR_PACKAGES)
+    return not is_ours and not _is_installed(file)
+
+
+def _is_installed(file: str) -> bool:
+    return any(map(_holds_libraries, Path(file).absolute().parents))
+
+
+@cache
+def _holds_libraries(folder: Path) -> bool:
+    """Python's own library, or a folder that pip has filled, as on a cluster's `PYTHONPATH`."""
+    if folder.name in ("site-packages", "dist-packages") or folder == _STANDARD_LIBRARY:
+        return True
+    is_searched = folder in (Path(entry).absolute() for entry in sys.path) and folder != Path.cwd()
+    return is_searched and any(folder.glob("*.dist-info"))

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.evaluation.experiment import describe_value
 from baselines.reporting.page import wrapped
 from baselines.reporting.style import PolicyStyle, policy_styles
-from baselines.reporting.words import axis_label, describe_value, key_label, literal
+from baselines.reporting.words import axis_label, key_label, literal
 from itntn_env.errors import InputError, suggest
 from itntn_env.metrics import describe
 

@@ -9,8 +9,9 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from baselines.evaluation.experiment import describe_value
 from baselines.reporting.table import ABSENT, Cell, Table, results_table
-from baselines.reporting.words import describe_value, key_label, point_in_words
+from baselines.reporting.words import key_label, point_in_words
 from itntn_env.metrics import describe
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from baselines.reporting.words import describe_point
+from baselines.evaluation.experiment import describe_point
 from itntn_env.metrics import describe
 from itntn_env.scenario.models import OwnLinkValue
 

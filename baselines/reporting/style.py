@@ -83,8 +83,3 @@ def _spare_style(name: str, taken: list[PolicyStyle]) -> PolicyStyle:
         return min(in_turn, key=lambda choice: sum(choice in style for style in taken))
 
     return PolicyStyle(*map(least_used, (_SPARE_COLORS, _SPARE_MARKERS, _SPARE_DASHES)))
-
-
-def policy_label(policy: str, *, ceiling: bool) -> str:
-    """A policy's name in a table or legend. A planner is marked, since nobody could deploy it."""
-    return f"{policy} (ceiling)" if ceiling else policy

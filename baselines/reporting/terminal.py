@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from rich.cells import cell_len
 from rich.console import Console
 
+from baselines.evaluation.experiment import describe_point
 from baselines.reporting.table import Cell, Table, results_table
-from baselines.reporting.words import describe_point
 from itntn_env.metrics import describe
 
 if TYPE_CHECKING:

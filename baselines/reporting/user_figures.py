@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from baselines.evaluation.storage.recorded_ttis import SHARES, UserSummary
 from baselines.reporting.curves import draw_band
 from baselines.reporting.figures import FOLDER
 from baselines.reporting.page import (
@@ -27,23 +28,11 @@ from baselines.reporting.words import (
     point_in_words,
     tier_label,
 )
-from itntn_env.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from baselines.evaluation.results import Results
-
-SHARES = np.linspace(0, 1, 401)  # at which a distribution's quantiles are taken
-
-
-class UserSummary(NamedTuple):
-    """What the figures need of one policy's recordings at one point."""
-
-    sinr_db: Floats  # quantiles over the users who were served; empty if none was
-    rate_mbps: Floats  # quantiles over the users who asked for service
-    times_tti: Floats
-    load: Floats  # times × tiers × (mean, ci95)
 
 
 def save_user_figures(

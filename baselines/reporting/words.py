@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from baselines.evaluation.experiment import describe_point, describe_value
 from itntn_env import Scenario, load_scenario, preset_names
 from itntn_env.metrics import SERVICE_LABELS, describe
 
@@ -49,21 +49,6 @@ _PHRASES = {
 }
 _WORDS = {"min": "minimum", "max": "maximum"}
 _SILENT_SECTIONS = ("area", "channel", "episode", "reward", "traffic", "orbits")
-
-
-def describe_point(point: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key}={describe_value(value)}" for key, value in point.items())
-
-
-def describe_value(value: Any) -> str:
-    """A swept value, much as it would be typed."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {describe_value(v)}" for key, v in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(describe_value, value)) + "]"
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
 def point_in_words(point: Mapping[str, Any]) -> str:

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from baselines.evaluation import Interval, write_csv
-from baselines.reporting.files import write_atomically
+from baselines.evaluation.storage.files import write_atomically
 from baselines.reporting.markdown import markdown_table
 from baselines.reproduction.claims import Claim, Finding
 from baselines.reproduction.sensitivity import UNCHANGED

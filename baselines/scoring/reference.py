@@ -12,12 +12,12 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from baselines.evaluation.episode import EpisodeRunner, Task
-from baselines.evaluation.methods import Policies, read_methods
+from baselines.evaluation.episode import EpisodeKey, Player
+from baselines.evaluation.labels import Policies, runs_by_label
 from baselines.evaluation.results import Results
-from baselines.evaluation.versions import installed_versions
+from baselines.evaluation.storage.files import write_atomically
+from baselines.evaluation.storage.versions import installed_versions
 from baselines.registry import BASELINES, SHIPPED_AGENTS
-from baselines.reporting.files import write_atomically
 from baselines.scoring.tasks import SEEDS, SUITE_VERSION, TASKS, Run, play
 from itntn_env import load_scenario
 from itntn_env.arrays import Floats
@@ -123,8 +123,8 @@ def check_simulator(reference: Reference) -> None:
 
 def plays_as_stored(reference: Reference, name: str, episode: int = 0) -> bool:
     entry = reference.policies[name]
-    task = Task(reference.fingerprint, entry.specs[0], reference.seeds[episode], False)
-    now = EpisodeRunner().run(task, load_scenario(reference.task)).metrics
+    key = EpisodeKey(reference.fingerprint, entry.specs[0], reference.seeds[episode], False)
+    now = Player().run(key, load_scenario(reference.task)).metrics
     return all(
         math.isclose(now.get(metric, math.nan), entry.samples(metric)[0, episode], rel_tol=1e-6)
         for metric in {"reward", "reward_bound"} & entry.metrics.keys()
@@ -141,7 +141,7 @@ def make_reference(task: str, policies: Policies | None, run: Run) -> None:
         fingerprint = load_scenario(task).fingerprint()
         reference = Reference(task=task, fingerprint=fingerprint, seeds=list(SEEDS))
     _check_task(reference)
-    for label, runs in read_methods(policies or list(_usual(task))).items():
+    for label, runs in runs_by_label(policies or list(_usual(task))).items():
         if not policies and label in reference.policies and plays_as_stored(reference, label):
             print(f"{task}: {label} is up to date", file=sys.stderr)
             continue

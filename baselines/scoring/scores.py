@@ -10,14 +10,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from baselines.comparison import run_experiments
 from baselines.evaluation.intervals import Interval, ratio_interval, runs_interval
-from baselines.evaluation.methods import Policies, read_methods
+from baselines.evaluation.labels import Policies, policy_label, runs_by_label
 from baselines.evaluation.results import json_interval
-from baselines.evaluation.runner import run_experiments
+from baselines.evaluation.storage.files import write_atomically
 from baselines.evaluation.user_code import import_modules
-from baselines.reporting.files import write_atomically
 from baselines.reporting.notes import ceiling_note, runs_note
-from baselines.reporting.style import policy_label
 from baselines.reporting.table import Row, Table, format_column
 from baselines.scoring.reference import Reference, check_simulator, load_reference
 from baselines.scoring.tasks import SEEDS, SUITE_VERSION, chosen_tasks, play
@@ -69,7 +68,7 @@ def score_policies(
     task is saved in `out/<task>`, and the scores in `out/suite.json`.
     """
     import_modules(imports)
-    labels = list(read_methods(policies))
+    labels = list(runs_by_label(policies))
     references = [load_reference(task) for task in chosen_tasks(tasks)]
     run = partial(
         run_experiments,

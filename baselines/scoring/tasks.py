@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from baselines.evaluation.episode import EpisodeError
 from baselines.evaluation.experiment import Experiment
-from baselines.evaluation.methods import Policies, read_methods
+from baselines.evaluation.labels import Policies, runs_by_label
 from baselines.evaluation.plan import set_up_policy
 from baselines.evaluation.results import Results
 from baselines.evaluation.user_code import describe_exception
@@ -45,7 +45,7 @@ def chosen_tasks(names: Sequence[str] | None) -> list[str]:
 
 def play(task: str, policies: Policies, run: Run) -> Played:
     """Play the suite's episodes of one task. A policy that refuses is left out."""
-    methods, scenario = read_methods(policies, task), load_scenario(task)
+    methods, scenario = runs_by_label(policies, task), load_scenario(task)
     refusals = {
         label: reason
         for label, runs in methods.items()
@@ -65,7 +65,7 @@ def play(task: str, policies: Policies, run: Run) -> Played:
                 error.args = (f"on {task}, {error}", *error.args[1:])
                 raise
             for label, runs in willing.items():
-                if any(entry.name == error.task.policy for entry in runs):
+                if any(entry.name == error.key.policy for entry in runs):
                     refusals[label] = error.refusal
     return Played(None, refusals)
 

@@ -8,10 +8,10 @@ import sys
 from types import ModuleType
 
 import pytest
+from baselines.evaluation.loaded_code import loaded_code
 
 import baselines
 from baselines.evaluation import Experiment, run_experiment
-from baselines.evaluation.loaded_code import loaded_code
 from baselines.evaluation.plan import make_plan
 from baselines.first_fit import GreedySINR
 from baselines.registry import BASELINES, SHIPPED_AGENTS
@@ -232,17 +232,17 @@ def test_an_edited_baseline_is_played_again(policy, tmp_path, monkeypatch):
 
 def test_an_edited_simulator_plays_everything_again(tmp_path, monkeypatch, caplog):
     _, times = play("greedy", tmp_path)
-    monkeypatch.setattr("baselines.evaluation.manifest.SIMULATOR_DIGEST", "another")
+    monkeypatch.setattr("baselines.evaluation.storage.manifest.SIMULATOR_DIGEST", "another")
     assert not set(play("greedy", tmp_path)[1]) & set(times)
     assert "the simulator has changed" in caplog.text
 
 
 SCRIPT = f"""
 import sys, itntn_env
-import baselines.evaluation.folder
+import baselines.evaluation.storage.folder
 from baselines.evaluation import Experiment, run_experiment
 
-baselines.evaluation.folder.save_comparisons = lambda *_: None
+baselines.evaluation.storage.folder.save_comparisons = lambda *_: None
 {SERVE}
 @itntn_env.register_metric("knob")
 def knob(problem, outcome):

@@ -14,7 +14,7 @@ from agents.loading import SHIPPED_FOLDER
 from baselines.evaluate import main
 from baselines.evaluation import Experiment, ray_payload
 from baselines.evaluation.plan import make_plan
-from baselines.evaluation.versions import installed_versions
+from baselines.evaluation.storage.versions import installed_versions
 from itntn_env import load_scenario
 from itntn_env.errors import InputError
 from tests.evaluation import loopback_cluster
@@ -196,6 +196,6 @@ def test_wrong_address_fails_at_once(capfd):
 
 def test_missing_extra_is_named(capfd, monkeypatch):
     monkeypatch.setitem(sys.modules, "ray", None)
-    monkeypatch.delitem(sys.modules, "baselines.evaluation.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "baselines.evaluation.workers.cluster", raising=False)
     assert main(["--policies", "rua", "--ray", "no-port"]) == 2
     assert "'cluster' extra" in capfd.readouterr().err

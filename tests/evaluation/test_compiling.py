@@ -4,15 +4,15 @@ import sys
 import numba
 import pytest
 
-from baselines.evaluation.compiling import compile_jobs, on_compiling
+from baselines.evaluation.workers.compiling import compile_jobs, on_compiling
 from itntn_env import load_scenario
 from tests.evaluation.support import ROOT
 
 # Compares the functions that a process holds in compiled form, after the jobs and after episodes.
 HELD = """
 import gc, numba
-from baselines.evaluation.compiling import compile_jobs
-from baselines.evaluation.episode import EpisodeRunner, Task
+from baselines.evaluation.workers.compiling import compile_jobs
+from baselines.evaluation.episode import Player, EpisodeKey
 from itntn_env import load_scenario
 
 def held():
@@ -26,7 +26,7 @@ assert not any(module.endswith("kernels.tti") for module, *_ in held())
 simulator()
 before = held()
 for name in ("ga", "price"):
-    EpisodeRunner().run(Task("", name, 0, False), load_scenario("paper", {"episode.steps": 2}))
+    Player().run(EpisodeKey("", name, 0, False), load_scenario("paper", {"episode.steps": 2}))
 assert held() == before, [each[:2] for each in held() - before]
 """
 

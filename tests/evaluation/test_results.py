@@ -11,7 +11,7 @@ from scipy import stats
 
 import baselines
 from baselines.evaluation import Experiment, mean_interval, run_experiment, run_experiments
-from baselines.evaluation.episode import EpisodeRunner, Task
+from baselines.evaluation.episode import EpisodeKey, Player
 from baselines.evaluation.intervals import ratio_interval
 from itntn_env import load_scenario
 from itntn_env.errors import InputError
@@ -186,5 +186,5 @@ def test_no_policy_outlives_its_episode_so_a_solvers_licence_is_returned():
         made.append(weakref.ref(policy := baselines.make(spec)))
         return policy
 
-    EpisodeRunner(make).run(Task("", "ilp", 0, False), load_scenario("small"))
+    Player(make).run(EpisodeKey("", "ilp", 0, False), load_scenario("small"))
     assert [policy() for policy in made] == [None, None]  # the first played the warm-up

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from baselines.evaluation.files import lock_folder
+from baselines.evaluation.storage.files import lock_folder
 from baselines.evaluation.user_code import digest, module_files, policy_files
 from tests.evaluation.support import numbers, own, saved_episodes
 

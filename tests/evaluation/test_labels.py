@@ -11,7 +11,7 @@ from scipy import stats
 from agents.loading import SHIPPED_FOLDER
 from baselines.evaluation import Experiment, mean_interval, run_experiment
 from baselines.evaluation.intervals import ratio_interval, runs_interval
-from baselines.evaluation.methods import read_methods
+from baselines.evaluation.labels import runs_by_label
 from itntn_env.errors import InputError
 from tests.evaluation import user_policies
 from tests.evaluation.support import numbers, own
@@ -23,7 +23,7 @@ def run(policies, **options):
 
 
 def specs(*policies):
-    return {label: [run.name for run in runs] for label, runs in read_methods(policies).items()}
+    return {label: [run.name for run in runs] for label, runs in runs_by_label(policies).items()}
 
 
 def test_a_label_ends_at_the_first_equals_sign_unless_a_colon_comes_first():

@@ -1,17 +1,18 @@
 """The rows of a comparison. Each has a label, and one policy or several training runs of one."""
 
-import contextlib
-import copy
 import glob
 import inspect
 import os
+import pkgutil
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import baselines
-from baselines.policy import Planner
-from itntn_env.errors import InputError
+from baselines.evaluation.copying import fresh_copy
+from baselines.policy import Planner, is_planner
+from baselines.registry import parse_spec
+from itntn_env.errors import InputError, PolicyError
 
 Source = str | os.PathLike[str] | Callable[..., Any] | Planner
 Policies = Sequence[Source] | Mapping[str, Source | Sequence[Source]]
@@ -20,11 +21,12 @@ MAX_LABEL_CHARACTERS = 200
 _LABELLED = re.compile(r"((?:\([^:()]*=[^:()]*\)|[^:=])*)=(.*)", re.DOTALL)  # as in `GA (P=10)=ga`
 
 
-class Entry(NamedTuple):
+class NamedPolicy(NamedTuple):
     """One policy to play."""
 
     name: str  # its episodes are saved under this: the spec, or a callable's label in <>
     given: Any = None  # the callable, if there is no spec
+    pattern: str = ""  # the path with a * that found it
 
     @property
     def is_ilp(self) -> bool:
@@ -32,40 +34,54 @@ class Entry(NamedTuple):
         return self.name.partition(":")[0] == "ilp" or given.__module__ == "baselines.ilp"
 
 
-def read_methods(policies: Policies, experiment: str = "") -> dict[str, list[Entry]]:
+def runs_by_label(policies: Policies, experiment: str = "") -> dict[str, list[NamedPolicy]]:
     """Each label's policies. The experiment's name keeps its callables apart from another's."""
-    methods: dict[str, list[Entry]] = {}
+    found: dict[str, list[NamedPolicy]] = {}
     unlabelled = set()
-    for label, source in _labelled(policies):
+    for label, source, pattern in _labelled(policies):
         if label is None:
             label = source if isinstance(source, str) else _name_of(source)
             unlabelled.add(label)
-        if label in unlabelled and label in methods:
+        if label in unlabelled and label in found:
             raise InputError(f"policy '{label}' is given twice; give each a label of its own")
-        runs = methods.setdefault(label, [])
+        runs = found.setdefault(label, [])
         if isinstance(source, str):
-            entry = Entry(source)
+            entry = NamedPolicy(source, pattern=pattern)
         else:
             run = f", run {len(runs) + 1}" if runs else ""
-            entry = Entry(f"<{label}{run}{f' in {experiment}' if experiment else ''}>", source)
+            entry = NamedPolicy(
+                f"<{label}{run}{f' in {experiment}' if experiment else ''}>", source
+            )
         if any(entry.name == each.name or source is each.given for each in runs):
             raise InputError(f"policy '{entry.name}' is given twice under the label '{label}'")
         runs.append(entry)
-    return methods
+    return found
 
 
-def make_policy(name: str, given: Mapping[str, Any]) -> Any:
+def make_policy(name: str, given: Mapping[str, Any] | None = None) -> Any:
     """A policy for one episode. A class is called and an object is copied, so both start afresh."""
-    if name not in given:
-        return baselines.make(name)
-    if inspect.isclass(given[name]):
-        return given[name]()
-    with contextlib.suppress(Exception):  # one that holds a lock or a tensor's graph has no copy
-        return copy.deepcopy(given[name])
-    return given[name]
+    if given and name in given:
+        policy = source = given[name]
+    else:
+        policy, spec = baselines.make(name), parse_spec(name)
+        source = pkgutil.resolve_name(spec.target) if spec.kind == "import" else type(policy)
+    if inspect.isclass(source):
+        return policy() if policy is source else policy
+    try:
+        return fresh_copy(policy)
+    except Exception as error:  # copying can fail in any way
+        raise PolicyError(
+            f"policy '{name}' cannot be copied ({type(error).__name__}: {error}), so its episodes "
+            "would share its state. Give its class, so that each episode makes its own"
+        ) from error
 
 
-def _labelled(policies: Policies) -> Iterator[tuple[str | None, Any]]:
+def policy_label(policy: str, *, ceiling: bool) -> str:
+    """A policy's name in a table or legend. A planner is marked, since nobody could deploy it."""
+    return f"{policy} (ceiling)" if ceiling else policy
+
+
+def _labelled(policies: Policies) -> Iterator[tuple[str | None, Any, str]]:
     if isinstance(policies, str) or not hasattr(policies, "__len__") or not len(policies):
         raise InputError(
             "policies must be a list of specs such as 'ga' or 'module:callable', or a mapping "
@@ -79,8 +95,8 @@ def _labelled(policies: Policies) -> Iterator[tuple[str | None, Any]]:
         if not runs:
             raise InputError(f"the label '{label}' has no policies")
         for source in runs:
-            for each in _expanded(source):
-                yield label, each
+            for each, pattern in _expanded(source):
+                yield label, each, pattern
 
 
 def _split_label(source: Any) -> tuple[str | None, Any]:
@@ -102,20 +118,21 @@ def _check_label(label: Any) -> None:
         raise InputError(f"the label '{label:.30}…' is over {MAX_LABEL_CHARACTERS} characters long")
 
 
-def _expanded(source: Any) -> list[Any]:
+def _expanded(source: Any) -> list[tuple[Any, str]]:
     """A shell does not expand the * of `LABEL=runs/*`, so it is expanded here."""
     if isinstance(source, str | os.PathLike):
         spec = os.fspath(source)
         if os.path.exists(spec):  # noqa: PTH110
-            return [spec]
+            return [(spec, "")]
         spec = os.path.expanduser(spec)  # noqa: PTH111
-        return ("*" in spec and sorted(glob.glob(spec))) or [spec]  # noqa: PTH207
-    if not callable(source) and not isinstance(source, Planner):
+        paths = sorted(glob.glob(spec)) if "*" in spec else []  # noqa: PTH207
+        return [(path, spec) for path in paths] or [(spec, "")]
+    if not callable(source) and not is_planner(source):
         raise InputError(
             "a policy is a spec such as 'ga', or a callable from a Problem to an action, "
             f"not {source!r:.60}"
         )
-    return [source]
+    return [(source, "")]
 
 
 def _name_of(source: Any) -> str:

@@ -1,4 +1,4 @@
-"""Tasks on a Ray cluster. Nothing is read from a shared disk, and a lost node's tasks run again."""
+"""Episodes on a Ray cluster. It needs no shared disk, and a lost node's episodes run again."""
 
 import contextlib
 import itertools
@@ -9,9 +9,9 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Any
 from urllib.parse import urlsplit
 
-from baselines.evaluation.episode import Task
-from baselines.evaluation.ray_payload import RayPayload
-from baselines.evaluation.worker import ONE_THREAD, Report
+from baselines.evaluation.episode import EpisodeKey
+from baselines.evaluation.workers.ray_node import NodeInputs
+from baselines.evaluation.workers.replies import ONE_THREAD, Reply
 from itntn_env import Scenario
 from itntn_env.errors import InputError, MissingExtraError
 
@@ -28,21 +28,25 @@ _PATIENCE_S = 10.0
 
 
 def run_on_ray(
-    tasks: Sequence[Task], scenarios: Mapping[str, Scenario], payload: RayPayload, address: str
-) -> Generator[Report, None, None]:
+    keys: Sequence[EpisodeKey], scenarios: Mapping[str, Scenario], inputs: NodeInputs, address: str
+) -> Generator[Reply, None, None]:
     with _connected(address):
         # As bytes, so that a node can import the user's modules before it unpickles a scenario.
-        sent = ray.put(pickle.dumps(payload))
+        sent = ray.put(pickle.dumps(inputs))
         stored = {key: ray.put(pickle.dumps(scenario)) for key, scenario in scenarios.items()}
         remote = _remote_function()
-        waiting = iter(tasks)
-        running: dict[Any, Task] = {}
+        waiting = iter(keys)
+        running: dict[Any, EpisodeKey] = {}
         while True:
-            for task in itertools.islice(waiting, _MAX_IN_FLIGHT - len(running)):
-                running[remote.remote(sent, stored[task.fingerprint], tuple(task))] = task
+            for key in itertools.islice(waiting, _MAX_IN_FLIGHT - len(running)):
+                running[remote.remote(sent, stored[key.fingerprint], tuple(key))] = key
             if not running:
                 return
-            ready, _ = ray.wait(list(running), timeout=_PATIENCE_S)
+            try:
+                ready, _ = ray.wait(list(running), timeout=_PATIENCE_S)
+            except KeyboardInterrupt as interrupt:
+                interrupt.add_note(f"while waiting longest for {next(iter(running.values()))}")
+                raise
             if not ready and not ray.cluster_resources().get("CPU"):
                 logger.warning("the Ray cluster has no CPUs: waiting for a node to join")
             for reference in ready:
@@ -51,27 +55,26 @@ def run_on_ray(
 
 def _remote_function() -> Any:
     # Nested, so that Ray sends its code and it runs even on a node that lacks this package.
-    def episode(payload: bytes, scenario: bytes, task: tuple[Any, ...]) -> Any:
+    def episode(inputs: bytes, scenario: bytes, key: tuple[Any, ...]) -> Any:
         try:
-            from baselines.evaluation.ray_payload import run_on_node
+            from baselines.evaluation.workers.ray_node import run_on_node
         except ImportError as error:
             return f"install itntn-env on Ray node {socket.gethostname()}: {error}"
-        return run_on_node(payload, scenario, task)
+        return run_on_node(inputs, scenario, key)
 
     return ray.remote(num_cpus=1, max_retries=_RETRIES)(episode)
 
 
-def _fetch(reference: Any, task: Task) -> Report:
-    what = f"policy '{task.policy}' at seed {task.seed}"
+def _fetch(reference: Any, key: EpisodeKey) -> Reply:
     try:
-        report = ray.get(reference)
+        reply = ray.get(reference)
     except ray.exceptions.WorkerCrashedError:
-        raise ChildProcessError(f"a worker died {_RETRIES + 1} times while it ran {what}") from None
+        raise ChildProcessError(f"a worker died {_RETRIES + 1} times while it ran {key}") from None
     except ray.exceptions.RayError as error:
-        raise ChildProcessError(f"Ray could not run {what}: {error}") from None
-    if isinstance(report, str):
-        raise InputError(report)
-    return report
+        raise ChildProcessError(f"Ray could not run {key}: {error}") from None
+    if isinstance(reply, str):
+        raise InputError(reply)
+    return reply
 
 
 @contextlib.contextmanager
@@ -88,7 +91,7 @@ def _connected(address: str) -> Iterator[None]:
     try:
         yield
     finally:
-        ray.shutdown()  # which also ends this run's tasks
+        ray.shutdown()  # which also ends this run's episodes
 
 
 def _check_listening(address: str) -> None:

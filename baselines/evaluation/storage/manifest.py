@@ -8,15 +8,24 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, PrivateAttr, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
-from baselines.evaluation import corrections
-from baselines.evaluation.code_checks import UNCHECKED, combine, compare_code
-from baselines.evaluation.episode import Task
+from baselines.evaluation.episode import EpisodeKey
+from baselines.evaluation.experiment import describe_point, describe_value
 from baselines.evaluation.plan import Plan
-from baselines.evaluation.user_code import digest, module_files, policy_files
-from baselines.evaluation.versions import SIMULATOR_DIGEST, describe_changes, installed_versions
-from baselines.reporting.words import describe_point, describe_value
+from baselines.evaluation.storage import version_0_1
+from baselines.evaluation.storage.digests import (
+    OUR_CODE,
+    SOURCE_DIGEST,
+    Code,
+    compare_code,
+    digest,
+    policy_code,
+    scenario_code,
+)
+from baselines.evaluation.storage.versions import describe_changes, installed_versions
+from baselines.evaluation.user_code import module_files, policy_files
+from baselines.registry import parse_spec
 from itntn_env.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -44,6 +53,14 @@ class Coverage(BaseModel):
     policies: dict[str, str]  # each spec, and the digest of its files
 
 
+class _Stamp(BaseModel):
+    """The code behind a policy's episodes, and the mark that they have in the journal."""
+
+    digests: Code
+    mark: str = Field(default_factory=lambda: uuid.uuid4().hex[:16])
+    older_mark: str | None = None  # of those that were kept from version 0.1
+
+
 class Manifest(_Versioned):
     command: str
     versions: dict[str, str]
@@ -54,14 +71,10 @@ class Manifest(_Versioned):
     requested: Coverage
     finished: Coverage | None = None  # what the folder's tables and figure show
     points: list[_Point]
-    # The digests of the loaded code of each policy and model. Release 0.1 wrote none.
-    policy_code: dict[str, str] | None = None
-    model_code: dict[str, str] = {}
-    # The policies whose episodes from that release were kept, each with its digest at that time,
-    # and the fingerprints of the scenarios whose episodes were not.
-    kept_policies: dict[str, str] = {}
-    corrected_scenarios: list[str] = []
-    _digests: dict[str, str] = PrivateAttr(default_factory=dict)
+    stamps: dict[str, _Stamp] = {}  # by policy; versions 0.1 and 0.2 wrote none
+    corrected_scenarios: list[str] = []  # fingerprints whose episodes from 0.1 were not kept
+    # Only version 0.2 wrote this, which is how its folders are known.
+    policy_code: dict[str, str] | None = Field(default=None, exclude=True)
 
     @classmethod
     def of(cls, plan: Plan, imports: Sequence[str]) -> Self:
@@ -71,6 +84,7 @@ class Manifest(_Versioned):
             for name in plan.policies
         }
         points = zip(plan.points, plan.fingerprints, plan.scenarios, strict=True)
+        shared = {OUR_CODE: SOURCE_DIGEST} | scenario_code(plan.scenarios, imports)
         return cls(
             version=FORMAT_VERSION,
             command=shlex.join(["python", *sys.orig_argv[1:]]),
@@ -83,28 +97,28 @@ class Manifest(_Versioned):
                 _Point(values=values, fingerprint=fingerprint, scenario=scenario.to_dict())
                 for values, fingerprint, scenario in points
             ],
-            policy_code={name: subject.digest() for name, subject in plan.policy_code.items()},
-            model_code={"the simulator": SIMULATOR_DIGEST}
-            | {subject.description: subject.digest() for subject in plan.model_code},
+            stamps={
+                name: _Stamp(digests=shared | policy_code(name, plan.callables))
+                for name in plan.policies
+            },
         )
 
-    def digest_of(self, policy: str) -> str:
-        """Stands for all the code behind a policy's episodes. Unchecked code never matches."""
-        if policy not in self._digests:
-            codes = [(self.policy_code or {})[policy], *self.model_code.values()]
-            is_checked = not any(code.startswith(UNCHECKED) for code in codes)
-            loaded = combine(*codes) if is_checked else uuid.uuid4().hex
-            self._digests[policy] = f"{self.requested.policies[policy]}-{loaded}"
-        return self._digests[policy]
+    @property
+    def is_from_0_1(self) -> bool:
+        return not self.stamps and self.policy_code is None
 
-    def accepts(self, task: Task, saved_digest: str) -> bool:
+    def stamp_of(self, policy: str) -> str:
+        return self.stamps[policy].mark
+
+    def restamp(self, policy: str) -> None:
+        self.stamps[policy] = _Stamp(digests=self.stamps[policy].digests)
+
+    def accepts(self, key: EpisodeKey, mark: str) -> bool:
         """Whether a saved episode is the one that this run would play."""
-        if task.policy not in self.requested.policies:
+        if key.policy not in self.requested.policies:
             return False
-        if saved_digest == self.requested.policies[task.policy]:  # a line of release 0.1
-            is_kept = self.kept_policies.get(task.policy) == self.digest_of(task.policy)
-            return is_kept and task.fingerprint not in self.corrected_scenarios
-        return saved_digest == self.digest_of(task.policy)
+        stamp, is_corrected = self.stamps[key.policy], key.fingerprint in self.corrected_scenarios
+        return mark == stamp.mark or (mark == stamp.older_mark and not is_corrected)
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -123,16 +137,14 @@ class Manifest(_Versioned):
         self, earlier: Self, plan: Plan, folder: Path, policies_may_change: bool
     ) -> None:
         """Take over an earlier run's folder, unless that would mix two runs or lose results."""
-        if conflict := next(self._conflicts(earlier, policies_may_change), None):
+        if conflict := next(self._conflicts(earlier, plan, policies_may_change), None):
             raise InputError(
                 f"{folder} holds another run: {conflict}. Choose another folder, or delete that one"
             )
-        if earlier.policy_code is None:
-            self._sort_out_old_episodes(earlier, plan)
+        if earlier.is_from_0_1:
+            self._keep_from_0_1(earlier, plan)
         else:
-            self._announce_changed_code(earlier)
-            self.kept_policies = earlier.kept_policies
-            self.corrected_scenarios = earlier.corrected_scenarios
+            self._keep_unchanged(earlier)
         for spec in earlier.requested.policies:
             if spec not in self.requested.policies:
                 logger.warning("policy '%s' is left out; its episodes stay in the journal", spec)
@@ -152,46 +164,39 @@ class Manifest(_Versioned):
                 _Invocation(command=earlier.command, versions=earlier.versions)
             )
 
-    def _announce_changed_code(self, earlier: Self) -> None:
-        def code(manifest: Manifest) -> dict[str, str]:
-            policies = (manifest.policy_code or {}).items()
-            both = earlier.requested.policies.keys() & self.requested.policies.keys()
-            return {f"policy '{name}'": each for name, each in policies if name in both}
+    def _keep_unchanged(self, earlier: Self) -> None:
+        """A policy keeps its stamp, and so its episodes, only if nothing behind it is in doubt."""
+        reasons = [] if earlier.stamps else [f"{OUR_CODE} has changed"]
+        for name, stamp in earlier.stamps.items():
+            changed, unchecked = self._changes(earlier, name)
+            reasons += [f"{what} has changed" for what in changed]
+            reasons += [f"{what} cannot be checked for changes" for what in unchecked]
+            if not changed and not unchecked:
+                self.stamps[name] = stamp
+        for reason in dict.fromkeys(reasons):
+            logger.warning("%s, so the episodes that depend on it are run again", reason)
+        self.corrected_scenarios = earlier.corrected_scenarios
 
-        now = code(self) | self.model_code
-        changed, unchecked = compare_code(code(earlier) | earlier.model_code, now)
-        for name, files in self.requested.policies.items():
-            if earlier.requested.policies.get(name, files) != files:
-                changed.append(f"policy '{name}'")
-        for what in dict.fromkeys(changed):
-            logger.warning("%s has changed, so its episodes are run again", what)
-        for what in unchecked:
-            why = f" ({now[what].partition(': ')[2]})" if now[what].startswith(UNCHECKED) else ""
-            logger.warning(
-                "%s cannot be checked for changes%s, so its episodes are run again", what, why
-            )
+    def _changes(self, earlier: Self, policy: str) -> tuple[list[str], list[str]]:
+        if policy not in earlier.stamps or policy not in self.stamps:
+            return [], []
+        return compare_code(earlier.stamps[policy].digests, self.stamps[policy].digests)
 
-    def _sort_out_old_episodes(self, earlier: Self, plan: Plan) -> None:
-        for name, files in self.requested.policies.items():
-            if name not in earlier.requested.policies:
-                continue
-            doubt = corrections.policy_doubt(name, plan, list(self.imports))
-            if earlier.requested.policies[name] != files:
-                doubt = "its files have changed"
-            if doubt:
+    def _keep_from_0_1(self, earlier: Self, plan: Plan) -> None:
+        for name in earlier.requested.policies.keys() & self.requested.policies.keys():
+            files = earlier.requested.policies[name]
+            is_same = (files, earlier.imports) == (self.requested.policies[name], self.imports)
+            if doubt := version_0_1.policy_doubt(name) if is_same else "its files have changed":
                 logger.warning("the episodes of policy '%s' are run again, since %s", name, doubt)
             else:
-                self.kept_policies[name] = self.digest_of(name)
+                self.stamps[name].older_mark = files
         for old, new, scenario in zip(earlier.points, self.points, plan.scenarios, strict=True):
-            doubt = corrections.scenario_doubt(scenario)
-            if old.fingerprint != new.fingerprint:
-                doubt = "a data file is read differently than when they were saved, or has changed"
-            if doubt:
+            if doubt := version_0_1.scenario_doubt(scenario, old.fingerprint):
                 self.corrected_scenarios.append(new.fingerprint)
                 where = f" at {describe_point(new.values)}" if new.values else ""
                 logger.warning("the episodes%s are run again, since %s", where, doubt)
 
-    def _conflicts(self, earlier: Self, policies_may_change: bool) -> Iterator[str]:
+    def _conflicts(self, earlier: Self, plan: Plan, policies_may_change: bool) -> Iterator[str]:
         if earlier.seed != self.seed:
             yield f"its seed is {earlier.seed}, not {self.seed}"
         if [p.values for p in earlier.points] != [p.values for p in self.points]:
@@ -199,27 +204,31 @@ class Manifest(_Versioned):
         for old, new in zip(earlier.points, self.points, strict=False):
             if old.fingerprint != new.fingerprint:
                 yield from find_differences(old.scenario, new.scenario)
-                if earlier.policy_code is not None:  # release 0.1 read some files differently
+                if not earlier.is_from_0_1:  # which read some files differently
                     yield "a data file of its scenario has changed"
         if earlier.imports.keys() != self.imports.keys():
             yield f"it imports {', '.join(earlier.imports) or 'nothing'}"
-        for name, files in earlier.imports.items():
-            if self.imports.get(name) != files:
-                yield f"the imported module '{name}' has changed"
+        for name in self.stamps:
+            for what in self._changes(earlier, name)[0]:
+                if what.endswith(tuple(f"the imported module '{each}'" for each in self.imports)):
+                    yield f"{what} has changed"
         if earlier.keep_fitness_history != self.keep_fitness_history:
             yield f"its keep_fitness_history is {earlier.keep_fitness_history}"
         if finished := earlier.finished:
             if finished.episodes > self.requested.episodes:
                 yield f"it has {finished.episodes} episodes, not {self.requested.episodes}"
             if not policies_may_change:
-                yield from self._lost_policies(finished)
+                yield from self._lost_policies(earlier, finished, plan)
 
-    def _lost_policies(self, finished: Coverage) -> Iterator[str]:
+    def _lost_policies(self, earlier: Self, finished: Coverage, plan: Plan) -> Iterator[str]:
         for spec, files in finished.policies.items():
             if spec not in self.requested.policies:
                 yield f"it has results for policy '{spec}', which this run would drop"
-            elif self.requested.policies[spec] != files:
-                yield f"the files of policy '{spec}' have changed"
+            elif spec not in plan.callables and files != self.requested.policies[spec]:
+                # The digest of a module's files also moves when others of them are loaded.
+                changed = self._changes(earlier, spec)[0]
+                if parse_spec(spec).kind == "path" or any(spec in what for what in changed):
+                    yield f"the files of policy '{spec}' have changed"
 
 
 def _describe_sweep(points: list[_Point]) -> str:

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from baselines.evaluation.columns import metric_names
+from baselines.evaluation.experiment import describe_value
 from baselines.registry import BASELINES, SHIPPED_AGENTS
 from baselines.reporting.terminal import MAX_WIDTH
-from baselines.reporting.words import describe_value
 from itntn_env import Scenario, load_scenario, preset_names
 from itntn_env.metrics import DECLARED, OWN, describe
 from itntn_env.scenario.loading import CONFIGS_FOLDER

@@ -14,54 +14,62 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from baselines.evaluation.episode import Task
-from baselines.evaluation.payload import Payload, PayloadRunner, pack, subjects_of
+from baselines.evaluation import stalls
+from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.plan import Plan
+from baselines.evaluation.storage.digests import modules_behind
+from baselines.evaluation.storage.versions import describe_changes, installed_versions
+from baselines.evaluation.tally import EpisodeRecord
 from baselines.evaluation.user_code import Files, module_files, policy_files
-from baselines.evaluation.versions import describe_changes, installed_versions
-from baselines.evaluation.worker import Report, report_on
+from baselines.evaluation.workers.pickled_code import PickledCode, WorkerPlayer, pack
+from baselines.evaluation.workers.replies import Reply, reply_on
 from baselines.registry import parse_spec
 from itntn_env.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-MAX_PAYLOAD_BYTES = 256 * 2**20
+MAX_SENT_BYTES = 256 * 2**20
 _MODULES = "modules"
 
 
 @dataclass(frozen=True)
-class RayPayload:
-    payload: Payload
+class NodeInputs:
+    code: PickledCode
     versions: dict[str, str]
     files: dict[str, bytes]  # by relative path
     saved_policies: dict[str, str]  # where among the files each trained agent is
 
     @classmethod
     def pack(cls, plans: Sequence[Plan], imports: Sequence[str], *, record: bool = False) -> Self:
-        files: Files = {}
-        saved_policies = {}
-        for name in imports:
-            files |= _inside(_MODULES, module_files(name))
-        for subject in subjects_of(plans):
-            files |= _inside(_MODULES, subject.files())
+        modules = module_files(*imports, *(name for plan in plans for name in modules_behind(plan)))
+        files, saved_policies = _inside(_MODULES, _with_neighbours(modules)), {}
         specs = {name: None for p in plans for name in p.policies if name not in p.callables}
         for number, spec in enumerate(specs):
             if parse_spec(spec).kind == "path":
                 folder, name = f"policy-{number}", Path(spec).resolve().name
                 saved_policies[spec] = f"{folder}/{name}"
                 files |= _inside(folder, policy_files(spec))
-            else:
-                files |= _inside(_MODULES, policy_files(spec))
-        payload = pack(plans, imports, record=record, script_runs_again=False)
+        code = pack(plans, imports, record=record, script_runs_again=False)
         sizes = {str(path): path.stat().st_size for path in files.values()}
-        sizes["the callables that you passed"] = len(payload.objects)
-        if sum(sizes.values()) > MAX_PAYLOAD_BYTES:
+        sizes["the callables that you passed"] = len(code.objects)
+        if sum(sizes.values()) > MAX_SENT_BYTES:
             raise InputError(
-                f"the files to send to the cluster exceed {MAX_PAYLOAD_BYTES // 2**20} MiB; "
+                f"the files to send to the cluster exceed {MAX_SENT_BYTES // 2**20} MiB; "
                 f"the largest is {max(sizes, key=sizes.__getitem__)}"
             )
         contents = {relative: path.read_bytes() for relative, path in files.items()}
-        return cls(payload, installed_versions(), contents, saved_policies)
+        return cls(code, installed_versions(), contents, saved_policies)
+
+
+def _with_neighbours(modules: Files) -> Files:
+    """A function may import a module only when it is called, so those beside each go too."""
+    folders = {relative.removesuffix(path.name): path.parent for relative, path in modules.items()}
+    return modules | {
+        prefix + path.name: path
+        for prefix, folder in folders.items()
+        for path in folder.glob("*.py")
+        if path.is_file()
+    }
 
 
 def _inside(folder: str, files: Files) -> Files:
@@ -69,25 +77,25 @@ def _inside(folder: str, files: Files) -> Files:
 
 
 class _NodeWorker:
-    """A payload in one of Ray's worker processes, which keeps it from task to task."""
+    """One of Ray's worker processes, which keeps the inputs from episode to episode."""
 
-    def __init__(self, sent: RayPayload) -> None:
+    def __init__(self, sent: NodeInputs) -> None:
         check_versions(sent.versions)
         self._sent = sent
         self._folder = Path(tempfile.gettempdir(), f"itntn-env-{uuid.uuid4().hex}")
-        self._runner: PayloadRunner | None = None
+        self._player: WorkerPlayer | None = None
         sys.path.insert(0, str(self._folder / _MODULES))
 
-    def run(self, task: Task, scenario: bytes) -> Report:
-        # The files last for one task, since Ray ends its workers with no chance to clean up.
+    def run(self, key: EpisodeKey, scenario: bytes) -> EpisodeRecord:
+        # The files last for one episode, since Ray ends its workers with no chance to clean up.
         self._folder.mkdir(mode=0o700)
         try:
             for relative, content in self._sent.files.items():
                 (self._folder / relative).parent.mkdir(parents=True, exist_ok=True)
                 (self._folder / relative).write_bytes(content)
             importlib.invalidate_caches()
-            self._runner = self._runner or PayloadRunner(self._sent.payload, self._locate)
-            return self._runner.run(task, pickle.loads(scenario))
+            self._player = self._player or WorkerPlayer(self._sent.code, self._locate)
+            return self._player.run(key, pickle.loads(scenario))
         finally:
             shutil.rmtree(self._folder)
 
@@ -106,11 +114,13 @@ def check_versions(driver: dict[str, str]) -> None:
 
 
 @functools.lru_cache(maxsize=1)
-def _node_worker(payload: bytes) -> _NodeWorker:
-    return _NodeWorker(pickle.loads(payload))
+def _node_worker(inputs: bytes) -> _NodeWorker:
+    # An episode that hangs sends no reply, but Ray passes on what a worker prints.
+    stalls.logger.handlers, stalls.logger.propagate = [logging.StreamHandler()], False
+    return _NodeWorker(pickle.loads(inputs))
 
 
-def run_on_node(payload: bytes, scenario: bytes, fields: tuple[Any, ...]) -> Report:
+def run_on_node(inputs: bytes, scenario: bytes, fields: tuple[Any, ...]) -> Reply:
     """A node's entry point."""
-    task = Task(*fields)
-    return report_on(task, lambda: _node_worker(payload).run(task, scenario))
+    key = EpisodeKey(*fields)
+    return reply_on(key, lambda: _node_worker(inputs).run(key, scenario))

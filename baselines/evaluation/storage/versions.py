@@ -3,9 +3,8 @@
 import platform
 from collections.abc import Mapping
 from importlib import metadata
-from pathlib import Path
 
-from baselines.evaluation.user_code import OUR_PACKAGES, digest
+from baselines.evaluation.storage.digests import SOURCE_DIGEST
 
 _DISTRIBUTIONS = ("itntn-env", "gymnasium", "numpy", "numba", "scipy", "gurobipy", "torch")
 
@@ -18,19 +17,7 @@ def installed_versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             continue
     # A clone can be edited without its version moving.
-    return versions | {"itntn-env source": _source_digest(*OUR_PACKAGES)}
-
-
-def _source_digest(*packages: str, leaving_out: str = "") -> str:
-    root = Path(__file__).parents[2]
-    paths = (path for package in packages for path in (root / package).rglob("*.py"))
-    return digest(
-        {p.relative_to(root).as_posix(): p for p in paths if p.parent.name != leaving_out}
-    )
-
-
-# Taken at import, since a later edit does not reach the simulator that this process has loaded.
-SIMULATOR_DIGEST = _source_digest("itntn_env", leaving_out="rendering")
+    return versions | {"itntn-env source": SOURCE_DIGEST}
 
 
 def describe_changes(old: Mapping[str, str], new: Mapping[str, str]) -> str:

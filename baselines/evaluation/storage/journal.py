@@ -9,20 +9,20 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from baselines.evaluation.episode import Task
+from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.tally import EpisodeRecord
 
 logger = logging.getLogger(__name__)
 
 
 class Journal:
-    """An append-only file. Each episode comes with the digest of the code that played it."""
+    """An append-only file. Each episode comes with the stamp of the code that played it."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file = path.open("a+b", buffering=0)
 
-    def read(self) -> Iterator[tuple[Task, str, EpisodeRecord]]:
+    def read(self) -> Iterator[tuple[EpisodeKey, str, EpisodeRecord]]:
         """The saved episodes. A last line that was cut short is removed."""
         self._file.seek(0)
         content = self._file.read()
@@ -32,14 +32,14 @@ class Journal:
         for number, line in enumerate(whole.splitlines(), start=1):
             try:
                 entry = json.loads(line)
-                task, record = Task(**entry["task"]), EpisodeRecord(**entry["record"])
-                yield task, entry["policy_digest"], record
+                key, record = EpisodeKey(**entry["task"]), EpisodeRecord(**entry["record"])
+                yield key, entry["policy_digest"], record
             except (ValueError, KeyError, TypeError):
                 logger.warning("%s, line %d is damaged and is ignored", self._path, number)
 
-    def append(self, task: Task, digest: str, record: EpisodeRecord) -> None:
+    def append(self, key: EpisodeKey, stamp: str, record: EpisodeRecord) -> None:
         fields = {name: value for name, value in vars(record).items() if name != "ttis"}
-        entry = {"task": task._asdict(), "policy_digest": digest, "record": fields}
+        entry = {"task": key._asdict(), "policy_digest": stamp, "record": fields}
         rest = f"{json.dumps(entry)}\n".encode()
         try:
             while rest:

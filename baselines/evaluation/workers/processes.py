@@ -1,6 +1,6 @@
-"""Tasks on this machine's cores.
+"""Episodes on this machine's cores.
 
-`concurrent.futures` cannot stop a running task, nor tell which task killed a worker, so the
+`concurrent.futures` cannot stop a running episode, nor tell which one killed a worker, so the
 workers are driven directly. They are spawned, never forked, so no solver's state is shared.
 """
 
@@ -20,12 +20,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from baselines.evaluation.compiling import Job, compile_jobs, on_compiling
-from baselines.evaluation.episode import EpisodeRunner, Task
-from baselines.evaluation.methods import make_policy
-from baselines.evaluation.payload import Payload, PayloadRunner
+from baselines.evaluation.episode import EpisodeKey
+from baselines.evaluation.stalls import Position, on_compiling, watching
+from baselines.evaluation.tally import EpisodeRecord
 from baselines.evaluation.user_code import is_our_command
-from baselines.evaluation.worker import ONE_THREAD, Report, report_on
+from baselines.evaluation.workers.compiling import Job, compile_jobs
+from baselines.evaluation.workers.pickled_code import PickledCode, WorkerPlayer
+from baselines.evaluation.workers.replies import ONE_THREAD, Reply, reply_on
 from itntn_env import Scenario
 
 _COMPILING = "compiling"  # a worker sends this the first time that it compiles
@@ -53,35 +54,23 @@ def script_runs_again() -> bool:
     return b"__name__" in source and b"__main__" in source and not is_our_command()
 
 
-def run_here(
-    tasks: Sequence[Task],
-    scenarios: Mapping[str, Scenario],
-    callables: Mapping[str, Any],
-    *,
-    record: bool,
-) -> Generator[Report, None, None]:
-    """In this process, where a debugger works."""
-    runner = EpisodeRunner(partial(make_policy, given=callables), record=record)
-    for task in tasks:
-        yield Report(task, runner.run(task, scenarios[task.fingerprint]))
-
-
 def run_in_processes(
-    tasks: Sequence[Task],
+    keys: Sequence[EpisodeKey],
     scenarios: Mapping[str, Scenario],
-    payload: Payload,
+    code: PickledCode,
     jobs: int,
     say_compiling: Callable[[], None],
-) -> Generator[Report, None, None]:
+) -> Generator[Reply, None, None]:
     workers = []
     try:
         with _inherited_by_workers():
-            for _ in range(min(jobs, len(tasks))):
-                workers.append(_Worker(payload, scenarios, say_compiling))
+            for _ in range(min(jobs, len(keys))):
+                workers.append(_Worker(code, scenarios, say_compiling))
         if len(workers) > 1:
-            policies = dict.fromkeys(task.policy for task in tasks)
+            policies = dict.fromkeys(key.policy for key in keys)
             yield from _share_out(compile_jobs(scenarios.values(), policies), workers)
-        yield from _share_out(tasks, workers)
+        with watching([worker.position for worker in workers]):
+            yield from _share_out(keys, workers)
     finally:
         for worker in workers:
             worker.stop()
@@ -91,44 +80,48 @@ def run_in_processes(
 
 
 class _Worker:
-    """The parent's handle on one process, which has one task or job at a time."""
+    """The parent's handle on one process, which has one episode or job at a time."""
 
     def __init__(
-        self, payload: Payload, scenarios: Mapping[str, Scenario], say_compiling: Callable[[], None]
+        self,
+        code: PickledCode,
+        scenarios: Mapping[str, Scenario],
+        say_compiling: Callable[[], None],
     ) -> None:
         context = multiprocessing.get_context("spawn")
         self.pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(far_end, payload))
+        self.position = Position(context.RawArray("d", 2))
+        self._process = context.Process(target=_serve, args=(far_end, code, self.position.cells))
         self._process.start()
         far_end.close()
         self._scenarios, self._say_compiling = scenarios, say_compiling
-        self._task: Task | None = None
+        self._key: EpisodeKey | None = None
         self.is_busy = False
 
-    def give(self, work: Task | Job) -> None:
+    def give(self, work: EpisodeKey | Job) -> None:
         scenario = None
-        if isinstance(work, Task):
+        if isinstance(work, EpisodeKey):
             # A scenario with a trace or with orbits is large, so it is sent only when it changes.
-            if self._task is None or self._task.fingerprint != work.fingerprint:
+            if self._key is None or self._key.fingerprint != work.fingerprint:
                 scenario = pickle.dumps(self._scenarios[work.fingerprint])
-            self._task = work
+            self._key, self.position.episode = work, str(work)
+            self.position.move_to(0)
         self.is_busy = True
-        with contextlib.suppress(ConnectionError):  # `poll` reports the death
+        with contextlib.suppress(ConnectionError):  # `poll` tells of the death
             self.pipe.send((work, scenario))
 
-    def poll(self) -> Report | None:
-        """The report on its task, once that is done. A job ends with none."""
+    def poll(self) -> Reply | None:
+        """The reply on its episode, once that is done. A job ends with none."""
         with contextlib.suppress(EOFError, ConnectionError):
             while self.pipe.poll():
                 if (answer := self.pipe.recv()) != _COMPILING:
-                    self.is_busy = False
+                    self.is_busy, self.position.episode = False, ""
                     return answer
                 self._say_compiling()
             if self._process.is_alive():
                 return None
         self._process.join(_LIFE_CHECK_S)
-        task = self._task
-        doing = f"ran policy '{task.policy}' at seed {task.seed}" if task else "started"
+        doing = f"ran {self.position}" if self._key else "started"
         raise ChildProcessError(
             f"a worker died ({_describe_exit(self._process.exitcode)}) while it {doing}"
         )
@@ -146,7 +139,7 @@ class _Worker:
         self._process.join()
 
 
-def _share_out(work: Sequence[Task | Job], workers: Sequence[_Worker]) -> Iterator[Report]:
+def _share_out(work: Sequence[EpisodeKey | Job], workers: Sequence[_Worker]) -> Iterator[Reply]:
     waiting = deque(work)
     while True:
         for worker in workers:
@@ -164,11 +157,11 @@ def _wait_for_any(workers: Sequence[_Worker]) -> None:
     wait(pipes, timeout=_LIFE_CHECK_S if len(pipes) == len(workers) else 0.005)
 
 
-def _describe_exit(code: int | None) -> str:
-    if code is None or code >= 0:
-        return f"exit status {code}"
-    hint = ", perhaps for lack of memory: try fewer jobs" if code == -9 else ""
-    return f"{signal.strsignal(-code)}{hint}"
+def _describe_exit(status: int | None) -> str:
+    if status is None or status >= 0:
+        return f"exit status {status}"
+    hint = ", perhaps for lack of memory: try fewer jobs" if status == -9 else ""
+    return f"{signal.strsignal(-status)}{hint}"
 
 
 @contextlib.contextmanager
@@ -194,15 +187,15 @@ def _inherited_by_workers() -> Iterator[None]:
         yield
 
 
-def _serve(pipe: Connection, payload: Payload) -> None:
+def _serve(pipe: Connection, code: PickledCode, cells: Any) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    # Both are made inside a task, so that a failure is reported. The runner comes first, since a
+    # Both are made inside an episode, so that a failure is reported. The player comes first, since a
     # scenario may name a user's model.
-    runner = cache(partial(PayloadRunner, payload))
+    player = cache(partial(WorkerPlayer, code, position=Position(cells)))
     unpickled = lru_cache(maxsize=1)(pickle.loads)
 
-    def run(task: Task, scenario: bytes) -> Report:
-        return runner().run(task, unpickled(scenario))
+    def run(key: EpisodeKey, scenario: bytes) -> EpisodeRecord:
+        return player().run(key, unpickled(scenario))
 
     with (
         contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt),
@@ -213,8 +206,8 @@ def _serve(pipe: Connection, payload: Payload) -> None:
         while True:
             work, sent = pipe.recv()
             scenario = sent or scenario
-            is_task = isinstance(work, Task)
-            pipe.send(report_on(work, partial(run, work, scenario)) if is_task else work())
+            is_episode = isinstance(work, EpisodeKey)
+            pipe.send(reply_on(work, partial(run, work, scenario)) if is_episode else work())
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the exit handlers are left to finish
 
 

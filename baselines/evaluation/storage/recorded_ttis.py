@@ -1,59 +1,70 @@
 """The recordings in a results folder: a file for each episode, and `ttis.csv.gz` made of them."""
 
 import gzip
+import hashlib
+import json
 import math
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from baselines.evaluation.code_checks import combine
-from baselines.evaluation.episode import Task
+from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.intervals import runs_interval
 from baselines.evaluation.plan import Plan
 from baselines.evaluation.progress import counting
 from baselines.evaluation.recording import Recording
-from baselines.reporting.files import csv_text, open_atomically, write_atomically
-from baselines.reporting.user_figures import SHARES, UserSummary
+from baselines.evaluation.storage.files import csv_text, open_atomically, write_atomically
 from itntn_env import Refusal, Scenario
 from itntn_env.arrays import Floats
 
 _REFUSALS = np.array([refusal.name.lower() for refusal in sorted(Refusal)])
 _MAX_TIMES = 200  # at which the load is drawn
 _DECIMALS = {"x_m": 6, "y_m": 6, "sinr_db": 6, "rate_bps": 3}
+SHARES = np.linspace(0, 1, 401)  # at which a distribution's quantiles are taken
+
+
+class UserSummary(NamedTuple):
+    """What the figures need of one policy's recordings at one point."""
+
+    sinr_db: Floats  # quantiles over the users who were served; empty if none was
+    rate_mbps: Floats  # quantiles over the users who asked for service
+    times_tti: Floats
+    load: Floats  # times × tiers × (mean, ci95)
 
 
 class RecordedTTIs:
-    def __init__(self, folder: Path, plan: Plan, digest_of: Callable[[str], str]) -> None:
-        self._folder, self._plan, self._digest_of = folder, plan, digest_of
+    def __init__(self, folder: Path, plan: Plan, stamp_of: Callable[[str], str]) -> None:
+        self._folder, self._plan, self._stamp_of = folder, plan, stamp_of
 
-    def has(self, task: Task) -> bool:
+    def has(self, key: EpisodeKey) -> bool:
         try:
-            with zipfile.ZipFile(self._path(task)) as archive:
+            with zipfile.ZipFile(self._path(key)) as archive:
                 return archive.testzip() is None
         except Exception:  # a damaged archive can fail in many ways
             return False
 
-    def save(self, task: Task, content: bytes) -> None:
+    def save(self, key: EpisodeKey, content: bytes) -> None:
         self._folder.mkdir(exist_ok=True)
-        write_atomically(self._path(task), content)
+        write_atomically(self._path(key), content)
 
     def episodes(self, point: int, label: str) -> Iterator[tuple[int, int, Recording]]:
         """Each run's number, the seed and the recording, one episode at a time."""
         plan, experiment = self._plan, self._plan.experiment
-        for run, entry in enumerate(plan.methods[label], start=1):
+        for run, entry in enumerate(plan.runs[label], start=1):
             for seed in experiment.seeds:
                 fingerprint = plan.fingerprints[point]
-                task = Task(fingerprint, entry.name, seed, experiment.keep_fitness_history)
-                with np.load(self._path(task)) as arrays:
+                key = EpisodeKey(fingerprint, entry.name, seed, experiment.keep_fitness_history)
+                with np.load(self._path(key)) as arrays:
                     yield run, seed, dict(arrays)
 
     def write_csv(self, path: Path, *, progress: bool) -> None:
         plan = self._plan
-        runs = [len(entries) for entries in plan.methods.values()]
+        runs = [len(entries) for entries in plan.runs.values()]
         total = len(plan.points) * sum(runs) * plan.experiment.episodes
         with (
             open_atomically(path) as file,
@@ -61,7 +72,7 @@ class RecordedTTIs:
             counting(0, total, f"episodes written to {path.name}", show=progress) as advance,
         ):
             for point, scenario in enumerate(plan.scenarios):
-                for label in plan.methods:
+                for label in plan.runs:
                     for run, seed, recording in self.episodes(point, label):
                         first = {"point": point, "policy": label, "seed": seed}
                         last = {"run": run} if max(runs) > 1 else {}
@@ -79,13 +90,14 @@ class RecordedTTIs:
             sinrs.append(recording["sinr_db"][recording["node"] > 0].astype(np.float32))
             rates.append(recording["rate_bps"][recording["asking"]].astype(np.float32))
             loads.append(recording["load"][times])
-        runs = len(self._plan.methods[label])
+        runs = len(self._plan.runs[label])
         tables = np.moveaxis(np.array(loads), 0, -1).reshape(*loads[0].shape, runs, -1)
         load = np.array([[runs_interval(tier) for tier in tiers] for tiers in tables])
         return UserSummary(_quantiles(sinrs), _quantiles(rates) / 1e6, times.astype(float), load)
 
-    def _path(self, task: Task) -> Path:
-        return self._folder / f"{combine(task, self._digest_of(task.policy))}.npz"
+    def _path(self, key: EpisodeKey) -> Path:
+        name = hashlib.sha256(json.dumps([key, self._stamp_of(key.policy)]).encode()).hexdigest()
+        return self._folder / f"{name[:16]}.npz"
 
 
 def _quantiles(parts: list[NDArray[np.float32]]) -> Floats:

@@ -1,4 +1,4 @@
-"""Writing files so that no crash or full disk leaves half of one."""
+"""Guarding a folder against a second run, and its files against a crash or a full disk."""
 
 from __future__ import annotations
 
@@ -9,10 +9,34 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+import filelock
+
+from itntn_env.errors import InputError
+
 if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextlib.contextmanager
+def lock_folder(folder: Path, doing: str = "writing to") -> Iterator[None]:
+    """Keep other runs out of a folder."""
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        # Where a file system has no locks, the file itself is the lock, and outlives a killed run.
+        raise InputError(
+            f"another run is {doing} {folder} now. If none is, as after a job was killed on "
+            f"another machine, delete {lock.lock_file}"
+        ) from None
+    except (NotImplementedError, OSError):
+        pass  # some network file systems have no locks
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 @contextlib.contextmanager

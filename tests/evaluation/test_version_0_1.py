@@ -4,8 +4,8 @@ import json
 from types import SimpleNamespace
 
 import pytest
-
 from baselines.evaluation.corrections import policy_doubt
+
 from itntn_env import ITNTNEnv
 from tests.evaluation.support import own, saved_episodes
 

@@ -6,14 +6,10 @@ it, the simulator first and then each policy.
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
-
-from numba.core import event
 
 import baselines
-from baselines.evaluation.user_code import OUR_PACKAGES
 from baselines.registry import BASELINES, SHIPPED_AGENTS
 from itntn_env import ITNTNEnv, Scenario, load_scenario
 from itntn_env.simulation.simulator import Simulator
@@ -51,22 +47,3 @@ def _compile_policy(name: str) -> None:
     # A simulator that was never reset gives an empty problem, with no need to be compiled.
     problem = Simulator(load_scenario("small")).problem(0)
     problem.score(baselines.make(name)(problem))
-
-
-@contextlib.contextmanager
-def on_compiling(tell: Callable[[], None]) -> Iterator[None]:
-    """Call a function whenever code of ours is not found on disk, and so is compiled."""
-    with event.install_listener("numba:compile", _Listener(tell)):
-        yield
-
-
-class _Listener(event.Listener):  # type: ignore[misc]
-    def __init__(self, tell: Callable[[], None]) -> None:
-        self._tell = tell
-
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.partition(".")[0] in OUR_PACKAGES:
-            self._tell()
-
-    def on_end(self, ended: Any) -> None:
-        pass

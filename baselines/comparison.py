@@ -1,0 +1,81 @@
+"""Run experiments and report on them. This joins `evaluation` to `reporting`, which imports it."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+
+from baselines.evaluation.experiment import Experiment
+from baselines.evaluation.results import Results
+from baselines.evaluation.runner import Options, completed
+from baselines.reporting.notes import reader_notes
+from baselines.reporting.report import save_report
+from itntn_env.errors import InputError
+
+
+def run_experiment(
+    experiment: Experiment,
+    *,
+    out: str | PathLike[str] | None = None,
+    jobs: int | None = 1,
+    ray: str | None = None,
+    imports: Sequence[str] = (),
+    progress: bool = True,
+    record: bool = False,
+    metrics: Sequence[str] | None = None,
+) -> Results:
+    """Run an experiment. Its numbers, timings aside, do not depend on `jobs`, `ray` or resuming.
+
+    Args:
+        out: A folder for the episodes as they finish, and then for the tables and figures. The
+            same call resumes from it.
+        jobs: Processes to use, or None for all cores. 1 stays in this process.
+        ray: The address of a Ray cluster, to use in place of `jobs`.
+        imports: Modules that register the user's own models, imported here and in each worker.
+        progress: Show progress on stderr.
+        record: Also save what every user got in every TTI, as `ttis.csv.gz` in `out`.
+        metrics: The metrics to show in tables and in the comparison figure, in place of the main
+            ones. The CSV and JSON files always have all of them.
+
+    Raises:
+        InputError: Something given is wrong, `out` holds another run, or a policy raised.
+        OSError: The disk is full, or a worker died.
+    """
+    if record and out is None:
+        raise InputError("--record needs --out, the folder in which to save ttis.csv.gz")
+    options = Options(out, jobs, ray, imports, progress, record=record, metrics=metrics)
+    return _run_all({"": experiment}, options, figures=True)[""]
+
+
+def run_experiments(
+    experiments: Mapping[str, Experiment],
+    *,
+    out: str | PathLike[str] | None = None,
+    jobs: int | None = 1,
+    ray: str | None = None,
+    imports: Sequence[str] = (),
+    progress: bool = True,
+    figures: bool = False,
+    policies_may_change: bool = False,
+) -> dict[str, Results]:
+    """Run named experiments on one pool of workers, as `run_experiment` runs one.
+
+    Each is saved in `out/<name>`, with its figures if `figures` is set. An episode that several
+    experiments have in common is run once. With `policies_may_change`, a policy whose files have
+    changed is run again and one that is left out leaves the tables, where a finished folder would
+    otherwise be refused.
+    """
+    options = Options(out, jobs, ray, imports, progress, policies_may_change)
+    return _run_all(experiments, options, figures=figures)
+
+
+def _run_all(
+    experiments: Mapping[str, Experiment], options: Options, *, figures: bool
+) -> dict[str, Results]:
+    found = {}
+    with completed(experiments, options) as runs:
+        for name, run in runs.items():
+            found[name] = results = Results(run.plan, run.records, options.metrics, reader_notes)
+            if folder := run.folder:
+                recorded = folder.recorded if options.record else None
+                with folder.finishing(record=options.record, progress=options.progress):
+                    save_report(results, folder.path, figures=figures, recorded=recorded)
+    return found

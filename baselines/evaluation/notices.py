@@ -1,0 +1,83 @@
+"""What scenarios and policies have to say, kept so that it reaches the results' notes."""
+
+import contextlib
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from baselines.evaluation.experiment import Point, describe_point
+from baselines.evaluation.labels import NamedPolicy
+from itntn_env import Scenario
+
+_MOST_POINTS_NAMED, _MOST_SCENARIO_NOTES = 3, 20
+
+
+class Notice(NamedTuple):
+    logger: str
+    level: int
+    message: str
+
+
+class _Collector(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.notices: dict[Notice, None] = {}  # an ordered set
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.notices[Notice(record.name, record.levelno, record.getMessage())] = None
+
+
+@contextlib.contextmanager
+def collected_notices(name: str) -> Iterator[dict[Notice, None]]:
+    """Each distinct warning of a logger and of those below it."""
+    logger, collector = logging.getLogger(name), _Collector()
+    added: list[logging.Handler] = [collector]
+    if name and logging.lastResort and not logger.hasHandlers():
+        added.append(logging.lastResort)  # which prints them only while there is no other handler
+    logger.handlers += added
+    try:
+        yield collector.notices
+    finally:
+        for handler in added:
+            logger.removeHandler(handler)
+
+
+def scenario_notes(
+    points: Sequence[Point], scenarios: Sequence[Scenario], heard: Sequence[dict[Notice, None]]
+) -> list[str]:
+    """Each notice once, with the points that it concerns unless those are all."""
+    places: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    for point, scenario, notices in zip(points, scenarios, heard, strict=True):
+        # A file's notices are logged only once in a process, so they are taken from the file.
+        files = [*scenario.placement.files, *(each.file for each in scenario.elements.values())]
+        sources = [file.source for file in files]
+        told = [f"{each.path}: {text}" for each in sources for text in sorted(each.notices_given)]
+        for message in [*(notice.message for notice in notices), *told]:
+            places[message][describe_point(point)] = None
+    notes = []
+    for message, where in places.items():
+        named = list(where)[:_MOST_POINTS_NAMED]
+        more = f" and {len(where) - len(named)} more" if len(where) > len(named) else ""
+        notes.append(
+            message if len(where) == len(points) else f"At {'; '.join(named)}{more}: {message}"
+        )
+    if rest := notes[_MOST_SCENARIO_NOTES:]:
+        notes[_MOST_SCENARIO_NOTES:] = [f"The scenarios gave {len(rest)} more notices."]
+    return notes
+
+
+def policy_notes(runs: Mapping[str, list[NamedPolicy]], policies: Mapping[str, Any]) -> list[str]:
+    """What each * found, and each policy's own `notes`."""
+    found: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    notes = []
+    for label, entries in runs.items():
+        for entry in entries:
+            if entry.pattern:
+                found[entry.pattern][entry.name] = None
+            told = getattr(policies[entry.name], "notes", ())
+            for note in told if isinstance(told, list | tuple) else [told]:
+                if isinstance(note, str) and note:
+                    notes.append(note if note.startswith(label) else f"{label}: {note}")
+    globs = [f"{pattern} found {', '.join(paths)}." for pattern, paths in found.items()]
+    return list(dict.fromkeys(globs + notes))
