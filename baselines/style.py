@@ -1,6 +1,7 @@
 """The look of policies and metrics, for your own figures. `baselines.reporting` defines it."""
 
-from baselines.reporting.style import PolicyStyle, policy_label, policy_styles
+from baselines.evaluation.labels import policy_label
+from baselines.reporting.style import PolicyStyle, policy_styles
 from baselines.reporting.words import axis_label, literal
 from itntn_env.metrics import DECLARED, METRICS, describe
 

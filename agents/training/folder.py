@@ -26,8 +26,8 @@ from agents.training.hyperparameters import Hyperparameters
 from baselines.evaluation.storage.digests import compare_code, scenario_code
 from baselines.evaluation.storage.files import lock_folder, write_atomically
 from baselines.evaluation.storage.manifest import find_differences
-from baselines.evaluation.user_code import import_modules
 from baselines.evaluation.storage.versions import describe_changes, installed_versions
+from baselines.evaluation.user_code import import_modules
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError
 from itntn_env.scenario.yaml_text import dump_yaml

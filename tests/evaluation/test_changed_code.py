@@ -3,19 +3,19 @@
 import importlib
 import json
 import os
+import re
 import subprocess
 import sys
 from types import ModuleType
 
 import pytest
-from baselines.evaluation.loaded_code import loaded_code
 
 import baselines
 from baselines.evaluation import Experiment, run_experiment
-from baselines.evaluation.plan import make_plan
-from baselines.first_fit import GreedySINR
+from baselines.evaluation.storage.digests import pickled_digest
+from baselines.evaluation.user_code import module_files
 from baselines.registry import BASELINES, SHIPPED_AGENTS
-from baselines.rule import TUNED_FOLDER
+from itntn_env.errors import InputError
 from itntn_env.scenario.own_models import REGISTRIES
 from tests.evaluation.support import ROOT, numbers
 
@@ -74,6 +74,7 @@ CELLS = {
     "def mine(problem): return serve(problem, importlib.import_module('__main__').ON)",
     "baseline inside": "import baselines\ndef mine(p): return baselines.make('greedy')(p) * {on}",
 }
+FOUND_AS_IT_RUNS = re.compile("file|loader|folder|by text")
 MODELS = {
     "mobility": (
         "@itntn_env.register_mobility('own')\nclass Own:\n"
@@ -131,24 +132,79 @@ def test_a_notebooks_policy_is_played_again_when_it_changes_and_only_then(cell, 
 
     first = define_and_play(1)
     assert min(first[0]) > 0
-    assert (define_and_play(1) == first) == ("by text" not in name)
+    assert (define_and_play(1) == first) == (name != "ufunc made by text")  # which has no pickle
     assert define_and_play(0)[0] == [0, 0]
 
 
-def test_what_cannot_be_checked_is_said(cell, caplog):
-    main = cell(CELLS["lookup by text"].format(on=1))
-    play(main.mine)
-    play(main.mine)
-    assert "cannot be checked for changes (mine calls globals())" in caplog.text
+def test_what_cannot_be_pickled_is_played_again_and_that_is_said(cell, caplog):
+    main = cell("ITEMS = (n for n in [1])\ndef mine(p): return serve(p, int(bool(ITEMS)))")
+    assert play(main.mine)[1] != play(main.mine)[1]
+    assert "policy '<mine>' cannot be checked for changes" in caplog.text
 
 
-@pytest.mark.parametrize(
-    "line", ["SEEN.append(1)", "with open('calls.csv', 'a') as f: f.write('1')"]
-)
-def test_a_policy_that_counts_or_logs_its_calls_still_resumes(cell, line, caplog):
-    main = cell(f"SEEN = []\ndef mine(problem):\n    {line}\n    return serve(problem, 1)")
-    assert play(main.mine) == play(main.mine)
-    assert "not what it finds only as it runs, such as environment variables" in caplog.text
+# Only the second episode depends on ON, and only the first is played again as a check.
+LATE = "def reset(seed): mine.on = ON or seed == 0\ndef mine(p): return serve(p, mine.on)\n"
+
+
+@pytest.mark.parametrize("lookup", ["from knobs import ON", "ON = __import__('knobs').ON"])
+def test_a_helpers_file_counts_where_the_check_of_one_episode_sees_nothing(
+    cell, write_module, lookup
+):
+    write_module("late", f"{lookup}\n{SERVE}{LATE}mine.reset = reset")
+    write_module("knobs", "ON = 1")
+    first = play("late:mine")
+    write_module("unrelated", "ON = 0")
+    importlib.import_module("unrelated")
+    assert play("late:mine") == first
+    write_module("knobs", "ON = 0")
+    with pytest.raises(InputError, match="the files of policy 'late:mine' have changed"):
+        play("late:mine")
+
+
+@pytest.mark.parametrize("read", ["int(os.environ['ON'])", "settings.ON"])
+def test_what_a_files_policy_finds_as_it_runs_is_caught(
+    cell, write_module, monkeypatch, caplog, read
+):
+    write_module("settings", "ON = 1")
+    write_module("finds", f"import os, settings\n{SERVE}def mine(p): return serve(p, {read})")
+    monkeypatch.setenv("ON", "1")
+    assert play("finds:mine") == play("finds:mine")
+    monkeypatch.setenv("ON", "0")
+    cell("import settings; settings.ON = 0")
+    changed = play("finds:mine")
+    assert changed[0] == [0, 0]
+    assert "no longer gives its saved numbers (at seed 0, its reward is 0," in caplog.text
+    assert play("finds:mine") == changed
+
+
+def test_a_change_at_the_last_point_only_is_caught(cell, monkeypatch):
+    main = cell("import os\ndef mine(p): return serve(p, p.users < int(os.environ['MOST']))")
+    sweep = {"users.count": [14, 15, 16, 17, 18]}
+    experiment = Experiment(sweep=sweep, policies=[main.mine], episodes=1, steps=2)
+    for most in (19, 18):
+        monkeypatch.setenv("MOST", str(most))
+        results = run_experiment(experiment, out="run", progress=False)
+    assert (results.episodes["reward"] > 0).tolist() == [True] * 4 + [False]
+
+
+def test_a_policy_that_logs_to_a_file_among_its_parameters_resumes(cell, write_module):
+    body = "    with open(log, 'a') as file: file.write('1')\n    return serve(problem, 1)"
+    write_module("logs", f"{SERVE}def mine(problem, log):\n{body}")
+    spec = "logs:mine:log=calls.csv"
+    assert play(spec) == play(spec) == play(spec)
+
+
+@pytest.mark.parametrize("name", [name for name in CELLS if not FOUND_AS_IT_RUNS.search(name)])
+def test_a_digest_alone_sees_a_change_in_a_notebook(cell, name):
+    digests = [pickled_digest(cell(CELLS[name].format(on=on)).mine).digest for on in (1, 1, 0)]
+    assert digests[0] == digests[1] != digests[2]
+
+
+def test_a_folder_that_pip_has_filled_holds_no_module_of_the_users(write_module, tmp_path):
+    write_module("installed", "")
+    (tmp_path / "code/installed-1.0.dist-info").mkdir()
+    importlib.import_module("installed")
+    assert module_files("installed") == {}
 
 
 @pytest.mark.slow
@@ -183,17 +239,6 @@ def test_a_model_is_played_again_when_a_file_among_its_parameters_changes(cell):
         assert play("greedy", overrides=overrides)[0] == [reward, reward]
 
 
-def test_a_folder_counts_only_where_a_text_names_it_and_never_for_its_results(cell, tmp_path):
-    (tmp_path / "data").mkdir()
-    main = cell(
-        "class mine:\n    data, out = 1, 'results'\n"
-        "    def __call__(self, problem): data = self.data; return serve(problem, data)"
-    )
-    first = play(main.mine, "results/run")
-    (tmp_path / "data/new.npy").write_text("1")
-    assert play(main.mine, "results/run") == first
-
-
 def test_a_module_that_was_edited_but_not_reloaded_leaves_no_old_numbers(
     cell, write_module, tmp_path
 ):
@@ -205,51 +250,38 @@ def test_a_module_that_was_edited_but_not_reloaded_leaves_no_old_numbers(
     assert play(main.mine)[0] == [0, 0]
 
 
-def test_a_policy_kept_inside_baselines_is_watched(tmp_path, monkeypatch):
-    monkeypatch.setattr(baselines, "__path__", [*baselines.__path__, str(tmp_path)])
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    rewards = []
-    for on in (1, 0):
-        (tmp_path / "mine.py").write_text(SERVE + CELLS["helper"].format(on=on))
-        importlib.invalidate_caches()
-        rewards += play("baselines.mine:mine", tmp_path / "run")[0]
-        del sys.modules["baselines.mine"], baselines.mine
-    assert [reward > 0 for reward in rewards] == [True, True, False, False]
-
-
-def test_all_our_policies_can_be_checked_and_a_rule_with_its_tuned_parameters():
-    plan = make_plan(Experiment(policies=[*BASELINES, *SHIPPED_AGENTS]))
-    assert [each.code.unchecked for each in plan.policy_code.values() if each.code.unchecked] == []
-    assert plan.policy_code["a3"].code.files == set(TUNED_FOLDER.resolve().glob("*.yaml"))
-
-
-@pytest.mark.parametrize("policy", ["greedy", lambda problem: baselines.make("greedy")(problem)])
-def test_an_edited_baseline_is_played_again(policy, tmp_path, monkeypatch):
-    play(policy, tmp_path)
-    monkeypatch.setattr(GreedySINR, "__call__", lambda self, problem: [0] * problem.users)
-    assert play(policy, tmp_path)[0] == [0, 0]
+def test_every_built_in_policy_resumes_as_an_object_too():
+    for name in (*BASELINES, *SHIPPED_AGENTS):
+        digests = [pickled_digest(baselines.make(name)).digest for _ in range(2)]
+        assert digests[0] == digests[1] != "unchecked", name
 
 
 def test_an_edited_simulator_plays_everything_again(tmp_path, monkeypatch, caplog):
     _, times = play("greedy", tmp_path)
-    monkeypatch.setattr("baselines.evaluation.storage.manifest.SIMULATOR_DIGEST", "another")
+    monkeypatch.setattr("baselines.evaluation.storage.manifest.SOURCE_DIGEST", "another")
     assert not set(play("greedy", tmp_path)[1]) & set(times)
-    assert "the simulator has changed" in caplog.text
+    assert "the code of itntn-env has changed" in caplog.text
 
 
 SCRIPT = f"""
 import sys, itntn_env
-import baselines.evaluation.storage.folder
+import baselines.reporting.report
 from baselines.evaluation import Experiment, run_experiment
 
-baselines.evaluation.storage.folder.save_comparisons = lambda *_: None
+baselines.reporting.report.save_comparisons = lambda *_: None
 {SERVE}
 @itntn_env.register_metric("knob")
 def knob(problem, outcome):
     return KNOB
 
+class Mine:
+    names = {{"a", "b", "c", "d"}}
+
+    def __call__(self, problem):
+        return serve(problem, KNOB)
+
 KNOB = int(sys.argv[1])
-policies = dict(mine=lambda problem: serve(problem, KNOB), rival="greedy")
+policies = dict(mine=Mine(), rival="greedy")
 experiment = Experiment(overrides=dict(metrics=["knob"]), policies=policies, episodes=2, steps=2)
 print(run_experiment(experiment, out="run", jobs=int(sys.argv[2])).to_json())
 """
@@ -269,8 +301,3 @@ def test_a_script_with_no_guard_runs_on_workers_and_resumes_in_another_process(t
     assert run(1, 1) == first
     mine, rival = numbers(run(0, 1))
     assert mine["metrics"]["reward"]["mean"] == rival["metrics"]["knob"]["mean"] == 0
-
-
-@pytest.mark.parametrize("name", [*BASELINES, *SHIPPED_AGENTS])
-def test_no_part_of_a_built_in_policy_is_taken_for_a_users_module(name):
-    assert loaded_code(baselines.make(name)).modules == set()

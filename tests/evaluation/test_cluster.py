@@ -12,9 +12,10 @@ import pytest
 
 from agents.loading import SHIPPED_FOLDER
 from baselines.evaluate import main
-from baselines.evaluation import Experiment, ray_payload
+from baselines.evaluation import Experiment
 from baselines.evaluation.plan import make_plan
 from baselines.evaluation.storage.versions import installed_versions
+from baselines.evaluation.workers import ray_node
 from itntn_env import load_scenario
 from itntn_env.errors import InputError
 from tests.evaluation import loopback_cluster
@@ -149,7 +150,7 @@ def test_cluster_gives_the_local_numbers_with_no_shared_disk_and_a_lost_node(
 
 
 def pack(*policies):
-    return ray_payload.RayPayload.pack([make_plan(Experiment(policies=policies))], [])
+    return ray_node.NodeInputs.pack([make_plan(Experiment(policies=policies))], [])
 
 
 @pytest.mark.parametrize("file", ["", "agent.npz"])
@@ -162,27 +163,27 @@ def test_saved_policy_is_loaded_from_its_shipped_copy(tmp_path, monkeypatch, fil
     monkeypatch.setattr(sys, "path", sys.path.copy())
     scenario = pickle.dumps(load_scenario("small"))
     sent, built_in = (
-        ray_payload.run_on_node(packed, scenario, ("", each, 0, False)).outcome.metrics["reward"]
+        ray_node.run_on_node(packed, scenario, ("", each, 0, False)).outcome.metrics["reward"]
         for each in (spec, "agent")
     )
     assert sent == built_in
 
 
-def test_payload_over_the_limit_is_refused(tmp_path):
+def test_sending_over_the_limit_is_refused(tmp_path):
     folder = shutil.copytree(SHIPPED_FOLDER / "agent", tmp_path / "run")
     plan = make_plan(Experiment(policies=[folder]))
-    os.truncate(folder / "agent.npz", ray_payload.MAX_PAYLOAD_BYTES + 1)
+    os.truncate(folder / "agent.npz", ray_node.MAX_SENT_BYTES + 1)
     with pytest.raises(InputError, match=r"exceed 256 MiB.*agent\.npz"):
-        ray_payload.RayPayload.pack([plan], [])
+        ray_node.NodeInputs.pack([plan], [])
 
 
 def test_node_with_other_versions_is_refused_or_noticed(caplog):
-    ray_payload.check_versions(installed_versions())
+    ray_node.check_versions(installed_versions())
     assert not caplog.text
-    ray_payload.check_versions(installed_versions() | {"numpy": "1.0"})
+    ray_node.check_versions(installed_versions() | {"numpy": "1.0"})
     assert "not 1.0 as the driver has" in caplog.text
     with pytest.raises(InputError, match="install the same itntn-env"):
-        ray_payload.check_versions(installed_versions() | {"itntn-env": "0.0.1"})
+        ray_node.check_versions(installed_versions() | {"itntn-env": "0.0.1"})
 
 
 def test_wrong_address_fails_at_once(capfd):

@@ -4,7 +4,8 @@ import sys
 import numba
 import pytest
 
-from baselines.evaluation.workers.compiling import compile_jobs, on_compiling
+from baselines.evaluation.stalls import on_compiling
+from baselines.evaluation.workers.compiling import compile_jobs
 from itntn_env import load_scenario
 from tests.evaluation.support import ROOT
 

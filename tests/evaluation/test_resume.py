@@ -1,12 +1,14 @@
 import errno
+import importlib
 import json
 import os
 import re
 
 import pytest
 
+from baselines.evaluation.storage.digests import digest
 from baselines.evaluation.storage.files import lock_folder
-from baselines.evaluation.user_code import digest, module_files, policy_files
+from baselines.evaluation.user_code import module_files, policy_files
 from tests.evaluation.support import numbers, own, saved_episodes
 
 RUN = ("--episodes", 3, "--steps", 3, "--json")
@@ -156,10 +158,12 @@ def test_changed_import_is_refused(evaluate, tmp_path, write_module):
 def test_a_modules_files_are_those_it_imports_and_the_user_owns(write_module):
     write_module("lab.__init__", "")
     write_module("lab.policy", "import json, numpy, baselines\nfrom . import a\nfrom .b import x")
-    write_module("lab.a", "def later():\n    import sibling")
-    write_module("lab.b", "from lab.policy import *\nx = 1")
+    write_module("lab.a", "import sibling")
+    write_module("lab.b", "x = 1\nfrom lab.policy import *")
     write_module("lab.unused", "")
     write_module("sibling", "")
+    for name in ("lab.policy", "lab.unused"):
+        importlib.import_module(name)
     expected = {"lab/__init__.py", "lab/policy.py", "lab/a.py", "lab/b.py", "sibling.py"}
     assert module_files("lab.policy").keys() == expected
 
@@ -194,7 +198,9 @@ def test_files_from_elsewhere_are_left_alone(evaluate, tmp_path, name, content, 
 
 def test_folder_in_use_is_refused(evaluate, tmp_path):
     with lock_folder(tmp_path):
-        assert "another run is writing" in evaluate(*BOTH, "--out", tmp_path).err
+        err = evaluate(*BOTH, "--out", tmp_path).err
+    assert "another run is writing" in err
+    assert f"delete {tmp_path / '.lock'}" in err
     assert evaluate(*BOTH, "--out", tmp_path).status == 0
 
 

@@ -1,12 +1,12 @@
 """A folder of version 0.1 keeps its episodes, apart from those whose numbers would differ now."""
 
 import json
-from types import SimpleNamespace
 
 import pytest
-from baselines.evaluation.corrections import policy_doubt
 
+from baselines.evaluation.storage.version_0_1 import policy_doubt
 from itntn_env import ITNTNEnv
+from itntn_env.scenario.own_models import LINK_VALUE
 from tests.evaluation.support import own, saved_episodes
 
 RUN = ("--episodes", 2, "--steps", 2, "--policies", "greedy", own("best_link"))
@@ -15,12 +15,12 @@ RUN = ("--episodes", 2, "--steps", 2, "--policies", "greedy", own("best_link"))
 def make_old(folder, fingerprint=None):
     """Take out of a folder what that version did not write."""
     manifest = json.loads((folder / "evaluation.json").read_text())
-    for key in ("policy_code", "model_code", "kept_policies", "corrected_scenarios"):
+    for key in ("stamps", "corrected_scenarios"):
         del manifest[key]
     manifest["versions"]["itntn-env source"] = "older"
     entries = list(map(json.loads, (folder / "journal.jsonl").read_text().splitlines()))
     for entry in entries:
-        entry["policy_digest"] = entry["policy_digest"].partition("-")[0]
+        entry["policy_digest"] = manifest["requested"]["policies"][entry["task"]["policy"]]
         entry["task"]["fingerprint"] = fingerprint or entry["task"]["fingerprint"]
         del entry["record"]["metrics"]["throughput_bps"]
     for point in manifest["points"]:
@@ -51,12 +51,23 @@ def test_episodes_on_a_file_that_is_now_read_differently_are_played_again(evalua
     assert "a data file is read differently" in err
 
 
-def test_a_policy_that_was_not_watched_then_is_played_again(evaluate, tmp_path):
-    run = (*RUN, "baselines.first_fit:RandomAssociation", "--out", tmp_path)
+def test_an_own_model_is_no_reason_to_play_again(evaluate, tmp_path, write_module, monkeypatch):
+    monkeypatch.setattr(LINK_VALUE, "models", {})
+    write_module("old", "import itntn_env\nitntn_env.register_link_value('v')(lambda p: p.value)")
+    run = (*RUN, "--import", "old", "--set", "reward.link_value.model=v", "--out", tmp_path / "run")
+    evaluate(*run)
+    make_old(tmp_path / "run")
+    _, _, err = evaluate(*run)
+    assert "resuming: 4 of 4" in err
+    assert "run again" not in err
+
+
+def test_an_object_that_the_episodes_shared_is_played_again(evaluate, tmp_path):
+    run = (*RUN, own("forgetful"), "--out", tmp_path)
     evaluate(*run)
     make_old(tmp_path)
     _, _, err = evaluate(*run)
-    assert "RandomAssociation' are run again, since its code cannot be checked" in err
+    assert "forgetful' are run again, since the saved episodes shared one object" in err
     assert "resuming: 4 of 6" in err
 
 
@@ -74,6 +85,5 @@ def test_a_recurrent_zip_is_played_again(tmp_path):
     small = {"policy_kwargs": {"net_arch": [], "lstm_hidden_size": 2}}
     contrib.RecurrentPPO("MlpLstmPolicy", ITNTNEnv("small"), **small).save(tmp_path / "lstm")
     contrib.MaskablePPO("MlpPolicy", ITNTNEnv("small")).save(tmp_path / "plain")
-    plan = SimpleNamespace(callables={}, model_code=[])
-    assert "memory was cleared" in policy_doubt(str(tmp_path / "lstm.zip"), plan, [])
-    assert policy_doubt(str(tmp_path / "plain.zip"), plan, []) is None
+    assert "memory was cleared" in policy_doubt(str(tmp_path / "lstm.zip"))
+    assert policy_doubt(str(tmp_path / "plain.zip")) is None

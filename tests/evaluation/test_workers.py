@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from baselines.evaluation import processes
+from baselines.evaluation.workers import processes
 from tests.evaluation.support import ROOT, numbers, own, saved_episodes, wait_until
 
 pytestmark = pytest.mark.slow
@@ -74,6 +74,7 @@ def test_stopped_run_leaves_no_worker_and_resumes(evaluate, start, tmp_path, how
     if how == "ctrl-c":
         assert process.returncode == 130
         assert "6 episodes are saved" in err
+        assert all(f"Fragile' at seed {seed}, TTI 2" in err for seed in (2, 3))
 
     _, resumed, err = evaluate(*run)
     assert "resuming: 6 of 8" in err

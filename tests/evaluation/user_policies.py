@@ -55,6 +55,9 @@ class Forgetful:
         return best_link(problem) * (np.arange(problem.users) % (self.calls + 1) > 0)
 
 
+forgetful = Forgetful()
+
+
 class Fragile:
     """At the seed in TROUBLE_SEED, raises at TTI 2, or with HANG_IN set, signs in and hangs."""
 

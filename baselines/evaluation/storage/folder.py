@@ -85,7 +85,7 @@ class ResultsFolder:
 
     @contextlib.contextmanager
     def finishing(self, *, record: bool, progress: bool) -> Iterator[None]:
-        """The caller writes the tables and figures, and only then does the run count as finished."""
+        """The caller writes the tables and figures, and only then is the run finished."""
         if record:
             self.recorded.write_csv(self.path / _TTIS, progress=progress)
         elif (self.path / _TTIS).exists() and self._has_new_episodes:

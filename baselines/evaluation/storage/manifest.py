@@ -186,7 +186,7 @@ class Manifest(_Versioned):
         for name in earlier.requested.policies.keys() & self.requested.policies.keys():
             files = earlier.requested.policies[name]
             is_same = (files, earlier.imports) == (self.requested.policies[name], self.imports)
-            if doubt := version_0_1.policy_doubt(name) if is_same else "its files have changed":
+            if doubt := version_0_1.policy_doubt(name) if is_same else "your files have changed":
                 logger.warning("the episodes of policy '%s' are run again, since %s", name, doubt)
             else:
                 self.stamps[name].older_mark = files

@@ -189,8 +189,8 @@ def _inherited_by_workers() -> Iterator[None]:
 
 def _serve(pipe: Connection, code: PickledCode, cells: Any) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    # Both are made inside an episode, so that a failure is reported. The player comes first, since a
-    # scenario may name a user's model.
+    # Both are made inside an episode, so that a failure is reported. The player comes first, since
+    # a scenario may name a user's model.
     player = cache(partial(WorkerPlayer, code, position=Position(cells)))
     unpickled = lru_cache(maxsize=1)(pickle.loads)
 
