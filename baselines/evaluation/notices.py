@@ -50,8 +50,8 @@ def scenario_notes(
     places: defaultdict[str, dict[str, None]] = defaultdict(dict)
     for point, scenario, notices in zip(points, scenarios, heard, strict=True):
         # A file's notices are logged only once in a process, so they are taken from the file.
-        files = [*scenario.placement.files, *(each.file for each in scenario.elements.values())]
-        sources = [file.source for file in files]
+        sources = [file.source for file in scenario.placement.files]
+        sources += [each.file.source for each in scenario.elements.values()]
         told = [f"{each.path}: {text}" for each in sources for text in sorted(each.notices_given)]
         for message in [*(notice.message for notice in notices), *told]:
             places[message][describe_point(point)] = None

@@ -20,9 +20,9 @@ _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextlib.contextmanager
-def lock_folder(folder: Path, doing: str = "writing to") -> Iterator[None]:
+def lock_folder(folder: Path, doing: str = "writing to", name: str = ".lock") -> Iterator[None]:
     """Keep other runs out of a folder."""
-    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    lock = filelock.FileLock(folder / name, timeout=0)
     try:
         lock.acquire()
     except filelock.Timeout:
