@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from baselines.code_pages import tolerate_any_text
 from baselines.evaluation.user_code import import_modules
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError
@@ -98,6 +99,7 @@ def run_command(
 
     A mistake, a fault of the machine and Ctrl-C each end in a message, with no traceback.
     """
+    tolerate_any_text(sys.stdout, sys.stderr)
     arguments = parser.parse_args(argv)
     try:
         with _notices_on_stderr():

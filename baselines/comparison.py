@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 
+from baselines.evaluation.columns import View
 from baselines.evaluation.experiment import Experiment
 from baselines.evaluation.results import Results
 from baselines.evaluation.runner import Options, completed
@@ -21,6 +22,8 @@ def run_experiment(
     progress: bool = True,
     record: bool = False,
     metrics: Sequence[str] | None = None,
+    tradeoff: Sequence[str] | None = None,
+    return_window_ttis: int = 2,
 ) -> Results:
     """Run an experiment. Its numbers, timings aside, do not depend on `jobs`, `ray` or resuming.
 
@@ -34,6 +37,8 @@ def run_experiment(
         record: Also save what every user got in every TTI, as `ttis.csv.gz` in `out`.
         metrics: The metrics to show in tables and in the comparison figure, in place of the main
             ones. The CSV and JSON files always have all of them.
+        tradeoff: Two metrics to draw against each other, as `figures/tradeoff.pdf` in `out`.
+        return_window_ttis: How soon a handoff must undo the last one to count as returning.
 
     Raises:
         InputError: Something given is wrong, `out` holds another run, or a policy raised.
@@ -41,7 +46,10 @@ def run_experiment(
     """
     if record and out is None:
         raise InputError("--record needs --out, the folder in which to save ttis.csv.gz")
-    options = Options(out, jobs, ray, imports, progress, record=record, metrics=metrics)
+    if tradeoff is not None and out is None:
+        raise InputError("--tradeoff needs --out, the folder in which to save its figure")
+    view = View(metrics, tradeoff, return_window_ttis)
+    options = Options(out, jobs, ray, imports, progress, record=record, view=view)
     return _run_all({"": experiment}, options, figures=True)[""]
 
 
@@ -73,7 +81,7 @@ def _run_all(
     found = {}
     with completed(experiments, options) as runs:
         for name, run in runs.items():
-            found[name] = results = Results(run.plan, run.records, options.metrics, reader_notes)
+            found[name] = results = Results(run.plan, run.records, options.view, reader_notes)
             if folder := run.folder:
                 recorded = folder.recorded if options.record else None
                 with folder.finishing(record=options.record, progress=options.progress):

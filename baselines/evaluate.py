@@ -61,6 +61,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         help="the metrics to show in the tables and the comparison figure (default: the main ones)",
     )
     parser.add_argument(
+        "--tradeoff",
+        nargs=2,
+        metavar=("X", "Y"),
+        help="draw one metric against another over the sweep, as figures/tradeoff.pdf in --out",
+    )
+    parser.add_argument(
+        "--return-window",
+        type=int,
+        default=2,
+        metavar="TTIS",
+        help="how soon a handoff must undo the last one to count as returning (default: 2)",
+    )
+    parser.add_argument(
         "--list",
         nargs="?",
         const="all",
@@ -99,6 +112,8 @@ def _evaluate(arguments: argparse.Namespace) -> None:
             imports=arguments.imports,
             record=arguments.record,
             metrics=arguments.metrics,
+            tradeoff=arguments.tradeoff,
+            return_window_ttis=arguments.return_window,
         )
     if arguments.json:
         print(results.to_json())

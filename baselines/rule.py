@@ -113,9 +113,15 @@ def tuned_parameters(name: str, task_fingerprint: str) -> dict[str, Any]:
     return {} if tuned is None else dict(tuned.parameters)
 
 
+def tuned_task_name(task_fingerprint: str) -> str | None:
+    """What `tuned=` calls a task, if the rules were tuned for it."""
+    tasks = _shipped_tasks().items()
+    return next((name for name, task in tasks if task.task_fingerprint == task_fingerprint), None)
+
+
 def _rules_of(task_fingerprint: str) -> dict[str, TunedRule] | None:
-    tasks = _shipped_tasks().values()
-    return next((task.rules for task in tasks if task.task_fingerprint == task_fingerprint), None)
+    name = tuned_task_name(task_fingerprint)
+    return None if name is None else _shipped_tasks()[name].rules
 
 
 @cache

@@ -16,7 +16,7 @@ from baselines.evaluation import run_experiments
 from baselines.reporting.terminal import show
 from baselines.scoring import reference
 from baselines.scoring.leaderboard import leaderboard, task_table
-from baselines.scoring.scores import Score, score_policies, scores_table, stored_scores, to_json
+from baselines.scoring.scores import Score, score_policies, scores_tables, stored_scores, to_json
 from baselines.scoring.tasks import SEEDS, TASKS, chosen_tasks
 from itntn_env.errors import InputError
 
@@ -81,7 +81,9 @@ def _suite(arguments: argparse.Namespace) -> None:
         if arguments.json:
             print(to_json(scores))
         else:
-            show(scores_table(scores))
+            for number, table in enumerate(scores_tables(scores)):
+                print(end="\n" * bool(number))
+                show(table)
         if arguments.out is not None:
             print(f"Results are in {arguments.out}", file=sys.stderr)
 

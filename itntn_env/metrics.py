@@ -28,6 +28,7 @@ RESERVED = frozenset(
 ALWAYS = 9  # as `Metric.main`: it is never left out for lack of room
 # The functions that users have registered, by name. One displaces a built-in metric of its name.
 OWN: dict[str, Callable[..., Any]] = {}
+OWN_MORE_IS_BETTER: dict[str, bool | None] = {}
 
 
 class Ratio(NamedTuple):
@@ -223,8 +224,9 @@ def declaration(name: str) -> Metric | None:
 
 def describe(name: str) -> Metric:
     """How to show any metric. A user's own is labelled with its name."""
-    is_own = name in OWN and name not in RESERVED
-    return (None if is_own else declaration(name)) or Metric(name, name)
+    if name in OWN and name not in RESERVED:
+        return Metric(name, name, more_is_better=OWN_MORE_IS_BETTER.get(name))
+    return declaration(name) or Metric(name, name)
 
 
 def is_built_in(name: str) -> bool:

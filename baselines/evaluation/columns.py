@@ -1,13 +1,37 @@
 """Which metrics an experiment has, and which of them its tables and figures show."""
 
 from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import NamedTuple
 
+from baselines.evaluation.counts import MAX_RETURN_TTIS
 from itntn_env import Scenario, metrics
 from itntn_env.errors import InputError, ScenarioError, suggest
 from itntn_env.metrics import Metric, describe
 
 _OTHER_COLUMNS = ("point", "policy", "run", "spec", "seed", "solver", "optimal", "ceiling")
 _MOST_SHOWN = 6  # more would not fit one table of 100 columns
+
+
+class View(NamedTuple):
+    """The choices that change what is reported of the episodes, and not how they are played."""
+
+    metrics: Sequence[str] | None = None
+    tradeoff: Sequence[str] | None = None
+    return_window_ttis: int = 2
+
+    def check(self, scenarios: Sequence[Scenario]) -> None:
+        for chosen in (self.metrics, self.tradeoff):
+            if chosen is not None:
+                check_chosen(chosen, metric_names(scenarios))
+        if self.tradeoff is not None and not len(self.tradeoff) == len(set(self.tradeoff)) == 2:
+            raise InputError(f"--tradeoff takes two different metrics, not {list(self.tradeoff)}")
+        window = self.return_window_ttis
+        if not isinstance(window, Integral) or not 1 <= window <= MAX_RETURN_TTIS:
+            raise InputError(
+                f"--return-window must be a whole number of TTIs from 1 to {MAX_RETURN_TTIS}, "
+                f"not {window!r}"
+            )
 
 
 def metric_names(scenarios: Iterable[Scenario]) -> list[str]:

@@ -60,6 +60,17 @@ def runs_interval(*methods: ArrayLike) -> Interval:
     return Interval(mean, math.sqrt(ci95**2 + sum(map(_squared_spread_of_runs, tables))))
 
 
+def share_interval(table: Floats, trials: float) -> Interval:
+    """`runs_interval`, unless a share is 0 or 1 throughout, and so has no spread to go by.
+
+    The interval is then Clopper and Pearson's for that many independent trials.
+    """
+    interval = runs_interval(table)
+    if trials and interval.mean in (0, 1) and interval.ci95 == 0:
+        return Interval(interval.mean, 1 - 0.025 ** (1 / trials))
+    return interval
+
+
 def ratio_interval(numerators: ArrayLike, denominators: ArrayLike) -> Interval:
     """The ratio of the means of samples paired by seed, with its interval by the delta method.
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.evaluation.columns import check_chosen, main_metrics, metric_names
+from baselines.evaluation.columns import View, check_chosen, main_metrics, metric_names
 from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.experiment import Point, describe_value
-from baselines.evaluation.intervals import Interval, ratio_interval, runs_interval
+from baselines.evaluation.intervals import Interval, ratio_interval, runs_interval, share_interval
 from baselines.evaluation.labels import policy_label
 from baselines.evaluation.plan import Plan, rules_in_use
 from baselines.evaluation.tally import EpisodeRecord, stack_histories
@@ -24,7 +24,6 @@ from itntn_env.metrics import describe
 logger = logging.getLogger(__name__)
 
 SUMMARY_VERSION = 1
-RETURN_WINDOW_TTIS = 2
 
 Where = int | Mapping[str, Any] | None
 
@@ -39,6 +38,7 @@ class Results:
 
     Attributes:
         experiment: The declaration that was run.
+        view: How the results were asked to be shown.
         policies: The policies' labels, in order.
         runs: For each label, the specs of its training runs. Most labels have one.
         points: The overrides of each point; `[{}]` when nothing is swept.
@@ -48,7 +48,7 @@ class Results:
         planners: The policies that see the future, and so are not usable.
         ceilings: The planners, unless an own objective makes them no ceiling.
         input_notes: Those of `notes` that come from the scenarios and the policies themselves.
-        rules: For each policy that is tuned key by key, the parameters that it used.
+        rules: For each policy that is tuned task by task, the parameters that it used.
         episodes: A row per point, policy, run and seed. Its columns are `point` (an index), each
             swept key, `policy`, `seed`, each metric (NaN where absent), `solver`, `optimal` and
             `ceiling`. With labels it also has `run`, from 1, and `spec`.
@@ -61,9 +61,10 @@ class Results:
         self,
         plan: Plan,
         records: Mapping[EpisodeKey, EpisodeRecord],
-        shown: Sequence[str] | None,
+        view: View,
         write_notes: Callable[["Results"], list[str]],
     ) -> None:
+        self.view, shown = view, view.metrics
         self.input_notes, self._write_notes = plan.notes, write_notes
         self.experiment = plan.experiment
         self.policies = list(plan.runs)
@@ -73,11 +74,11 @@ class Results:
         self.rate_scales_bps = plan.rate_scales_bps
         self.keys = list(dict.fromkeys(key for point in self.points for key in point))
         self._known = metric_names(self.scenarios)
-        self._ilp = [run.name for runs in plan.runs.values() for run in runs if run.is_ilp]
+        self.ilp_specs = [run.name for runs in plan.runs.values() for run in runs if run.is_ilp]
         self._records: dict[tuple[int, str], list[EpisodeRecord]] = {}  # by point and spec
         for index, key in plan.episodes():
             self._records.setdefault((index, key.policy), []).append(
-                records[key].with_returns(RETURN_WINDOW_TTIS)
+                records[key].with_returns(view.return_window_ttis)
             )
         self.planners = [name for name in self.policies if self._records_of(name, 0)[0].ceiling]
         has_own_objective = any(scenario.has_own_objective for scenario in self.scenarios)
@@ -104,7 +105,7 @@ class Results:
         has_runs = any(len(specs) > 1 for specs in self.runs.values())
         rows = [
             {**self._point_columns(index), "policy": policy, "metric": metric}
-            | (interval := runs_interval(table))._asdict()
+            | (interval := self.mean(policy, metric, index))._asdict()
             | {"episodes": count, "ceiling": policy in self.ceilings}
             | dict(zip(("low", "high"), _ends(metric, interval), strict=True))
             | ({"runs": len(table)} if has_runs else {})
@@ -146,10 +147,33 @@ class Results:
         self._check_policy(policy)
         if not self.choose([metric]):
             return np.full((len(self.runs[policy]), self.experiment.episodes), math.nan)
-        return _mean_of_rows(self._tables[metric, policy][self._at(point)])
+        tables = self._tables[metric, policy][self._at(point)]
+        # A ratio to ilp stands only if every episode counts.
+        return tables.mean(axis=0) if metric.endswith("_vs_ilp") else _mean_of_rows(tables)
 
     def mean(self, policy: str, metric: str = "reward", point: Where = None) -> Interval:
-        return runs_interval(self.run_samples(policy, metric, point))
+        table = self.run_samples(policy, metric, point)
+        return share_interval(table, self.trials(policy, metric, point))
+
+    def trials(self, policy: str, metric: str, point: Where = None) -> float:
+        """How many calls or handoffs stand behind a share that is 0 or 1 throughout.
+
+        Points and training runs share their seeds, and so their calls. They add no trials.
+        """
+        records = [each for i in self._at(point) for each in self._records_of(policy, i)]
+        total = sum(record.trials.get(metric, 0) for record in records)
+        return total * self.experiment.episodes / len(records)
+
+    def over_time(self, policy: str, metric: str, point: int = 0) -> list[Interval]:
+        """A metric in each bin of `timeline.bin_times`. It is empty if the metric was not kept."""
+        kept = [record.series.get(metric) for record in self._records_of(policy, point)]
+        if not (known := next(filter(None, kept), None)):
+            return []
+        absent = np.full((len(known), len(known[0])), math.nan)
+        series = np.array([absent if each is None else each for each in kept], np.float64)
+        by_run = series.reshape(-1, self.experiment.episodes, *absent.shape)
+        interval = runs_interval if len(known) == 1 else ratio_interval
+        return [interval(*parts) for parts in by_run.transpose(3, 2, 0, 1)]
 
     def difference(
         self, policy: str, other: str, metric: str = "reward", point: Where = None
@@ -210,10 +234,10 @@ class Results:
         if not self.rewards_are_comparable:
             row["rate_scale_bps"] = self.rate_scales_bps[index]
         row["metrics"] = {
-            metric: json_interval(metric, runs_interval(table))
+            metric: json_interval(metric, self.mean(policy, metric, index))
             | ({"episodes": count} if count < episodes else {})
             for metric in self.metrics
-            if (count := _seeds_with_values(table := self._tables[metric, policy][index]))
+            if (count := _seeds_with_values(self._tables[metric, policy][index]))
         }
         return row
 
@@ -233,14 +257,27 @@ class Results:
 
     def _rows(self, index: int, policy: str) -> list[dict[str, Any]]:
         about = self._point_columns(index) | {"policy": policy, "ceiling": policy in self.ceilings}
+        optima = self._ilp_rewards(index)
         return [
             about
             | {"run": run, "spec": spec, "seed": self.experiment.seeds[episode]}
             | {"solver": record.solver, "optimal": record.optimal}
-            | _beside_ilp(record, [self._records[index, ilp][episode] for ilp in self._ilp])
+            | record.metrics
+            | {
+                f"{name}_vs_ilp": record.metrics[name] / optima[episode]
+                for name in ("reward", "reward_bound")
+                if optima and name in record.metrics
+            }
             for run, spec in enumerate(self.runs[policy], start=1)
             for episode, record in enumerate(self._records[index, spec])
         ]
+
+    def _ilp_rewards(self, index: int) -> list[float]:
+        """Those of the first `ilp` that proved a positive optimum in every episode of a point."""
+        for records in (self._records[index, spec] for spec in self.ilp_specs):
+            if all(record.optimal and record.metrics["reward"] > 0 for record in records):
+                return [record.metrics["reward"] for record in records]
+        return []
 
     def _point_columns(self, index: int) -> dict[str, Any]:
         # Sweeping the whole `reward` section must not displace the metric of that name.
@@ -294,17 +331,6 @@ def _mean_of_rows(values: Floats) -> Floats:
     """The mean along the first axis, leaving out NaN."""
     counts = (~np.isnan(values)).sum(axis=0)
     return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
-
-
-def _beside_ilp(record: EpisodeRecord, ilp_records: list[EpisodeRecord]) -> dict[str, float]:
-    """An episode's metrics, with its ratios to the first `ilp` that proved a positive optimum."""
-    metrics = dict(record.metrics)
-    for ilp in ilp_records:
-        if ilp.optimal and ilp.metrics["reward"] > 0:
-            for name in {"reward", "reward_bound"} & metrics.keys():
-                metrics[f"{name}_vs_ilp"] = metrics[name] / ilp.metrics["reward"]
-            break
-    return metrics
 
 
 def _cell(point: Point, key: str) -> Any:

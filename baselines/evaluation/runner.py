@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from baselines.evaluation.columns import check_chosen, metric_names
+from baselines.evaluation.columns import View
 from baselines.evaluation.episode import EpisodeError, EpisodeKey, Player
 from baselines.evaluation.experiment import Experiment, check_whole_number, describe_point
 from baselines.evaluation.labels import make_policy
@@ -48,7 +48,7 @@ class Options(NamedTuple):
     progress: bool
     policies_may_change: bool = False
     record: bool = False
-    metrics: Sequence[str] | None = None
+    view: View = View()
 
     def say_compiling(self) -> None:
         if self.progress:
@@ -64,8 +64,7 @@ class Run:
     """One experiment's episodes as they come in."""
 
     def __init__(self, plan: Plan, options: Options) -> None:
-        if options.metrics is not None:
-            check_chosen(options.metrics, metric_names(plan.scenarios))
+        options.view.check(plan.scenarios)
         if options.record:
             check_size(plan.scenarios, plan.experiment.episodes * sum(map(len, plan.runs.values())))
         self.plan = plan

@@ -15,10 +15,11 @@ def bin_of_each_tti(scenario: Scenario, ttis: int) -> Integers:
     return np.arange(ttis) // math.ceil(scenario.episode.steps / MAX_BINS)
 
 
-def bin_times_s(scenario: Scenario) -> Floats:
-    """The mean time of each bin's TTIs, from the start of the episode."""
+def bin_times(scenario: Scenario) -> tuple[Floats, str]:
+    """The mean time of each bin's TTIs, and the label of an axis that shows it."""
     bins = bin_of_each_tti(scenario, scenario.episode.steps)
-    return np.bincount(bins, np.arange(len(bins))) / np.bincount(bins) * scenario.episode.tti_s
+    times_s = np.bincount(bins, np.arange(len(bins))) / np.bincount(bins) * scenario.episode.tti_s
+    return (times_s / 3600, "Time (h)") if times_s[-1] > 3 * 3600 else (times_s, "Time (s)")
 
 
 def binned(values: Floats, bins: Integers) -> Series:

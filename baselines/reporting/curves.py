@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from baselines.evaluation.experiment import describe_value
 from baselines.reporting.page import wrapped
 from baselines.reporting.style import PolicyStyle, policy_styles
-from baselines.reporting.words import axis_label, key_label, literal
+from baselines.reporting.words import key_label, literal
+from itntn_env.arrays import Floats
 from itntn_env.errors import InputError, suggest
 from itntn_env.metrics import describe
 
@@ -20,9 +21,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from baselines.evaluation.intervals import Interval
-    from baselines.evaluation.results import Results
+    from baselines.evaluation.results import Results, Where
 
-_MAX_MARKERS, _MAX_NAMED_TICKS = 12, 6
+_MAX_MARKERS, _FEW_MARKERS, _MAX_NAMED_TICKS = 12, 5, 6
+
+
+def marked(axes: Axes, values: Floats) -> list[int]:
+    """Which points of the next curve get a marker. On a long one they are few, and staggered."""
+    known = np.flatnonzero(~np.isnan(values))
+    every = math.ceil(len(known) / _FEW_MARKERS) if len(known) > _MAX_MARKERS else 1
+    first = int(every * ((0.38 * len(axes.lines) + 0.2) % 1))
+    alone = known[~np.isin(known - 1, known) & ~np.isin(known + 1, known)]  # no line shows these
+    return np.union1d(known[first::every], alone).tolist()
 
 
 def draw_band(
@@ -39,8 +49,7 @@ def draw_band(
     across, middle, half_width = (np.asarray(values, np.float64) for values in (x, mean, ci95))
     ends = np.array([middle - half_width, middle + half_width])
     low, high = ends.clip(0, 1) if probability else ends
-    every = math.ceil(len(across) / _MAX_MARKERS) if len(across) > 2 * _MAX_MARKERS else 1
-    axes.plot(across, middle, label=literal(label), markevery=every, **style.line())
+    axes.plot(across, middle, label=literal(label), markevery=marked(axes, middle), **style.line())
     axes.fill_between(across, low, high, color=style.color, alpha=0.15, linewidth=0)
     axes.grid(visible=True, alpha=0.3)
 
@@ -77,20 +86,35 @@ def draw_curves(
         describe(metric).probability,
     )
     for policy in policies or results.policies:
-        mean, ci95 = np.array([_mean(results, policy, metric, where | {key: v}) for v in values]).T
+        mean, ci95 = np.array(
+            [shown_mean(results, policy, metric, where | {key: v}) for v in values]
+        ).T
         if not np.isnan(mean).all():
             label, style = results.label(policy), styles[policy]
             draw_band(
                 axes, positions, mean, ci95, label=label, style=style, probability=probability
             )
-    y_label = axis_label(metric)
-    if describe(metric).in_reward_units and not results.rewards_are_comparable:
-        y_label += "\n(not comparable across points)"
-    axes.set(xlabel=literal(key_label(key)), ylabel=y_label)
-    if describe(metric).is_timing:
-        axes.set_yscale("log")
-    elif probability:
-        axes.set_ylim(_near_0_to_1(*axes.get_ylim()))
+    axes.set_xlabel(wrapped(key_label(key, results.scenarios), 50))
+    fit_axis(axes, "y", results, metric)
+
+
+def fit_axis(axes: Axes, side: Literal["x", "y"], results: Results, name: str) -> None:
+    """Label and scale the axis that shows a metric."""
+    metric = describe(name)
+    label = wrapped(metric.shown_label(), 36)
+    if metric.in_reward_units and not results.rewards_are_comparable:
+        label += "\n(on each point's own scale)"
+    axes.set(**{f"{side}label": label})
+    if metric.is_timing:
+        axes.set(**{f"{side}scale": "log"})
+        low, high = np.log10(axes.get_xlim() if side == "x" else axes.get_ylim())
+        axes.set(**{f"{side}lim": (10 ** math.floor(low), 10 ** math.ceil(high))})
+        axis = axes.xaxis if side == "x" else axes.yaxis
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+    elif metric.probability:
+        limits = axes.get_xlim() if side == "x" else axes.get_ylim()
+        axes.set(**{f"{side}lim": near_0_to_1(*limits)})
 
 
 def draw_dots(axes: Axes, results: Results, metric: str, labels: Sequence[str]) -> None:
@@ -100,32 +124,26 @@ def draw_dots(axes: Axes, results: Results, metric: str, labels: Sequence[str]) 
         describe(metric).probability,
     )
     for row, policy in enumerate(results.policies):
-        interval = _mean(results, policy, metric, {})
+        interval = shown_mean(results, policy, metric, {})
         low, high = interval.ends(probability=probability)
         arms = None if math.isnan(low) else np.abs([[interval.mean - low], [high - interval.mean]])
         line: dict[str, Any] = styles[policy].line() | {"linestyle": "none"}
         axes.errorbar(interval.mean, row, xerr=arms, capsize=3, **line)
     axes.set_yticks(range(len(labels)), labels)
-    axes.set(xlabel=wrapped(describe(metric).label, 32), ylim=(len(labels) - 0.5, -0.5))
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    fit_axis(axes, "x", results, metric)
     axes.grid(alpha=0.3)
-    if describe(metric).is_timing:
-        axes.set_xscale("log")
-        axes.tick_params(axis="x", which="minor", labelbottom=False)
-        low, high = np.log10(axes.get_xlim())
-        axes.set_xlim(10 ** math.floor(low), 10 ** math.ceil(high))
-    else:
+    if not describe(metric).is_timing:
         axes.locator_params(axis="x", nbins=4)
-    if probability:
-        axes.set_xlim(_near_0_to_1(*axes.get_xlim()))
 
 
-def _mean(results: Results, policy: str, metric: str, where: Mapping[str, Any]) -> Interval:
-    """As in the tables, a time has no interval: it varies far more between machines."""
-    interval = results.mean(policy, metric, where)
+def shown_mean(results: Results, policy: str, metric: str, where: Where) -> Interval:
+    """As in the tables, it is in the unit that is shown, and a time has no interval."""
+    interval = results.mean(policy, metric, where).divided(describe(metric).shown_divisor)
     return interval._replace(ci95=math.nan) if describe(metric).is_timing else interval
 
 
-def _near_0_to_1(low: float, high: float) -> tuple[float, float]:
+def near_0_to_1(low: float, high: float) -> tuple[float, float]:
     """An axis' limits with no tick outside 0 and 1, and a margin for the markers there."""
     margin = 0.05 * (min(high, 1) - max(low, 0))
     return max(low, -margin), min(high, 1 + margin)

@@ -2,91 +2,108 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from baselines.reporting.captions import Captions, caption_of, in_sentence, listed
 from baselines.reporting.curves import distinct, draw_curves, draw_dots
-from baselines.reporting.notes import mixed_tuning_notes, rate_scale_notes
+from baselines.reporting.over_time import save_over_time
 from baselines.reporting.page import (
     COLUMN_IN,
+    FOLDER,
     add_legend,
     new_page,
     print_style,
     save_figure,
+    with_heading,
     wrapped,
 )
-from baselines.reporting.words import caption, describe_episodes, describe_scenario, point_in_words
-from itntn_env.metrics import describe
+from baselines.reporting.tradeoff import save_tradeoff
+from baselines.reporting.words import caption, key_label, point_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from baselines.evaluation.results import Results
 
-FOLDER = "figures"
+logger = logging.getLogger(__name__)
+
 _MAX_GRID_ROWS, _MAX_ROWS_IN_A_COLUMN = 8, 4
 
 
-def save_comparisons(results: Results, folder: Path) -> None:
-    """Save `comparison.png` and `.pdf`, and in `figures/` a PDF for each metric."""
+def save_figures(results: Results, folder: Path) -> Captions:
+    """Save `comparison.png` and `.pdf`, and the figures of a column's width in `figures/`."""
     (folder / FOLDER).mkdir(exist_ok=True)
     with print_style():
-        save_figure(comparison_figure(results), folder / "comparison")
+        figure = comparison_figure(results)
+        with with_heading(figure, caption(results)):
+            save_figure(figure, folder / "comparison", formats=["png"])
+        save_figure(figure, folder / "comparison", formats=["pdf"])
+        captions = {"comparison.pdf": _caption(results, results.shown_metrics)}
         for metric in results.metrics:
-            stem = folder / FOLDER / re.sub(r"[^\w-]", "_", metric)
-            save_figure(comparison_figure(results, [metric]), stem, formats=["pdf"])
+            stem = f"{FOLDER}/" + re.sub(r"[^\w-]", "_", metric)
+            save_figure(comparison_figure(results, [metric]), folder / stem, formats=["pdf"])
+            captions[f"{stem}.pdf"] = _caption(results, [metric])
+        return captions | save_over_time(results, folder) | save_tradeoff(results, folder)
 
 
 def comparison_figure(results: Results, metrics: Sequence[str] | None = None) -> Figure:
     """A panel for each metric, of the width of a paper's column."""
     metrics = metrics or results.shown_metrics or ["reward"]
-    heading = [caption(results)]
-    if all(describe(name).is_timing for name in metrics):  # which is drawn with no interval
-        heading = [f"{describe_scenario(results)}: mean over {describe_episodes(results)}"]
-    if any(describe(name).in_reward_units for name in metrics):
-        heading += rate_scale_notes(results)
-    heading += mixed_tuning_notes(results)
     draw = _dots_figure if len(results.points) == 1 else _curves_figure
-    return draw(results, metrics, 2 if len(metrics) == 4 else min(len(metrics), 3), heading)
+    return draw(results, metrics, 2 if len(metrics) == 4 else min(len(metrics), 3))
 
 
-def _dots_figure(
-    results: Results, metrics: Sequence[str], columns: int, heading: list[str]
-) -> Figure:
+def _caption(results: Results, metrics: Sequence[str]) -> str:
+    if len(results.points) == 1:
+        return caption_of(results, f"{listed(metrics)} of each policy.", metrics, "Bars")
+    x, rows = _grid(results)
+    subject = f"{listed(metrics)} against {in_sentence(key_label(x, results.scenarios))}."
+    if (shown := _most_rows(metrics)) < len(rows):
+        subject += f" The panels show the first {shown} of {len(rows)} settings of the other keys."
+    return caption_of(results, subject, metrics, "Bands")
+
+
+def _grid(results: Results) -> tuple[str, list[dict[str, Any]]]:
+    """The key with most values runs along x, and the rest make a row of panels each."""
+    x = max(results.keys, key=lambda key: len(distinct([p.get(key) for p in results.points])))
+    others = [key for key in results.keys if key != x]
+    rows = distinct([{key: p[key] for key in others if key in p} for p in results.points])
+    move_together = len(rows) == len(results.points) or not all(x in p for p in results.points)
+    return x, [{}] if move_together else rows
+
+
+def _most_rows(metrics: Sequence[str]) -> int:
+    return _MAX_GRID_ROWS if len(metrics) > 1 else _MAX_ROWS_IN_A_COLUMN
+
+
+def _dots_figure(results: Results, metrics: Sequence[str], columns: int) -> Figure:
     labels = [wrapped(results.label(policy), 20) for policy in results.policies]
     row_in = 0.09 + 0.13 * max(label.count("\n") + 1 for label in labels)
-    figure, panels = new_page(
-        len(metrics), columns, (COLUMN_IN, 0.6 + row_in * len(labels)), heading
-    )
+    figure, panels = new_page(len(metrics), columns, (COLUMN_IN, 0.6 + row_in * len(labels)))
     for number, (axes, metric) in enumerate(zip(panels, metrics, strict=True)):
         draw_dots(axes, results, metric, labels)
         axes.tick_params(labelleft=number % columns == 0)
     return figure
 
 
-def _curves_figure(
-    results: Results, metrics: Sequence[str], columns: int, heading: list[str]
-) -> Figure:
-    """For a grid, the key with most values runs along x, and the rest make a row of panels each."""
-    x = max(results.keys, key=lambda key: len(distinct([p.get(key) for p in results.points])))
-    others = [key for key in results.keys if key != x]
-    rows: list[dict[str, Any]] = distinct(
-        [{key: point[key] for key in others if key in point} for point in results.points]
-    )
-    if len(rows) == len(results.points) or not all(x in point for point in results.points):
-        rows = [{}]  # the keys move together
-    shown = rows[: _MAX_GRID_ROWS if len(metrics) > 1 else _MAX_ROWS_IN_A_COLUMN]
+def _curves_figure(results: Results, metrics: Sequence[str], columns: int) -> Figure:
+    x, rows = _grid(results)
+    shown = rows[: _most_rows(metrics)]
     if len(shown) < len(rows):
-        heading = [*heading, f"The first {len(shown)} of {len(rows)} rows of the grid"]
+        logger.warning(
+            "a figure shows only the first %d of %d rows of the grid", len(shown), len(rows)
+        )
     if len(rows) > 1:
         columns = len(metrics)
-    size_in = (COLUMN_IN, 2.3 if len(rows) == 1 else 2.0)
-    figure, panels = new_page(len(shown) * len(metrics), columns, size_in, heading)
+    size_in = (COLUMN_IN, 2.2 if len(rows) == 1 else 2.0)
+    figure, panels = new_page(len(shown) * len(metrics), columns, size_in)
     for number, axes in enumerate(panels):
         where = shown[number // len(metrics)]
         draw_curves(axes, results, metrics[number % len(metrics)], x=x, where=where)
-        axes.set_title(wrapped(point_in_words(where), 44))
+        axes.set_title(wrapped(point_in_words(where, results.scenarios), 44))
     add_legend(figure)
     return figure

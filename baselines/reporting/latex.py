@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from baselines.evaluation.experiment import describe_value
 from baselines.reporting.table import ABSENT, Cell, Table, results_table
 from baselines.reporting.words import key_label, point_in_words
+from itntn_env import Scenario
 from itntn_env.metrics import describe
 
 if TYPE_CHECKING:
@@ -31,9 +32,9 @@ _ESCAPES = str.maketrans(
     | _GREEK
     | {letter.upper(): rf"$\{_GREEK[letter][2:].capitalize()}" for letter in "γδθλξπσφψω"}
 )
-# An IEEE column, and generous widths for its 8-point type.
-_COLUMN_PT, _CHARACTER_PT, _GAP_PT = 252, 4.3, 5
-_MIN_LABEL_CHARACTERS, _HEADING_CHARACTERS = 12, 8
+# An IEEE page and column, and generous widths for the 8-point type of its tables.
+_PAGE_PT, _COLUMN_PT, _CHARACTER_PT, _WIDE_GAP_PT, _GAP_PT = 516, 252, 4.3, 12, 5
+_MIN_LABEL_CHARACTERS, _HEADING_CHARACTERS, _LONGEST_NAME = 12, 7, 32
 
 
 def escape(text: str) -> str:
@@ -43,110 +44,144 @@ def escape(text: str) -> str:
 
 def latex_table(results: Results) -> str:
     """A `tabular` of the shown metrics for the width of a page. It needs the booktabs package."""
-    table, keys = results_table(results), results.keys
-    lines = [
-        rf"\begin{{tabular}}{{{'l' * (len(keys) + 1)}{'r' * len(table.metrics)}}}",
-        r"\toprule",
-        _row(map(escape, [*map(key_label, keys), "Policy", *map(_heading, table.metrics)])),
+    table, keys = results_table(results, one_form=True), results.keys
+    first = [*(key_label(key, results.scenarios) for key in keys), "Policy"]
+    names = [
+        [*(describe_value(row.point.get(key, ABSENT)) for key in keys), row.label]
+        for row in table.rows
     ]
+    lengths = [
+        min(max(map(_length, [*column, *_lines(heading)])), _LONGEST_NAME)
+        for heading, column in zip(first, zip(*names, strict=True), strict=True)
+    ]
+    room_pt = _PAGE_PT - sum(_CHARACTER_PT * length + _WIDE_GAP_PT for length in lengths)
+    blocks, stacked = _blocks(table, room_pt, _WIDE_GAP_PT)
+    left = "".join(
+        f"p{{{_CHARACTER_PT * n:.0f}pt}}" if n == _LONGEST_NAME else "l" for n in lengths
+    )
+    lines: list[str] = []
     group = len(results.policies)
-    for number, row in enumerate(table.rows):
-        values = [describe_value(row.point.get(key, ABSENT)) for key in keys]
-        if number % group:
-            values = [""] * len(keys)
-        elif number == 0 or group > 1:
-            lines.append(r"\midrule")
-        lines.append(_row(map(escape, [*values, row.label, *map(_with_minus, row.cells)])))
-    lines.append(r"\bottomrule")
-    across = rf"\multicolumn{{{len(keys) + 1 + len(table.metrics)}}}{{p{{0.9\linewidth}}}}"
-    lines += [rf"{across}{{\footnotesize {escape(note)}}} \\" for note in table.notes]
-    return _document(table, [*lines, r"\end{tabular}"])
+    for block in blocks:
+        lines += [r"\par\medskip"] * bool(lines)
+        lines += [rf"\begin{{tabular}}{{{left}{'r' * len(block)}}}", r"\toprule"]
+        lines.append(
+            _row([*(_stack(_lines(text), "l") for text in first), *_headings(table, block)])
+        )
+        for number, (row, texts) in enumerate(zip(table.rows, names, strict=True)):
+            if number % group:
+                texts[:-1] = [""] * len(keys)
+            elif number == 0 or group > 1:
+                lines.append(r"\midrule")
+            words = (
+                rf"\raggedright {breakable(text, 20)}" if length == _LONGEST_NAME else escape(text)
+                for text, length in zip(texts, lengths, strict=True)
+            )
+            lines.append(_row([*words, *(_cell(row.cells[i], stacked, " ") for i in block)]))
+        lines += [r"\bottomrule", r"\end{tabular}"]
+    return _document(table, lines)
 
 
 def narrow_latex_table(results: Results) -> str:
-    """The same numbers for one column of a two-column paper.
-
-    Intervals go below their means if they must, and metrics that still do not fit go into
-    further tables below the first.
-    """
-    table = results_table(results)
-    everything = range(len(table.metrics))
+    """The same numbers for one column of a two-column paper."""
+    table = results_table(results, one_form=True)
     longest = max(len("Policy"), *(len(row.label) for row in table.rows))
     room_pt = _COLUMN_PT - min(longest + 1, _MIN_LABEL_CHARACTERS) * _CHARACTER_PT
-    stacked = _width_pt(table, everything, stacked=False) > room_pt
-    for count in range(1, len(everything) + 2):
-        size = max(math.ceil(len(everything) / count), 1)
-        blocks = [everything[start : start + size] for start in range(0, len(everything), size)]
-        if all(_width_pt(table, block, stacked=stacked) <= room_pt for block in blocks):
-            break
+    blocks, stacked = _blocks(table, room_pt, _GAP_PT)
     lines = [r"\begingroup\footnotesize\setlength{\tabcolsep}{2.5pt}\setlength{\parindent}{0pt}"]
     for block in blocks:
-        lines += _narrow_block(table, block, stacked)
-    lines += [
-        rf"\parbox{{\linewidth}}{{\raggedright\strut {_breakable(note, 40)}\strut}}\par"
-        for note in table.notes
-    ]
+        lines += _narrow_block(table, block, stacked, results.scenarios)
     return _document(table, [*lines, r"\endgroup"])
 
 
-def _narrow_block(table: Table, block: Sequence[int], stacked: bool) -> Iterator[str]:
-    label_pt = max(_COLUMN_PT - _width_pt(table, block, stacked=stacked), 20)
+def _blocks(table: Table, room_pt: float, gap_pt: float) -> tuple[list[range], bool]:
+    """The metrics of each table, and whether intervals go below their means.
+
+    They do if they must, and metrics that still do not fit go into further tables below the first.
+    """
+    everything = range(len(table.metrics))
+    stacked = _width_pt(table, everything, False, gap_pt) > room_pt
+    for count in range(1, len(everything) + 2):
+        size = max(math.ceil(len(everything) / count), 1)
+        blocks = [everything[start : start + size] for start in range(0, len(everything), size)]
+        if all(_width_pt(table, block, stacked, gap_pt) <= room_pt for block in blocks):
+            break
+    return blocks, stacked
+
+
+def _narrow_block(
+    table: Table, block: range, stacked: bool, scenarios: Sequence[Scenario]
+) -> Iterator[str]:
+    label_pt = max(_COLUMN_PT - _width_pt(table, block, stacked, _GAP_PT), 20)
     columns = rf"@{{}}p{{{label_pt:.0f}pt}}@{{\extracolsep{{\fill}}}}{'r' * len(block)}@{{}}"
     yield rf"\begin{{tabular*}}{{\linewidth}}{{{columns}}}"
     yield r"\toprule"
-    headings = (r"\\".join(map(escape, _heading_lines(table.metrics[index]))) for index in block)
-    yield _row(
-        ["Policy", *(rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{h}\end{{tabular}}" for h in headings)]
-    )
+    yield _row(["Policy", *_headings(table, block)])
     for number, row in enumerate(table.rows):
         if number == 0 or row.point != table.rows[number - 1].point:
             yield r"\midrule"
             if row.point:
-                words = _breakable(point_in_words(row.point), 40)
+                words = breakable(point_in_words(row.point, scenarios), 40)
                 across = rf"\multicolumn{{{len(block) + 1}}}{{@{{}}p{{\linewidth}}@{{}}}}"
                 yield rf"{across}{{\raggedright\itshape {words}}} \\"
-        label = rf"\raggedright {_breakable(row.label, int(label_pt / 5.5))}"
-        yield _row([label, *(_narrow_cell(row.cells[index], stacked) for index in block)])
+        label = rf"\raggedright {breakable(row.label, int(label_pt / 5.5))}"
+        yield _row([label, *(_cell(row.cells[index], stacked, "") for index in block)])
     yield r"\bottomrule"
     yield r"\end{tabular*}\par\smallskip"
 
 
-def _narrow_cell(cell: Cell, stacked: bool) -> str:
-    mean, interval = escape(_with_minus(cell.mean)), escape(cell.interval.replace("± ", "±"))
+def _cell(cell: Cell, stacked: bool, space: str) -> str:
+    mean, interval = _number(cell.mean), _number(cell.interval.replace("± ", f"±{space}"))
+    if cell.is_best:
+        mean = rf"\textbf{{{mean}}}"
     if stacked and interval:
         lines = rf"{mean}\\[-1pt]\scriptsize{interval}"
         return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{lines}\end{{tabular}}"
-    return rf"{mean}\,{interval}" if interval else mean
+    return (space or r"\,").join(filter(None, [mean, interval]))
 
 
-def _with_minus(number: Cell | str) -> str:
-    return re.sub("^-", "−", str(number))
+def _number(text: str) -> str:
+    """With a true minus sign, and a power of ten for an exponent."""
+    escaped = escape(re.sub("^-", "−", text))
+    return re.sub(r"e([+-]\d+)", lambda found: rf"$\cdot10^{{{int(found[1])}}}$", escaped)
 
 
-def _width_pt(table: Table, block: Iterable[int], *, stacked: bool) -> float:
+def _width_pt(table: Table, block: range, stacked: bool, gap_pt: float) -> float:
     total_pt = 0.0
     for index in block:
         cells = [row.cells[index] for row in table.rows]
         lengths = [
-            max(len(c.mean), 0.8 * len(c.interval)) if stacked else len(str(c)) - 1 for c in cells
+            max(len(c.mean) + 0.12 * len(c.mean) * c.is_best, 0.85 * len(c.interval))
+            if stacked
+            else len(str(c)) - 1 + c.is_best
+            for c in cells
         ]
-        name = table.metrics[index]
-        letter = 1.2 if describe(name).label == name else 0.9  # a user's name may be all capitals
-        heading = letter * max(map(len, _heading_lines(name)))
-        total_pt += _GAP_PT + _CHARACTER_PT * max(heading, *lengths)
+        heading = max(map(_length, _lines(describe(table.metrics[index]).shown_label(short=True))))
+        total_pt += gap_pt + _CHARACTER_PT * max(heading, *lengths)
     return total_pt
 
 
-def _heading(metric: str) -> str:
-    return describe(metric).shown_label(short=True)
+def _length(text: str) -> float:
+    """In the widths of a digit, roughly."""
+    wide = sum(1.1 if c in "MW" else 0.6 * (c.isupper() or c in "mw%&#@") for c in text)
+    return 0.97 * len(text) + wide - 0.45 * sum(c in "fijlrst(). " for c in text)
 
 
-def _heading_lines(metric: str) -> list[str]:
-    lines = textwrap.wrap(_heading(metric), _HEADING_CHARACTERS, break_long_words=False)
+def _headings(table: Table, block: range) -> list[str]:
+    labels = (describe(table.metrics[index]).shown_label(short=True) for index in block)
+    return [_stack(_lines(label), "r") for label in labels]
+
+
+def _lines(heading: str) -> list[str]:
+    lines = textwrap.wrap(heading, _HEADING_CHARACTERS, break_long_words=False)
     return [part for line in lines for part in textwrap.wrap(line, 2 * _HEADING_CHARACTERS)]
 
 
-def _breakable(text: str, longest: int) -> str:
+def _stack(lines: list[str], side: str) -> str:
+    text = r"\\".join(map(escape, lines))
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}" if lines[1:] else text
+
+
+def breakable(text: str, longest: int) -> str:
     """Escaped text, in which a word that may not fit on a line can break anywhere."""
     return " ".join(
         r"\allowbreak{}".join(map(escape, word))

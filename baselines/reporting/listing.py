@@ -3,7 +3,6 @@
 import inspect
 import pkgutil
 import re
-import sys
 import textwrap
 from collections.abc import Iterator
 from typing import Any
@@ -81,5 +80,4 @@ def print_listing(topic: str, scenario: Scenario) -> None:
                 )
             )
         sections.append("\n".join(lines))
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n\n".join(sections).encode(encoding, "replace").decode(encoding))
+    print("\n\n".join(sections))

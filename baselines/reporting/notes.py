@@ -2,86 +2,124 @@
 
 from __future__ import annotations
 
-import json
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 from baselines.evaluation.experiment import describe_point
-from itntn_env.metrics import describe
+from baselines.rule import tuned_task_name
+from itntn_env.metrics import ACCEPTANCE_PREFIX, describe
 from itntn_env.scenario.models import OwnLinkValue
 
 if TYPE_CHECKING:
     from baselines.evaluation.results import Results
 
 
+class Note(NamedTuple):
+    fact: str  # fit for a paper's caption
+    advice: str = ""  # what to do about it, for the terminal
+    concerns: Callable[[str], bool] | None = (
+        None  # whether a metric's caption needs it; None if all
+    )
+
+
 def reader_notes(results: Results) -> list[str]:
-    notes = [*rate_scale_notes(results), *mixed_tuning_notes(results), *_untuned_notes(results)]
+    return [f"{note.fact} {note.advice}".strip() for note in _notes(results)]
+
+
+def caption_notes(results: Results, metrics: Sequence[str]) -> list[str]:
+    """What the reader of a paper must know of these metrics, with no advice to its author."""
+    notes = (n for n in _notes(results) if n.concerns is None or any(map(n.concerns, metrics)))
+    return [note.fact for note in notes if note.fact]
+
+
+def _notes(results: Results) -> Iterator[Note]:
+    yield from _rate_scale_notes(results)
+    yield from _tuning_notes(results)
     if any(scenario.has_own_objective for scenario in results.scenarios):
-        notes.append(
+        yield Note(
             "The reward is an own objective, but solvers maximise the sum of link values. So no "
             "policy is known to be the best, and ratios to ilp, gaps and bounds are left out."
         )
-    notes += _tti_bound_notes(results)
+    elif results.ilp_specs:
+        yield from _ilp_ratio_notes(results)
+    yield from _tti_bound_notes(results)
     for policy in results.policies:
-        notes += _policy_notes(results, policy)
-    if "reward_vs_ilp" in results.metrics and results.episodes["reward_vs_ilp"].hasnans:
-        notes.append("Ratios to ilp leave out episodes in which it proved no positive optimum.")
+        yield from map(Note, _policy_notes(results, policy))
+    if any(scenario.has_calls for scenario in results.scenarios):
+        yield Note(
+            "With calls, acceptance is the share of asking users who are served in a TTI. A "
+            "blocked call asks only once, so acceptance stays high even when many are blocked.",
+            "Judge each service by blocking_probability_<service> and drop_probability_<service>.",
+            lambda metric: f"{metric}_".startswith(ACCEPTANCE_PREFIX),
+        )
     for metric in results.missing_metrics:
         need = describe(metric).absent_without
-        notes.append(f"{metric} is not shown, since no episode has it: it needs {need}.")
-    return notes
+        yield Note("", f"{metric} is not shown, since no episode has it: it needs {need}.")
 
 
-def rate_scale_notes(results: Results) -> list[str]:
+def _rate_scale_notes(results: Results) -> Iterator[Note]:
     if results.rewards_are_comparable:
-        return []
+        return
     scales_bps = results.rate_scales_bps
     is_own = all(
         each.has_own_objective or isinstance(each.reward.link_value, OwnLinkValue)
         for each in results.scenarios
     )
-    return [
+    yield Note(
         ("If your function uses the built-in values, rewards" if is_own else "Rewards")
         + " cannot be compared across these points, since each has its own rate scale "
-        f"({min(scales_bps):.4g} to {max(scales_bps):.4g} bit/s). To give all the first point's, "
-        f"set reward.rate_scale_bps={scales_bps[0]:.10g}"
-    ]
+        f"({min(scales_bps) / 1e6:.4g} to {max(scales_bps) / 1e6:.4g} Mbit/s).",
+        f"To give all the first point's, set reward.rate_scale_bps={scales_bps[0]:.10g}",
+        lambda metric: describe(metric).in_reward_units,
+    )
 
 
-def mixed_tuning_notes(results: Results) -> list[str]:
+def _tuning_notes(results: Results) -> Iterator[Note]:
     """A sweep through a preset's own value would otherwise show a false peak there."""
-    notes = []
+    tuned_at: dict[int, list[str]] = {}
     for policy, (used, general, _) in results.rules.items():
         if any(each != used[0] for each in used):
             index = next(index for index, each in enumerate(used) if each != general)
-            tuned = (f"{k}={json.dumps(v)}" for k, v in used[index].items() if v != general[k])
-            notes.append(
-                f"{policy} is not the same rule at every point: it has tuned parameters at "
-                f"{describe_point(results.points[index])}, where the scenario is a benchmark task. "
-                f"To use those everywhere, give it {', '.join(tuned)}."
-            )
-    return notes
-
-
-def _untuned_notes(results: Results) -> Iterator[str]:
+            tuned_at.setdefault(index, []).append(policy)
+    for index, policies in tuned_at.items():
+        names = ", ".join(policies)
+        who, it = (f"None of {names} is", "each") if policies[1:] else (f"{names} is not", "it")
+        task = tuned_task_name(results.scenarios[index].task_fingerprint())
+        yield Note(
+            f"{who} the same rule at every point: {it} has tuned parameters at "
+            f"{describe_point(results.points[index])}, where the scenario is a benchmark task.",
+            f"To use those everywhere, give {it} tuned={task}.",
+        )
     if untuned := [policy for policy, rule in results.rules.items() if rule.untuned]:
-        yield (
-            f"{', '.join(untuned)} ran with general defaults, not tuned for this scenario. "
-            "python -m baselines.tune finds stronger parameters."
+        yield Note(
+            f"{', '.join(untuned)} ran with general defaults, not tuned for this scenario.",
+            "tuned=TASK gives a rule a benchmark task's parameters, and python -m baselines.tune "
+            "finds stronger ones.",
         )
 
 
-def _tti_bound_notes(results: Results) -> Iterator[str]:
+def _ilp_ratio_notes(results: Results) -> Iterator[Note]:
+    ratios = results.episodes.get("reward_vs_ilp")
+    if ratios is None or ratios.hasnans:
+        yield Note(
+            f"Ratios to ilp are left out {'since' if ratios is None else 'where'} it did not prove "
+            "an optimum above 0 in every episode.",
+            concerns=lambda metric: metric.endswith("_vs_ilp"),
+        )
+
+
+def _tti_bound_notes(results: Results) -> Iterator[Note]:
     if "reward_bound" not in results.metrics:
         return
     proved = results.episodes.dropna(subset="reward_bound")[["policy", "point"]].drop_duplicates()
     policies = [name for name, index in proved.values if _bounds_only_ttis(results, name, index)]
     if policies:
-        yield (
+        yield Note(
             f"The proofs of {', '.join(dict.fromkeys(policies))} hold for one TTI at a time. "
-            "Decisions last here, so another policy can earn more. Only a planner such as "
-            "clairvoyant bounds an episode."
+            "Decisions last here, so another policy can earn more.",
+            "Only a planner such as clairvoyant bounds an episode.",
+            lambda metric: metric.startswith(("reward_", "proven_gap")),
         )
 
 

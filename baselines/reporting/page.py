@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+FOLDER = "figures"  # in a result folder
 COLUMN_IN = 3.48  # one column of an IEEE paper is 252 TeX points
 _PRINT_STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -45,19 +46,25 @@ def print_style() -> Iterator[None]:
         yield
 
 
-def new_page(
-    panels: int, columns: int, panel_in: tuple[float, float], heading: Sequence[str]
-) -> tuple[Figure, list[Axes]]:
-    """A grid of panels of the given width and height, under some sentences."""
+def new_page(panels: int, columns: int, panel_in: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    """A grid of panels of the given width and height."""
     from matplotlib.figure import Figure
 
     columns = min(columns, panels)
-    rows, width_in = math.ceil(panels / columns), panel_in[0] * columns
-    title = "\n".join(wrapped(text, int(_CHARACTERS_PER_IN * width_in)) for text in heading)
-    height_in = panel_in[1] * rows + _LINE_IN * (title.count("\n") + 1)
-    figure = Figure(figsize=(width_in, height_in), layout="constrained")
-    figure.suptitle(title, fontsize=7)
+    rows = math.ceil(panels / columns)
+    figure = Figure(figsize=(panel_in[0] * columns, panel_in[1] * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(panels)]
+
+
+@contextlib.contextmanager
+def with_heading(figure: Figure, text: str) -> Iterator[None]:
+    """A heading, for a figure that is seen without its caption. The page grows for it."""
+    width_in, height_in = figure.get_size_inches()
+    heading = figure.suptitle(wrapped(text, int(_CHARACTERS_PER_IN * width_in)), fontsize=7)
+    figure.set_figheight(height_in + _LINE_IN * (heading.get_text().count("\n") + 1))
+    yield
+    heading.set(visible=False, in_layout=False)
+    figure.set_figheight(height_in)
 
 
 def add_legend(figure: Figure) -> None:
@@ -69,13 +76,19 @@ def add_legend(figure: Figure) -> None:
     }
     if not entries:
         return
-    room = int(0.9 * _CHARACTERS_PER_IN * figure.get_figwidth())
-    labels = [textwrap.fill(label, room - 8) for label in entries]
-    across = max(1, min(len(labels), room // (max(map(len, labels)) + 8)))
-    lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / across)
-    figure.set_figheight(figure.get_figheight() + 1.25 * _LINE_IN * lines)
-    style: dict[str, Any] = {"frameon": False, "handlelength": 3, "columnspacing": 1}
-    figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=across, **style)
+    width_in = figure.get_figwidth()
+    labels = [textwrap.fill(label, int(0.65 * _CHARACTERS_PER_IN * width_in)) for label in entries]
+    style: dict[str, Any] = {"frameon": False, "handlelength": 2.6, "columnspacing": 1}
+    style |= {"loc": "outside lower center", "labelspacing": 0.25, "handletextpad": 0.5}
+    most = int(_CHARACTERS_PER_IN * width_in) // (min(map(len, labels)) + 7)
+    for across in range(max(min(len(labels), most), 1), 0, -1):
+        legend = figure.legend(list(entries.values()), labels, ncols=across, **style)
+        with warnings.catch_warnings(action="ignore"):  # saving tells of letters that a font lacks
+            box = legend.get_window_extent()
+        if box.width / figure.dpi < width_in - 0.1 or across == 1:
+            break
+        legend.remove()
+    figure.set_figheight(figure.get_figheight() + box.height / figure.dpi + 0.08)
 
 
 def wrapped(text: str, width: int) -> str:

@@ -6,7 +6,8 @@ from pathlib import Path
 from baselines.evaluation.results import Results
 from baselines.evaluation.storage.files import write_atomically, write_csv
 from baselines.evaluation.storage.recorded_ttis import RecordedTTIs
-from baselines.reporting.figures import save_comparisons
+from baselines.reporting.captions import captions_file, table_captions
+from baselines.reporting.figures import save_figures
 from baselines.reporting.latex import latex_table, narrow_latex_table
 from baselines.reporting.user_figures import save_user_figures
 
@@ -23,11 +24,13 @@ def save_report(
     write_atomically(folder / "summary.json", results.to_json() + "\n")
     write_atomically(folder / "summary.tex", latex_table(results))
     write_atomically(folder / "summary-narrow.tex", narrow_latex_table(results))
+    captions = table_captions(results)
     if figures:
-        save_comparisons(results, folder)
+        captions |= save_figures(results, folder)
     if recorded:
         if len(results.points) > _MAX_DRAWN_POINTS:
             logger.warning("--record draws only the first %d points", _MAX_DRAWN_POINTS)
         for point in range(min(len(results.points), _MAX_DRAWN_POINTS)):
             users = {label: recorded.summary(point, label) for label in results.policies}
-            save_user_figures(results, point, users, folder)
+            captions |= save_user_figures(results, point, users, folder)
+    write_atomically(folder / "captions.tex", captions_file(captions, results.input_notes))

@@ -17,7 +17,8 @@ class PolicyStyle(NamedTuple):
 
     def line(self) -> dict[str, Any]:
         """Keywords for `Axes.plot`. Markers are hollow, so curves that coincide stay visible."""
-        return {**self._asdict(), "markerfacecolor": "none", "markersize": 6, "linewidth": 1.4}
+        markers = {"markerfacecolor": "none", "markersize": 4.5, "markeredgewidth": 0.8}
+        return {**self._asdict(), **markers, "linewidth": 1.2}
 
 
 # The first seven colours are Okabe and Ito's, which colour-blind readers can tell apart.

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from rich.cells import cell_len
 from rich.console import Console
 
+from baselines.code_pages import encodable
 from baselines.evaluation.experiment import describe_point
 from baselines.reporting.table import Cell, Table, results_table
 from itntn_env.metrics import describe
@@ -18,9 +19,8 @@ if TYPE_CHECKING:
     from baselines.evaluation.results import Results
 
 MAX_WIDTH = 100
-_GAP = 2
+_GAP, _SHORTEST_HEADING = 2, 10
 _LABEL_WIDTH = 24  # a longer label gets a line of its own, if the numbers need the room
-_ASCII_SIGNS = str.maketrans({"±": "+-", "×": "x", "–": "-", "─": "-"})
 
 
 class _Layout(NamedTuple):
@@ -53,16 +53,14 @@ def show(table: Table, console: Console | None = None) -> None:
     console = console or Console()
     width = min(console.width, MAX_WIDTH) if has_width or console.is_terminal else MAX_WIDTH
     # One block, since a notebook makes an output of each call.
-    text = "\n".join(map(str.rstrip, _lines(table, width, console.encoding.startswith("utf"))))
+    text = "\n".join(map(str.rstrip, _lines(table, width, console.encoding)))
     console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-def _lines(table: Table, width: int, is_unicode: bool) -> Iterator[str]:
+def _lines(table: Table, width: int, encoding: str) -> Iterator[str]:
     def printable(text: str) -> str:
         text = "".join(each if each.isprintable() else " " for each in text)
-        return (
-            text if is_unicode else text.translate(_ASCII_SIGNS).encode("ascii", "replace").decode()
-        )
+        return encodable(text, encoding)  # before the columns are measured
 
     def wrapped(text: str) -> list[str]:
         return textwrap.wrap(printable(text), width, break_on_hyphens=False)
@@ -111,9 +109,10 @@ def _column(table: Table, index: int, layout: _Layout) -> Column:
     if metric.shown_unit != metric.unit:  # so the unit at the end of its name would mislead
         return [[name.rpartition("_")[0], f"({metric.shown_unit})"], *cells]
     is_ours = metric.label != name and not metric.if_listed
-    head, mark, tail = name.rpartition("_")
-    if layout.split_headings and is_ours and head and len(name) > _width(cells) - _GAP:
-        return [[head + mark, tail], *cells]
+    if layout.split_headings and is_ours:
+        width = max(_width(cells) - _GAP, _SHORTEST_HEADING)
+        lines = textwrap.wrap(name.replace("_", "_ "), width + 1, break_long_words=False)
+        return [[line.replace("_ ", "_") for line in lines], *cells]
     return [[name], *cells]
 
 

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from baselines.evaluation.storage.recorded_ttis import SHARES, UserSummary
+from baselines.reporting.captions import Captions, caption_of
 from baselines.reporting.curves import draw_band
-from baselines.reporting.figures import FOLDER
 from baselines.reporting.page import (
     COLUMN_IN,
+    FOLDER,
     add_legend,
     new_page,
     print_style,
@@ -20,41 +21,43 @@ from baselines.reporting.page import (
     wrapped,
 )
 from baselines.reporting.style import policy_styles
-from baselines.reporting.words import (
-    caption,
-    describe_episodes,
-    describe_scenario,
-    literal,
-    point_in_words,
-    tier_label,
-)
+from baselines.reporting.words import literal, tier_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from baselines.evaluation.results import Results
 
+_SUBJECTS = {  # for the captions, with what shows the intervals
+    "sinr-distribution": ("Distribution of the served users' SINR, over all TTIs.", None),
+    "rate-distribution": ("Distribution of the asking users' rates, over all TTIs.", None),
+    "tier-load": ("Share of each tier's BBUs that is in use, over time.", "Bands"),
+}
+
 
 def save_user_figures(
     results: Results, point: int, users: Mapping[str, UserSummary], folder: Path
-) -> None:
+) -> Captions:
     (folder / FOLDER).mkdir(exist_ok=True)
     suffix = f"-point-{point}" if len(results.points) > 1 else ""
     with print_style():
         figures = {
-            "sinr-distribution": distribution_figure(results, point, users, "sinr_db"),
-            "rate-distribution": distribution_figure(results, point, users, "rate_mbps"),
+            "sinr-distribution": distribution_figure(results, users, "sinr_db"),
+            "rate-distribution": distribution_figure(results, users, "rate_mbps"),
             "tier-load": load_figure(results, point, users),
         }
         for name, figure in figures.items():
             save_figure(figure, folder / FOLDER / f"{name}{suffix}")
+    return {
+        f"{FOLDER}/{name}{suffix}.pdf": caption_of(results, subject, [], intervals, point)
+        for name, (subject, intervals) in _SUBJECTS.items()
+    }
 
 
 def distribution_figure(
-    results: Results, point: int, users: Mapping[str, UserSummary], quantity: str
+    results: Results, users: Mapping[str, UserSummary], quantity: str
 ) -> Figure:
-    heading = f"{describe_scenario(results)}: all TTIs of {describe_episodes(results)}"
-    figure, (axes,) = new_page(1, 1, (COLUMN_IN, 2.3), _heading(heading, results, point))
+    figure, (axes,) = new_page(1, 1, (COLUMN_IN, 2.2))
     for number, (policy, style) in enumerate(policy_styles(results.policies, results.runs).items()):
         if len(values := getattr(users[policy], quantity)):
             marked = (20 + 13 * number % 80, 80)  # staggered, since curves may coincide
@@ -84,9 +87,8 @@ def load_figure(results: Results, point: int, users: Mapping[str, UserSummary]) 
     tiers = [
         (i, name) for i, name in enumerate(scenario.tier_names) if scenario.ground_positions_m(name)
     ]
-    heading = _heading(caption(results), results, point)
     figure, panels = new_page(
-        len(tiers), 1 + (len(tiers) - 1) // 6, (COLUMN_IN, 1.2 + 0.8 / len(tiers)), heading
+        len(tiers), 1 + (len(tiers) - 1) // 6, (COLUMN_IN, 1.2 + 0.8 / len(tiers))
     )
     for axes, (tier, name) in zip(panels, tiers, strict=True):
         for policy, style in policy_styles(results.policies, results.runs).items():
@@ -101,13 +103,8 @@ def load_figure(results: Results, point: int, users: Mapping[str, UserSummary]) 
                 style=style,
                 probability=True,
             )
-            axes.lines[-1].set(markersize=4, linewidth=1)
         axes.set_title(wrapped(tier_label(name), 40), loc="left")
         axes.set(ylim=(-0.05, 1.05), ylabel="Share of\nBBUs in use")
     panels[-1].set_xlabel("Time (s)")
     add_legend(figure)
     return figure
-
-
-def _heading(text: str, results: Results, point: int) -> list[str]:
-    return [text, point_in_words(results.points[point])] if results.points[point] else [text]

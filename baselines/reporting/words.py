@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,8 +51,8 @@ _WORDS = {"min": "minimum", "max": "maximum"}
 _SILENT_SECTIONS = ("area", "channel", "episode", "reward", "traffic", "orbits")
 
 
-def point_in_words(point: Mapping[str, Any]) -> str:
-    return "; ".join(f"{key_label(key)}: {describe_value(value)}" for key, value in point.items())
+def point_in_words(point: Mapping[str, Any], scenarios: Sequence[Scenario] = ()) -> str:
+    return "; ".join(f"{key_label(k, scenarios)}: {describe_value(v)}" for k, v in point.items())
 
 
 def tier_label(name: str) -> str:
@@ -60,7 +60,7 @@ def tier_label(name: str) -> str:
     return label[0].upper() + label[1:] if label else name
 
 
-def key_label(key: str) -> str:
+def key_label(key: str, scenarios: Sequence[Scenario] = ()) -> str:
     """A scenario key in words, with its unit: `tiers.hap.height_m` is "HAP height (m)"."""
     parts, owner, is_users_name = key.split("."), "", False
     if parts[0] in ("tiers", "services") and len(parts) > 1:
@@ -70,6 +70,8 @@ def key_label(key: str) -> str:
     if parts == ["users", "count"]:
         return "Number of users"
     if parts == ["count"]:
+        if any(key == f"tiers.{n}.count" and t.orbits for s in scenarios for n, t in s.tiers):
+            return f"Number of {owner} slots"  # which the satellites in view take turns to fill
         return f"Number of {owner} nodes" if is_users_name else f"Number of {owner}s"
     *sections, last = parts or [""]
     suffix = next((suffix for suffix in _UNITS if last.endswith(suffix)), "")

@@ -9,6 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from baselines.code_pages import encodable
 from baselines.evaluation import Interval, write_csv
 from baselines.evaluation.storage.files import write_atomically
 from baselines.reporting.markdown import markdown_table
@@ -49,7 +50,7 @@ def print_claims(findings: Sequence[Finding], caption: str) -> None:
             table.add_column(heading, no_wrap=heading != "Claim")
 
     def printable(text: str) -> str:
-        return text if console.encoding.startswith("utf") else text.replace("±", "+/-")
+        return encodable(text, console.encoding)
 
     for finding in findings:
         figure, text, published, _, ours, verdict = _cells(finding)

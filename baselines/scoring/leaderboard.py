@@ -1,6 +1,6 @@
 """The reference results as the Markdown tables of the docs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from baselines.evaluation.intervals import runs_interval
 from baselines.reporting.markdown import markdown_table
@@ -8,6 +8,7 @@ from baselines.reporting.table import ABSENT as NO_VALUE
 from baselines.reporting.table import format_column
 from baselines.scoring.reference import Reference
 from baselines.scoring.scores import ABSENT, Score, caption, stored_scores
+from itntn_env.metrics import SERVICE_LABELS
 
 _TASK_COLUMNS = {
     "reward": "Reward per TTI",
@@ -45,7 +46,29 @@ def leaderboard(references: Sequence[Reference]) -> str:
         *("The best rule", "Its reward per TTI", "The bound", "The best rule over the bound"),
     ]
     heading = ["Return over the best rule's", *(f"`{each.task}`" for each in references)]
-    return f"{caption()}.\n\n{markdown_table(heading, zip(first, *columns, strict=True))}"
+    table = markdown_table(heading, zip(first, *columns, strict=True))
+    return "\n\n".join([f"{caption()}.", table, *_calls_table(names, by_task)])
+
+
+def _calls_table(names: Sequence[str], by_task: Sequence[Mapping[str, Score]]) -> Iterator[str]:
+    """A high return can hide a service whose calls are blocked."""
+    columns = {}
+    for scores in by_task:
+        leader = next(iter(scores.values()))
+        for metric in leader.metrics:
+            if (service := metric.removeprefix("blocking_probability_")) != metric:
+                pair = metric, f"drop_probability_{service}"
+                columns[f"`{leader.task}`, {SERVICE_LABELS.get(service, service)}"] = [
+                    "/".join(_mean(scores.get(name), each) for each in pair) for name in names
+                ]
+    if columns:
+        rows = zip((f"`{name}`" for name in names), *columns.values(), strict=True)
+        yield "The mean share of each service's calls that are blocked, and that are dropped:"
+        yield markdown_table(["Blocked/dropped", *columns], rows)
+
+
+def _mean(score: Score | None, metric: str) -> str:
+    return f"{score.metrics[metric].mean:.3f}" if score and metric in score.metrics else NO_VALUE
 
 
 def task_table(reference: Reference) -> str:

@@ -22,6 +22,7 @@ from baselines.scoring.tasks import SEEDS, SUITE_VERSION, TASKS, Run, play
 from itntn_env import load_scenario
 from itntn_env.arrays import Floats
 from itntn_env.errors import InputError
+from itntn_env.metrics import describe
 
 logger = logging.getLogger(__name__)
 
@@ -43,6 +44,11 @@ _PLANNER_SPEC = "clairvoyant:solver=none"
 _WITNESS = "greedy"  # quick, and free of solvers and tuning
 
 
+def is_of_service(metric: str) -> bool:
+    """Whether a metric is one service's blocking or drop probability."""
+    return metric.startswith(("blocking_probability_", "drop_probability_"))
+
+
 class Entry(BaseModel):
     """One policy's episodes."""
 
@@ -51,12 +57,14 @@ class Entry(BaseModel):
     solver: str | None
     versions: dict[str, str]
     metrics: dict[str, list[list[float | None]]]  # training runs × seeds
+    trials: dict[str, float] = {}  # behind each share that is 0 or 1 throughout
 
     @classmethod
     def of(cls, results: Results, label: str) -> Self:
         specs = results.runs[label]
         is_baseline = specs[0].partition(":")[0] in BASELINES
-        tables = {metric: results.run_samples(label, metric) for metric in _KEPT_METRICS}
+        kept = [name for name in results.metrics if name in _KEPT_METRICS or is_of_service(name)]
+        tables = {metric: results.run_samples(label, metric) for metric in kept}
         return cls(
             kind="planner" if label in results.planners else "rule" if is_baseline else "agent",
             specs=specs,
@@ -66,6 +74,11 @@ class Entry(BaseModel):
                 metric: [[_rounded(value, metric) for value in run] for run in table]
                 for metric, table in tables.items()
                 if not np.isnan(table).all()
+            },
+            trials={
+                metric: results.trials(label, metric)
+                for metric in kept
+                if describe(metric).probability and results.mean(label, metric).mean in (0, 1)
             },
         )
 

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
@@ -11,16 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from baselines.comparison import run_experiments
-from baselines.evaluation.intervals import Interval, ratio_interval, runs_interval
+from baselines.evaluation.intervals import Interval, ratio_interval, runs_interval, share_interval
 from baselines.evaluation.labels import Policies, policy_label, runs_by_label
 from baselines.evaluation.results import json_interval
-from baselines.evaluation.storage.files import write_atomically
+from baselines.evaluation.storage.files import lock_folder, write_atomically
 from baselines.evaluation.user_code import import_modules
 from baselines.reporting.notes import ceiling_note, runs_note
 from baselines.reporting.table import Row, Table, format_column
-from baselines.scoring.reference import Reference, check_simulator, load_reference
+from baselines.scoring.reference import Reference, check_simulator, is_of_service, load_reference
 from baselines.scoring.tasks import SEEDS, SUITE_VERSION, chosen_tasks, play
 from itntn_env.arrays import Floats
+from itntn_env.errors import InputError
 
 FORMAT_VERSION = 1
 MAIN_METRICS = ("reward", "reward_vs_best_rule", "reward_vs_bound", "decision_ms")
@@ -65,11 +66,14 @@ def score_policies(
     """Score policies on the benchmark tasks, by default all.
 
     `policies` is as for `Experiment`, and the other arguments are as for `run_experiment`. Each
-    task is saved in `out/<task>`, and the scores in `out/suite.json`.
+    task is saved in `out/<task>`, and the scores in `out/suite.json`, beside those of other tasks.
     """
     import_modules(imports)
     labels = list(runs_by_label(policies))
     references = [load_reference(task) for task in chosen_tasks(tasks)]
+    file = None if out is None else Path(out).expanduser() / "suite.json"
+    if file:
+        _saved_rows(file)  # a file that cannot be added to is refused before any work
     run = partial(
         run_experiments,
         out=out,
@@ -94,11 +98,36 @@ def score_policies(
             samples = {metric: results.run_samples(label, metric) for metric in results.metrics}
             solver = "+".join(results.solvers(label)) or None
             runs, ceiling = len(results.runs[label]), label in results.ceilings
-            scores.append(score(intervals(samples, reference), runs, ceiling, solver))
-    if out is not None:
-        (folder := Path(out).expanduser()).mkdir(parents=True, exist_ok=True)
-        write_atomically(folder / "suite.json", to_json(scores) + "\n")
+            trials = {metric: results.trials(label, metric) for metric in results.metrics}
+            scores.append(score(intervals(samples, trials, reference), runs, ceiling, solver))
+        if file:
+            _save_task(file, scores[-len(labels) :])
     return scores
+
+
+def _save_task(file: Path, scores: Sequence[Score]) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with lock_folder(file.parent):
+        by_task: dict[str, list[dict[str, Any]]] = {}
+        for row in _saved_rows(file):
+            by_task.setdefault(row["task"], []).append(row)
+        by_task[scores[0].task] = [score.to_dict() for score in scores]
+        write_atomically(file, _document([row for rows in by_task.values() for row in rows]) + "\n")
+
+
+def _saved_rows(file: Path) -> list[dict[str, Any]]:
+    if not file.exists():
+        return []
+    try:
+        saved = json.loads(file.read_bytes())
+        if _about().items() <= saved.items() and all(row["task"] for row in saved["rows"]):
+            return saved["rows"]
+    except (ValueError, KeyError, TypeError, AttributeError):
+        pass
+    raise InputError(
+        f"{file} does not hold scores of version {SUITE_VERSION} of the suite, so this run's "
+        "cannot be added to it: choose another folder"
+    )
 
 
 def stored_scores(reference: Reference) -> list[Score]:
@@ -108,7 +137,9 @@ def stored_scores(reference: Reference) -> list[Score]:
             reference.task,
             name,
             reference.best_rule,
-            intervals({metric: entry.samples(metric) for metric in entry.metrics}, reference),
+            intervals(
+                {metric: entry.samples(metric) for metric in entry.metrics}, entry.trials, reference
+            ),
             len(entry.specs),
             entry.kind == "planner",
             entry.solver,
@@ -118,28 +149,55 @@ def stored_scores(reference: Reference) -> list[Score]:
     return sorted(scores, key=lambda score: -round(score.metrics["reward"].mean, 7))
 
 
-def intervals(samples: Mapping[str, Floats], reference: Reference) -> dict[str, Interval]:
+def intervals(
+    samples: Mapping[str, Floats], trials: Mapping[str, float], reference: Reference
+) -> dict[str, Interval]:
     """From each metric as training runs × seeds."""
     rewards, best = samples["reward"], reference.policies[reference.best_rule].samples()
     found = {
         "reward": runs_interval(rewards),
         "reward_vs_best_rule": ratio_interval(rewards, best),
         "reward_vs_bound": ratio_interval(rewards, reference.bound),
-    } | {metric: runs_interval(table) for metric, table in samples.items()}
+    } | {metric: share_interval(table, trials.get(metric, 0)) for metric, table in samples.items()}
     return {metric: each for metric, each in found.items() if not math.isnan(each.mean)}
 
 
 def to_json(scores: Sequence[Score]) -> str:
-    about = {"version": FORMAT_VERSION, "suite_version": SUITE_VERSION, "seeds": list(SEEDS)}
-    return json.dumps(
-        about | {"rows": [each.to_dict() for each in scores]}, indent=2, allow_nan=False
-    )
+    return _document([score.to_dict() for score in scores])
 
 
-def scores_table(scores: Sequence[Score]) -> Table:
+def _document(rows: list[dict[str, Any]]) -> str:
+    return json.dumps(_about() | {"rows": rows}, indent=2, allow_nan=False)
+
+
+def _about() -> dict[str, Any]:
+    return {"version": FORMAT_VERSION, "suite_version": SUITE_VERSION, "seeds": list(SEEDS)}
+
+
+def scores_tables(scores: Sequence[Score]) -> Iterator[Table]:
+    """The scores, and then for each task with calls how its services fare."""
+    notes = []
+    for score in scores:
+        if score.refused:
+            notes.append(f"{score.policy} refused {score.task}: {score.refused}")
+        if score.runs > 1:
+            notes.append(runs_note(score.policy, score.runs))
+        if score.ceiling:
+            notes.append(ceiling_note(score.policy))
+        if score.solver:
+            notes.append(f"{score.policy} ran on {score.solver}.")
+    yield _table(caption(), MAIN_METRICS, scores)._replace(notes=list(dict.fromkeys(notes)))
+    for task in dict.fromkeys(score.task for score in scores):
+        played = [score for score in scores if score.task == task and not score.refused]
+        names = dict.fromkeys(m for score in played for m in score.metrics if is_of_service(m))
+        if names:
+            yield _table("Calls that are blocked and dropped, by service", [*names], played)
+
+
+def _table(heading: str, metrics: Sequence[str], scores: Sequence[Score]) -> Table:
     columns = [
         format_column(metric, [score.metrics.get(metric, ABSENT) for score in scores])
-        for metric in MAIN_METRICS
+        for metric in metrics
     ]
     rows = [
         Row(
@@ -151,17 +209,7 @@ def scores_table(scores: Sequence[Score]) -> Table:
         )
         for number, score in enumerate(scores)
     ]
-    notes = []
-    for score in scores:
-        if score.refused:
-            notes.append(f"{score.policy} refused {score.task}: {score.refused}")
-        if score.runs > 1:
-            notes.append(runs_note(score.policy, score.runs))
-        if score.ceiling:
-            notes.append(ceiling_note(score.policy))
-        if score.solver:
-            notes.append(f"{score.policy} ran on {score.solver}.")
-    return Table(caption(), list(MAIN_METRICS), rows, list(dict.fromkeys(notes)))
+    return Table(heading, list(metrics), rows, [])
 
 
 def caption() -> str:

@@ -130,8 +130,11 @@ def register_reward(name: str) -> Callable[[Model], Model]:
     return REWARD.register(name)
 
 
-def register_metric(name: str) -> Callable[[Model], Model]:
-    """Decorate a function from a `Problem` and an `Outcome` to a number, or None to skip a TTI."""
+def register_metric(name: str, *, more_is_better: bool | None = None) -> Callable[[Model], Model]:
+    """Decorate a function from a `Problem` and an `Outcome` to a number, or None to skip a TTI.
+
+    With `more_is_better`, tables can mark the best value and a trade-off can join the best points.
+    """
     if isinstance(name, str):
         is_taken = name in _TAKEN_METRICS or name.startswith(metrics.ACCEPTANCE_PREFIX)
         if is_taken or _OTHER_INFO.fullmatch(name):
@@ -142,6 +145,7 @@ def register_metric(name: str) -> Callable[[Model], Model]:
                 "yours by another name to have both",
                 name,
             )
+        metrics.OWN_MORE_IS_BETTER[name] = more_is_better
     return METRIC.register(name)
 
 

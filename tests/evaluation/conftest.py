@@ -17,8 +17,8 @@ class Ended(NamedTuple):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Figures are slow to draw, and are tested apart."""
-    monkeypatch.setattr("baselines.reporting.report.save_comparisons", lambda *_: None)
-    monkeypatch.setattr("baselines.reporting.report.save_user_figures", lambda *_: None)
+    monkeypatch.setattr("baselines.reporting.report.save_figures", lambda *_: {})
+    monkeypatch.setattr("baselines.reporting.report.save_user_figures", lambda *_: {})
 
 
 @pytest.fixture

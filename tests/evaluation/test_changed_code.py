@@ -268,7 +268,7 @@ import sys, itntn_env
 import baselines.reporting.report
 from baselines.evaluation import Experiment, run_experiment
 
-baselines.reporting.report.save_comparisons = lambda *_: None
+baselines.reporting.report.save_figures = lambda *_: {{}}
 {SERVE}
 @itntn_env.register_metric("knob")
 def knob(problem, outcome):

@@ -10,8 +10,8 @@ import pytest
 import itntn_env
 from baselines.evaluation import Experiment, run_experiment
 from baselines.evaluation.plan import make_plan
+from baselines.reporting.captions import table_captions
 from baselines.reporting.figures import comparison_figure
-from baselines.reporting.latex import latex_table, narrow_latex_table
 from itntn_env.errors import InputError
 from itntn_env.scenario.own_models import REGISTRIES
 from tests.evaluation import user_policies
@@ -120,11 +120,12 @@ def test_every_output_says_when_rewards_cannot_be_compared_and_its_advice_works(
     sweep = {"config": "3gpp", "sweep": {"tiers.mbs.power_w": [4, 400]}}
     results = run("greedy", **sweep)
     (note,) = json.loads(results.to_json())["notes"]
-    title = comparison_figure(results, ["reward"]).get_suptitle()
-    for text in (note, title, latex_table(results), narrow_latex_table(results)):
+    caption = table_captions(results)["summary.tex"]
+    assert "own scale" in comparison_figure(results, ["reward"]).axes[0].get_ylabel()
+    for text in (note, caption):
         assert "cannot be compared across these points" in " ".join(text.split())
     key, value = note.split()[-1].split("=")
-    assert (key, value in title) == ("reward.rate_scale_bps", True)
+    assert (key, key in caption) == ("reward.rate_scale_bps", False)
 
     mended = run("greedy", overrides={key: float(value)}, **sweep)
     assert mended.notes == []

@@ -4,9 +4,11 @@ import json
 import pickle
 
 import pytest
+from scipy.stats import binomtest
 
-from baselines.evaluation import Experiment, run_experiment
-from baselines.reporting.figures import comparison_figure
+from baselines.evaluation import Experiment, Interval, run_experiment
+from baselines.reporting.captions import table_captions
+from baselines.reporting.table import format_column, results_table
 from itntn_env.errors import InputError
 
 KEY = "reward.handoff_penalty"
@@ -25,7 +27,9 @@ def test_a_sweep_through_a_task_says_that_the_rule_changes_and_how_to_hold_it():
     assert general != tuned
     (note,) = mixed.notes
     assert f"not the same rule at every point: it has tuned parameters at {KEY}" in note
-    assert "not the same rule" in " ".join(comparison_figure(mixed).get_suptitle().split())
+    assert note.endswith("give it tuned=vehicles.")
+    caption = table_captions(mixed)["summary.tex"]
+    assert ("not the same rule" in caption, "tuned=" in caption) == (True, False)
 
     spec = "a3:" + note.rpartition("give it ")[2].removesuffix(".")
     held = run([spec], sweep=sweep)
@@ -46,6 +50,41 @@ def test_a_metric_that_no_episode_has_is_explained():
     assert "it needs ilp among the policies" in results.notes[0]
     with pytest.raises(InputError, match=r"metrics=\[jain_fairness\]"):
         run(["greedy"], metrics=["jain_fairness"])
+
+
+def test_there_is_no_ratio_to_ilp_unless_every_episode_counts():
+    """Under a sparse sky the drop penalties outweigh what ilp earns, but not in every episode."""
+    sweep = {"tiers.leo.orbits.planes": [6, 72]}
+    keys = {"overrides": {"users.count": 10}, "sweep": sweep, "episodes": 6, "steps": 40}
+    experiment = Experiment(config="constellation", policies=["ilp", "greedy"], **keys)
+    results = run_experiment(experiment, progress=False)
+    assert 0 < (results.samples("ilp", point=0) > 0).sum() < 6
+    assert results.samples("greedy", "reward_vs_ilp", 0).isna().all()
+    assert results.samples("greedy", "reward_vs_ilp").isna().all()
+    ratios = results.samples("greedy", point=1) / results.samples("ilp", point=1)
+    assert results.mean("greedy", "reward_vs_ilp", 1).mean == pytest.approx(ratios.mean())
+    assert any(note.startswith("Ratios to ilp are left out where") for note in results.notes)
+
+
+def test_a_probability_with_no_events_gets_an_upper_limit_from_the_counts():
+    overrides = {"users.count": 12, "services.eurllc.barred_tiers": ["leo"]}
+    results = run(
+        ["price"], "constellation", ["drop_probability", "acceptance"], overrides=overrides
+    )
+    episodes = results.episodes
+    admitted = round(8 * (episodes["arrivals"] - episodes["blocked"]).sum())
+    limit = binomtest(0, admitted).proportion_ci().high
+    metrics = json.loads(results.to_json())["rows"][0]["metrics"]
+    for name in ("drop_probability", "drop_probability_fembb"):
+        assert metrics[name] == pytest.approx({"mean": 0, "ci95": limit, "low": 0, "high": limit})
+    assert str(results_table(results).rows[0].cells[0]) == f"0.0000 [0, {limit:.4f}]"
+    assert "acceptance stays high" in results.notes[-1]
+    assert "acceptance stays high" in table_captions(results)["summary.tex"]
+
+
+def test_a_limit_is_not_rounded_to_nothing():
+    cells = format_column("drop_probability", [Interval(0, 1e-6), Interval(1, 1e-6)])
+    assert [cell.interval for cell in cells] == ["[0, 0.0001]", "[0.9999, 1]"]
 
 
 def test_a_ratio_to_a_negative_mean_gives_a_warning(caplog):

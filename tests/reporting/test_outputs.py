@@ -16,9 +16,13 @@ from baselines.evaluation import (
     write_csv,
 )
 from baselines.registry import DEFAULT_POLICIES
+from baselines.reporting.captions import table_captions
 from baselines.reporting.figures import comparison_figure
-from baselines.reporting.latex import latex_table
+from baselines.reporting.latex import latex_table, narrow_latex_table
+from baselines.reporting.page import print_style
+from baselines.reporting.words import key_label
 from baselines.style import METRIC_STYLES, axis_label, literal, policy_styles
+from itntn_env import load_scenario
 from itntn_env.metrics import METRICS
 from tests.evaluation.support import own
 
@@ -76,7 +80,8 @@ def test_values_that_are_not_numbers_become_ticks():
 
 def test_every_output_marks_a_ceiling_and_tables_give_its_bound(with_planner):
     ratio = with_planner.mean(own("Seer"), "reward_bound_vs_ilp").mean
-    for table in (terminal(with_planner), latex_table(with_planner)):
+    caption = table_captions(with_planner)["summary.tex"]
+    for table in (terminal(with_planner), latex_table(with_planner) + caption):
         words = " ".join(table.split())
         assert "(ceiling)" in words
         assert "a ceiling, not a usable policy" in words
@@ -110,7 +115,31 @@ def test_latex_has_a_row_per_point_and_policy(grid):
     assert len(rows) == 1 + 6 * 2
     assert {row.count(" & ") for row in rows} == {7}
     reward = grid.mean("greedy", point=0)
-    assert rows[1].startswith(rf"1 & 60 & greedy & {reward.mean:.3f} $\pm$ {reward.ci95:.3f} & ")
+    mean = (
+        rf"\textbf{{{reward.mean:.3f}}}"
+        if reward > grid.mean("rua", point=0)
+        else f"{reward.mean:.3f}"
+    )
+    assert rows[1].startswith(rf"1 & 60 & greedy & {mean} $\pm$ {reward.ci95:.3f} & ")
+
+
+def test_latex_marks_the_best_usable_policy_and_keeps_one_form_in_a_column():
+    shown = ["reward", "drop_probability", "throughput_bps", "arrivals"]
+    policies = ["clairvoyant", "price", "rua"]
+    keys = {"overrides": {"users.count": 100}, "episodes": 3, "steps": 10}
+    experiment = Experiment(config="constellation", policies=policies, **keys)
+    results = run_experiment(experiment, metrics=shown, progress=False)
+    text = latex_table(results)
+    heading, *rows = (line.split(" & ")[1:] for line in text.splitlines() if " & " in line)
+    rewards, drops, rates, arrivals = zip(*rows, strict=True)
+    for column in (rewards, drops):  # the highest of one, and the lowest of the other
+        assert ["textbf" in cell for cell in column] == [False, True, False]
+    assert "textbf" not in "".join(arrivals)
+    assert all("{[}" in cell and "pm" not in cell for cell in drops)
+    assert "Mbit/s" in heading[2]
+    assert f"{results.mean('rua', 'throughput_bps').mean / 1e6:.2f}" in rates[2]
+    assert results.notes
+    assert not any(note[:20] in text + narrow_latex_table(results) for note in results.notes)
 
 
 @pytest.mark.slow
@@ -153,9 +182,23 @@ def test_a_labelled_baseline_keeps_its_style():
     assert styles["Optimum"] == policy_styles(["ilp"])["ilp"] != styles["mine"]
 
 
-def test_a_figure_names_the_scenario_the_episodes_and_the_interval(grid):
-    title = " ".join(comparison_figure(grid, ["reward"]).get_suptitle().split())
-    assert title == "Scenario paper: mean ± 95% interval over 3 episodes of 2 TTIs (seeds 0 to 2)"
+def test_a_long_legend_takes_no_room_from_the_curves():
+    def axes_height_in(count):
+        labels = [f"policy number {number} with a long name=rua" for number in range(count)]
+        with print_style():
+            figure = comparison_figure(run(*labels, sweep={"users.count": [5, 10]}), ["reward"])
+            figure.draw_without_rendering()
+        legend, axes = figure.legends[0].get_window_extent(), figure.axes[0].get_window_extent()
+        assert 0 <= legend.x0 < legend.x1 <= figure.bbox.x1
+        assert figure.get_suptitle() == ""
+        return axes.height / figure.dpi
+
+    assert axes_height_in(14) == pytest.approx(axes_height_in(1), rel=0.05)
+
+
+def test_a_count_of_satellites_in_orbit_is_one_of_slots():
+    for preset, label in ("constellation", "satellite slots"), ("paper", "satellites"):
+        assert key_label("tiers.leo.count", [load_scenario(preset)]) == f"Number of {label}"
 
 
 def test_a_probabilitys_band_stays_within_0_and_1():

@@ -13,13 +13,16 @@ from baselines.reporting import user_figures
 from baselines.reporting.latex import escape, narrow_latex_table
 
 ODD = r"A&B_{x} $5% #1 ~^\ <λ> --[*]"
-PAPER = r"""\documentclass[journal]{IEEEtran}
+# The widths of the IEEE template. Its type is narrower than this class's, so it leaves more room.
+PAPER = r"""\documentclass[twocolumn]{article}
+\usepackage[textwidth=516pt,columnsep=12pt]{geometry}
 \usepackage{booktabs,graphicx}
+\input{captions.tex}
 \begin{document}
+\begin{table*}\footnotesize\caption{\resultcaption{summary.tex}}\input{summary.tex}\end{table*}
 \begin{table}\input{summary-narrow.tex}\end{table}
 \begin{table}\input{default.tex}\end{table}
-\begin{figure}\includegraphics{figures/reward.pdf}\end{figure}
-\begin{figure}\includegraphics{figures/tier-load-point-0.pdf}\end{figure}
+FIGURES
 \end{document}
 """
 
@@ -44,7 +47,13 @@ def study(tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(user_figures, "save_figure", keep)
-        results = run_experiment(experiment, out=folder, record=True, progress=False)
+        results = run_experiment(
+            experiment,
+            out=folder,
+            record=True,
+            tradeoff=("handoffs", "throughput_bps"),
+            progress=False,
+        )
     return results, folder, figures
 
 
@@ -65,7 +74,6 @@ def test_the_users_figures_show_the_record(study):
         figure = figures[f"{name}-distribution-point-0"]
         x, shares = figure.axes[0].lines[1].get_data()
         assert x == pytest.approx(np.quantile(values, shares, method="inverted_cdf"), rel=1e-5)
-        assert "HAP height (m): 18000" in figure.get_suptitle()
     scenario = study[0].scenarios[0]
     used = rows.query("tier == 'mbs'").groupby(["tti", "seed"])["bbus"].sum().groupby("tti").mean()
     load = figures["tier-load-point-0"].axes[0].lines[1].get_ydata()
@@ -74,15 +82,30 @@ def test_the_users_figures_show_the_record(study):
     )
 
 
-@pytest.mark.skipif(not shutil.which("kpsewhich"), reason="LaTeX is not installed")
-def test_tables_and_figures_compile_in_an_ieee_column(study):
-    if subprocess.run(["kpsewhich", "IEEEtran.cls"], capture_output=True).returncode:
-        pytest.skip("IEEEtran is not installed")
+def test_every_figure_and_table_has_a_caption(study):
+    _, folder, figures = study
+    text = (folder / "captions.tex").read_text(encoding="utf-8")
+    captions = dict(re.findall(r"caption of (\S+)\\endcsname{%\n(.*)}", text))
+    files = {path.relative_to(folder).as_posix() for path in folder.rglob("*.pdf")}
+    assert files | {"summary.tex", "summary-narrow.tex"} <= captions.keys()
+    assert "figures/tradeoff.pdf" in files
+    assert all("2 episodes of 3 TTIs" in caption for caption in captions.values())
+    assert "HAP height (m): 18000" in captions["figures/rate-distribution-point-0.pdf"]
+    assert not any(figure.get_suptitle() for figure in figures.values())
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_tables_figures_and_captions_compile_in_an_ieee_column(study):
     _, folder, _ = study
     default = run_experiment(Experiment(policies=["ilp", "greedy"], steps=2), progress=False)
     (folder / "default.tex").write_text(table := narrow_latex_table(default))
     assert table.count(r"\toprule") == 1
-    (folder / "paper.tex").write_text(PAPER)
+    floats = (
+        rf"\begin{{figure}}\includegraphics{{{name}}}\caption{{\resultcaption{{{name}}}}}\end{{figure}}"
+        for stem in ("throughput_bps", "tier-load-point-0", "over-time-point-1", "tradeoff")
+        for name in [f"figures/{stem}.pdf"]
+    )
+    (folder / "paper.tex").write_text(PAPER.replace("FIGURES", "\n".join(floats)))
     command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout

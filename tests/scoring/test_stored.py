@@ -1,11 +1,16 @@
 """The reference results that ship, and the tables that are made of them."""
 
+import io
+import sys
+
 import pytest
 
+from baselines import suite
 from baselines.evaluation.intervals import ratio_interval
 from baselines.registry import BASELINES, SHIPPED_AGENTS
 from baselines.scoring.leaderboard import leaderboard, task_table
 from baselines.scoring.reference import load_reference, plays_as_stored
+from baselines.scoring.scores import scores_tables, stored_scores
 from baselines.scoring.tasks import TASKS
 from tests.evaluation.support import ROOT
 
@@ -26,6 +31,29 @@ def test_stored_episodes_play_again(task):
     for name in {reference.best_rule, "greedy", "a3", *SHIPPED_AGENTS} & reference.policies.keys():
         if reference.policies[name].solver is None or TASKS[task] == "ilp":
             assert plays_as_stored(reference, name, episode=7), name
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "cp932", "cp437", "ascii"])
+def test_a_command_prints_in_any_code_page(encoding, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
+    assert suite.main(["--task-tables", "--tasks", "paper"]) == 0
+    print("λ₂ ≤ 1", flush=True)
+    text = stream.buffer.getvalue().decode(encoding)
+    assert "35.991 ± 0.060" in text or "35.991 +- 0.060" in text
+    assert "\\u2082" in text
+
+
+@pytest.mark.parametrize("task", ["constellation", "integrated"])
+def test_each_services_calls_are_stored_and_shown(task):
+    scores = stored_scores(load_reference(task))
+    _, table = scores_tables(scores)
+    assert {"blocking_probability_eurllc", "drop_probability_fembb"} <= set(table.metrics)
+    for score in scores:
+        by_service = [
+            each.mean for name, each in score.metrics.items() if "blocking_probability_" in name
+        ]
+        assert min(by_service) <= score.metrics["blocking_probability"].mean <= max(by_service)
+    assert not any("± 0.0000" in str(cell) for row in table.rows for cell in row.cells)
 
 
 def test_the_docs_show_the_stored_leaderboard():

@@ -97,6 +97,20 @@ def test_a_policy_that_refuses_a_task_is_marked_and_the_rest_go_on(command):
     assert "B (refused)" in command("--policies", *policies, "--tasks", "small")[1]
 
 
+@pytest.mark.slow
+def test_a_run_of_other_tasks_adds_to_the_saved_scores(command, tmp_path):
+    command("--make-reference", "--tasks", "overload", "--policies", "ilp")
+    file, rows = tmp_path / "run/suite.json", {}
+    for task in ("small", "overload", "small"):
+        out = command("--policies", "rua", "--tasks", task, "--out", file.parent, "--json")[1]
+        (rows[task],) = json.loads(out)["rows"]
+        assert json.loads(file.read_text())["rows"] == list(rows.values())
+
+    file.write_text("[1]")
+    status, _, err = command("--policies", "rua", "--tasks", "small", "--out", file.parent)
+    assert (status, "choose another folder" in err, file.read_text()) == (2, True, "[1]")
+
+
 def test_a_policy_that_fails_stops_the_suite_and_names_the_task(command):
     status, _, err = command("--tasks", "small", "--policies", own("too_short"))
     assert status == 2

@@ -27,6 +27,7 @@ _OUTPUTS = (
     "summary.json",
     "summary.tex",
     "summary-narrow.tex",
+    "captions.tex",
     "comparison.png",
     "comparison.pdf",
     _TTIS,

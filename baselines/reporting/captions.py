@@ -1,0 +1,84 @@
+"""`captions.tex`: what the reader of a paper must know of each table and figure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from baselines.reporting.latex import breakable
+from baselines.reporting.notes import caption_notes
+from baselines.reporting.table import results_table
+from baselines.reporting.words import describe_episodes, describe_scenario, point_in_words
+from itntn_env.metrics import describe
+
+if TYPE_CHECKING:
+    from baselines.evaluation.results import Results
+
+Captions = dict[str, str]  # by the file's path within the result folder
+
+_PREAMBLE = r"""% A caption for each table and figure of this folder.
+% Copy one, or input this file and write \caption{\resultcaption{summary.tex}}
+\providecommand{\resultcaption}[1]{\ifcsname caption of #1\endcsname
+  \csname caption of #1\endcsname\else\errmessage{captions.tex has no caption of #1}\fi}
+"""
+
+
+def captions_file(captions: Captions, for_the_author: Sequence[str]) -> str:
+    """The notices of scenarios and policies hold advice and paths, so they stand as comments."""
+    comments = [f"% Note: {' '.join(note.split())}\n" for note in for_the_author]
+    entries = (
+        f"\\expandafter\\def\\csname caption of {name}\\endcsname{{%\n{breakable(text, 40)}}}\n"
+        for name, text in captions.items()
+    )
+    return "\n".join([*comments, _PREAMBLE, *entries])
+
+
+def table_captions(results: Results) -> Captions:
+    table = results_table(results, one_form=True)
+    cells = [cell for row in table.rows for cell in row.cells]
+    subject = f"{listed(table.metrics)} of each policy."
+    if any(cell.is_best for cell in cells):
+        among = " of the usable policies" * bool(results.planners)
+        where = "at each setting" if results.keys else "in each column"
+        subject += f" The best mean{among} {where} is in bold."
+    forms = {"±": "after ±", "[": "in brackets"}
+    used = [words for sign, words in forms.items() if any(sign in cell.interval for cell in cells)]
+    marks = f"The numbers {' or '.join(used)}"
+    text = caption_of(results, subject, table.metrics, marks if used else None)
+    return dict.fromkeys(["summary.tex", "summary-narrow.tex"], text)
+
+
+def caption_of(
+    results: Results,
+    subject: str,
+    metrics: Sequence[str],
+    intervals: str | None,
+    point: int | None = None,
+) -> str:
+    """`subject`, then how the numbers were found. `intervals` names what shows those, if any."""
+    setting = describe_scenario(results)
+    if point is not None and results.points[point]:
+        setting += f" ({in_sentence(point_in_words(results.points[point], results.scenarios))})"
+    sentences = [subject, f"{setting}, over {describe_episodes(results)}."]
+    is_timing = metrics and all(describe(name).is_timing for name in metrics)
+    if intervals and results.experiment.episodes > 1 and not is_timing:
+        sentences.append(f"{intervals} give the 95% confidence intervals of the means.")
+    if "handoff_share_returning" in metrics:
+        window = results.view.return_window_ttis
+        sentences.append(
+            f"A handoff returns if it undoes the last one within {window} TTI{'s' * (window > 1)}."
+        )
+    return " ".join([*sentences, *caption_notes(results, metrics)])
+
+
+def listed(metrics: Sequence[str]) -> str:
+    """Metrics in words, to start a sentence."""
+    first, *rest = [describe(name).words for name in metrics or ["reward"]]
+    *others, last = first, *map(in_sentence, rest)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def in_sentence(label: str) -> str:
+    """A label without the capital that it has only for standing first."""
+    first = label.split(" ")[0]
+    return label[0].lower() + label[1:] if first[1:].islower() and "'" not in first else label

@@ -1,0 +1,104 @@
+"""The figure over an episode's time, and that of one metric against another."""
+
+import json
+
+import numpy as np
+import pytest
+
+import baselines
+from baselines.evaluation import Experiment, mean_interval, run_experiment
+from baselines.reporting.over_time import curves_at, over_time_figure
+from baselines.reporting.tradeoff import tradeoff_figure, unbeaten
+from itntn_env import ITNTNEnv
+from itntn_env.errors import InputError
+
+CALLS = {"model": "calls", "mean_call_s": 20, "mean_idle_s": 20}
+OVERRIDES = {"users.count": 200, "services.fembb.traffic": CALLS, "episode.tti_s": 2}
+
+
+def infos(steps, seed):
+    env, policy = ITNTNEnv("paper", OVERRIDES | {"episode.steps": steps}), baselines.make("greedy")
+    env.reset(seed=seed)
+    return [env.step(policy(env.problem))[-1] for _ in range(steps)]
+
+
+def test_the_curves_over_time_are_the_binned_ttis_of_plain_episodes():
+    experiment = Experiment(overrides=OVERRIDES, policies=["greedy"], episodes=3, steps=180)
+    results = run_experiment(experiment, progress=False)
+    played = [infos(180, seed) for seed in range(3)]
+    reward, blocked, arrivals = (
+        np.array([[info[name] for info in episode] for episode in played]).reshape(3, 60, 3)
+        for name in ("reward", "blocked", "arrivals")
+    )
+    blocked[:, 0, 0] = arrivals[:, 0, 0] = 0
+    curves = curves_at(results, 0)
+    expected = np.array([mean_interval(by_seed) for by_seed in reward.mean(axis=2).T])
+    assert curves["reward"]["greedy"] == pytest.approx(expected, abs=0.01)
+    shares = blocked.sum(axis=(0, 2)) / arrivals.sum(axis=(0, 2))
+    assert shares.any()
+    assert curves["blocking_probability"]["greedy"][:, 0] == pytest.approx(shares, rel=1e-3)
+    line = over_time_figure(results, 0, curves).axes[0].lines[0]
+    assert line.get_xdata() == pytest.approx(2 * np.arange(1, 180, 3))
+    assert len(line.get_markevery()) <= 6
+
+
+@pytest.mark.slow
+def test_the_series_are_resumed_and_episodes_without_them_still_open(tmp_path, monkeypatch):
+    monkeypatch.setattr("baselines.reporting.figures.save_figure", lambda *_, **__: None)
+    experiment = Experiment(config="small", policies=["greedy"], episodes=2, steps=4)
+
+    def run():
+        results = run_experiment(experiment, out=tmp_path, progress=False)
+        return results.over_time("greedy", "reward"), results.mean("greedy", "decision_ms")
+
+    first = run()
+    assert (len(first[0]), run()) == (4, first)
+    assert (tmp_path / "figures/over-time.png").exists()
+    journal = tmp_path / "journal.jsonl"
+    entries = list(map(json.loads, journal.read_text().splitlines()))
+    for entry in entries:
+        for key in ("series", "trials", "handoffs_by_return"):
+            del entry["record"][key]
+    journal.write_text("".join(f"{json.dumps(entry)}\n" for entry in entries))
+    assert run() == ([], first[1])
+
+
+def test_unbeaten_points():
+    points = np.array([[0, 3], [1, 2], [1, 1], [2, 2], [3, 0], [3, 0]])
+    assert unbeaten(points).tolist() == [True, False, False, True, True, True]
+
+
+def test_a_tradeoff_joins_the_best_points_by_each_metrics_direction():
+    sweep = {"users.count": [80, 20, 40], "tiers.mbs.count": [1, 2]}
+    experiment = Experiment(sweep=sweep, policies=["greedy"], episodes=3, steps=4)
+    results = run_experiment(experiment, progress=False)
+    points = [
+        (
+            results.mean("greedy", "handoffs", i).mean,
+            results.mean("greedy", "throughput_bps", i).mean / 1e6,
+        )
+        for i in range(6)
+    ]
+    best = [p for p in points if not any(q != p and q[0] <= p[0] and q[1] >= p[1] for q in points)]
+    assert 1 < len(best) < 6
+    axes = tradeoff_figure(results, "handoffs", "throughput_bps").axes[0]
+    joined, others = axes.lines
+    assert joined.get_xydata() == pytest.approx(np.array(sorted(best)))
+    assert (len(others.get_xydata()), others.get_linestyle()) == (6 - len(best), "None")
+    assert axes.get_ylabel() == "Throughput (Mbit/s)"
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
+        ({"tradeoff": ["reward", "reward"]}, "two different metrics"),
+        ({"tradeoff": ["reward", "handofs"]}, "did you mean 'handoffs'"),
+        ({"tradeoff": ["reward", "blocking_probability"]}, "a scenario in which calls arrive"),
+        ({"tradeoff": ["reward", "handoffs"], "out": None}, "needs --out"),
+        ({"return_window_ttis": 0}, "from 1 to 100"),
+    ],
+)
+def test_a_bad_choice_is_refused_before_any_work(choice, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        run_experiment(Experiment(policies=["greedy"]), **{"out": tmp_path} | choice)
+    assert not list(tmp_path.iterdir())
