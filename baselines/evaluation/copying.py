@@ -59,7 +59,10 @@ class _Copier(pickle.Pickler):
         elif not self._is_shared(value):
             if not hasattr(type(value), "__deepcopy__"):
                 return None
-            value = copy.deepcopy(value, self._copies)
+            # PyTorch refuses to copy what a network computed last, which a trained model holds.
+            torch = sys.modules.get("torch")
+            is_in_graph = torch and isinstance(value, torch.Tensor) and not value.is_leaf
+            value = value.detach().clone() if is_in_graph else copy.deepcopy(value, self._copies)
         self.kept.append(value)
         return len(self.kept) - 1
 

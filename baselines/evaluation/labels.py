@@ -72,7 +72,8 @@ def make_policy(name: str, given: Mapping[str, Any] | None = None) -> Any:
     except Exception as error:  # copying can fail in any way
         raise PolicyError(
             f"policy '{name}' cannot be copied ({type(error).__name__}: {error}), so its episodes "
-            "would share its state. Give its class, so that each episode makes its own"
+            "would share its state. Give its class, so that each episode makes its own, or keep "
+            "that part in a global variable, which is not copied"
         ) from error
 
 

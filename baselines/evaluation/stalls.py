@@ -24,6 +24,7 @@ class Position:
         self.cells = [0.0, 0.0] if cells is None else cells
         self.episode = ""  # empty while none is being played
         self.in_environment = False
+        self.patience_s = PATIENCE_S
         self.move_to(0)
 
     def move_to(self, tti: int) -> None:
@@ -62,12 +63,10 @@ def watching(positions: Sequence[Position]) -> Iterator[None]:
 
 
 def _watch(positions: Sequence[Position], ended: threading.Event) -> None:
-    # Patience is not reset by the next TTI, or a policy that is merely slow would fill the log.
-    patience_s = dict.fromkeys(positions, PATIENCE_S)
     while not ended.wait(PATIENCE_S / 20):
         for each in positions:
-            if each.episode and (waited_s := each.waited_s) > patience_s[each]:
-                patience_s[each] *= 2
+            if each.episode and (waited_s := each.waited_s) > each.patience_s:
+                each.patience_s *= 2  # for good, or a policy that is only slow would fill the log
                 logger.warning("still waiting for %s, after %.0f s", each, waited_s)
 
 

@@ -250,6 +250,14 @@ def test_a_module_that_was_edited_but_not_reloaded_leaves_no_old_numbers(
     assert play(main.mine)[0] == [0, 0]
 
 
+@pytest.mark.slow
+def test_a_value_that_workers_cannot_see_gets_a_notice(cell, write_module, caplog):
+    write_module("knobs", "ON = 1")
+    main = cell("import knobs\nknobs.ON = 0\ndef mine(problem): return serve(problem, knobs.ON)")
+    assert min(play(main.mine, None, jobs=2)[0]) > 0
+    assert "knobs.ON differs between this process and its workers" in caplog.text
+
+
 def test_every_built_in_policy_resumes_as_an_object_too():
     for name in (*BASELINES, *SHIPPED_AGENTS):
         digests = [pickled_digest(baselines.make(name)).digest for _ in range(2)]

@@ -3,7 +3,6 @@
 import functools
 import shutil
 import threading
-import time
 
 import numba
 import numpy as np
@@ -14,8 +13,10 @@ from baselines.evaluation import Experiment, run_experiment, stalls
 from baselines.evaluation.copying import fresh_copy
 from itntn_env import load_scenario
 from itntn_env.errors import PolicyError
-from tests.evaluation.support import own
+from tests.evaluation.support import own, wait_until
 from tests.evaluation.user_policies import Forgetful, best_link
+
+HEARD = []  # a global, since a policy's closure is copied
 
 
 def run(*policies, **options):
@@ -94,6 +95,14 @@ def test_a_copys_functions_share_their_variables_as_the_originals_do():
     assert (copied(), policy()) == (1, 0)
 
 
+@pytest.mark.slow
+def test_what_a_network_computed_last_does_not_prevent_a_copy():
+    torch = pytest.importorskip("torch")
+    held = Holder(2 * torch.ones(1, requires_grad=True))
+    fresh_copy(held).inner.add_(1)
+    assert held.inner.item() == 2
+
+
 @pytest.mark.parametrize("held", [threading.Lock(), (n for n in [1])])
 def test_an_object_that_cannot_be_copied_is_refused(held):
     with pytest.raises(PolicyError, match=r"cannot be copied.*Give its class"):
@@ -156,21 +165,17 @@ def test_a_data_files_notices_are_kept_though_they_were_given_earlier(tmp_path):
         assert notes == [f"{sites}: merged 1 of 3 rows that repeat a site"]
 
 
-def test_a_policy_that_hangs_is_named_while_it_does_and_at_ctrl_c(monkeypatch, caplog):
+def test_a_policy_that_hangs_is_named_while_it_does_and_at_ctrl_c(monkeypatch):
     monkeypatch.setattr(stalls, "PATIENCE_S", 0.05)
+    monkeypatch.setattr(stalls.logger, "warning", lambda text, *args: HEARD.append(text % args))
     sign = "still waiting for policy '<hangs>' at seed 0, TTI 2"
 
     def hangs(problem):
         if problem.tti < 2:
             return best_link(problem)
-        for _ in range(3000):
-            if sign in hangs.log():
-                raise KeyboardInterrupt
-            time.sleep(0.01)
-        raise AssertionError("there was no sign")
+        wait_until(lambda: any(sign in message for message in HEARD), "a sign")
+        raise KeyboardInterrupt
 
-    monkeypatch.setitem(globals(), "_CAPLOG", caplog)  # a global is not copied
-    hangs.log = lambda: globals()["_CAPLOG"].text
     with pytest.raises(KeyboardInterrupt) as raised:
         run(hangs)
     assert "policy '<hangs>' at seed 0, TTI 2" in raised.value.__notes__[0]
