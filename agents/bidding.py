@@ -7,7 +7,7 @@ from agents.assignment import assign
 from agents.memory import Memory
 from agents.networks import adjustments
 from agents.networks.backend import Array, Weights
-from agents.networks.bids import link_bids
+from agents.networks.bids import link_bids, open_links
 from agents.networks.observed import ObservedProblems, observed_problems
 from agents.networks.user_features import History, bidding_users, user_features
 from itntn_env import Problem, observe
@@ -42,8 +42,9 @@ class BiddingAgent(Agent):
 
     def bids(self, features: Array) -> Array:
         """From users × nodes × features to users × nodes."""
-        links = link_bids(self.net, features)
-        bids = links.future_gain + links.correction
+        links = open_links(self.net, features)
+        outputs = link_bids(self.net, links)
+        bids = outputs.future_gain + outputs.correction
         if adjustments.WEIGHTS in self.net.weights and len(bids):
-            bids += adjustments.adjustments(links) @ self.net.weights[adjustments.WEIGHTS]
-        return self.net.put(np.zeros(features.shape[:2], np.float32), links.slot, bids)
+            bids += adjustments.adjustments(links, bids) @ self.net.weights[adjustments.WEIGHTS]
+        return self.net.put(np.zeros(links.table, np.float32), links.slot, bids)

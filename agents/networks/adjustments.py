@@ -6,7 +6,7 @@ Each is scaled so that a weight of 1 is a small change, which costs about 0.3% i
 import numpy as np
 
 from agents.networks.backend import Array
-from agents.networks.bids import Bids
+from agents.networks.bids import OpenLinks
 from agents.networks.user_features import Column
 
 WEIGHTS = "adjustment.weight"  # the array's name in a saved agent
@@ -31,13 +31,13 @@ _TEMPERATURE = 0.125  # a link whose bid is this much lower counts 1/e as much i
 COUNT = len(_LINK_COLUMNS) + 4
 
 
-def adjustments(links: Bids) -> Array:
+def adjustments(links: OpenLinks, bid: Array) -> Array:
     """Links × `COUNT`.
 
     Most change which link a user prefers, and are centred so that they leave its claim to service
     alone. The last three change only the claim of a call that bears no penalty yet: a new one.
     """
-    features, bid = links.features, links.future_gain + links.correction
+    features = links.features
     scaled = features[:, list(_LINK_COLUMNS)] * np.array(list(_LINK_COLUMNS.values()))
     among_links = np.column_stack([_BID_SCALE * bid, scaled])
 

@@ -12,18 +12,27 @@ _USER_GAIN = 3.0  # a user's whole future is several times what one link adds to
 _CORRECTION_GAIN = 0.1  # the policy gradient is far noisier than the critic's, so it moves less
 
 
-class Bids(NamedTuple):
-    """The network's outputs for the links that are eligible, or were their user's last."""
+class OpenLinks(NamedTuple):
+    """The links that are eligible, or were their user's last. The others' features are all 0."""
 
     # (links, FEATURES)
     features: Array
     # (links,)
     slot: Array  # a flat index into users × nodes
     user: Array
+    table: tuple[int, int]  # the numbers of users and nodes
+
+
+class Bids(NamedTuple):
+    """The network's outputs."""
+
+    # (links,)
     future_gain: Array  # the critic's estimate of what serving the link adds to the user's future
     correction: Array  # what the actor adds to that
     # (users,)
     future_if_unserved: Array
+    # (links, width)
+    hidden: Array
 
 
 def layer_sizes(width: int, rounds: int) -> LayerSizes:
@@ -33,11 +42,17 @@ def layer_sizes(width: int, rounds: int) -> LayerSizes:
     return sizes | dict.fromkeys(("user_future", "link_future", "correction"), (width, 1))
 
 
-def link_bids(net: Backend, features: Array) -> Bids:
-    """From users × nodes × FEATURES. In each round, a link is told the mean of its user's links."""
+def open_links(net: Backend, features: Array) -> OpenLinks:
+    """From users × nodes × FEATURES."""
     users, nodes, _ = features.shape
     slot = net.nonzero(features[..., Column.ELIGIBLE] + features[..., Column.IS_LAST])
-    links, user = net.rows(features.reshape(-1, FEATURES), slot), slot // nodes
+    rows = net.rows(features.reshape(-1, FEATURES), slot)
+    return OpenLinks(rows, slot, slot // nodes, (users, nodes))
+
+
+def link_bids(net: Backend, seen: OpenLinks) -> Bids:
+    """In each round, a link is told the mean of its user's links."""
+    links, _, user, (users, _) = seen
     eligible = links[:, Column.ELIGIBLE]
     weight = (eligible / (1 + net.take(net.sum_by(eligible, user, users), user)))[:, None]
     hidden, number = net.relu(net.linear("input", links[:, INPUTS])), 0
@@ -56,5 +71,8 @@ def link_bids(net: Backend, features: Array) -> Bids:
     )
     if_unserved = net.sum_by(kept * (1 - links[:, Column.IN_CALL]), user, users)
     future_gain = of_link + net.take(of_user - if_unserved, user)
-    correction = _CORRECTION_GAIN * net.linear("correction", net.constant(hidden))[:, 0]
-    return Bids(links, slot, user, future_gain, correction, if_unserved)
+    return Bids(future_gain, correction(net, hidden), if_unserved, hidden)
+
+
+def correction(net: Backend, hidden: Array) -> Array:
+    return _CORRECTION_GAIN * net.linear("correction", net.constant(hidden))[:, 0]

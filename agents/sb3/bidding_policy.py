@@ -1,7 +1,7 @@
 """The bidding network as a policy for PPO and A2C, on `BiddingVecEnv`."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from gymnasium import spaces
@@ -17,6 +17,15 @@ from agents.sb3.backend import Layers, TorchBackend
 from agents.sb3.bidding_env import bidding_spaces
 
 _TEMPERATURE = 0.15  # of the critic's guess at which link a user gets, in units of bids
+_NEGLIGIBLE = -40.0  # a logit; lower ones would give denormal numbers, which are slow
+
+
+class Seen(NamedTuple):
+    """Some users' links, and what the network made of them during the rollout."""
+
+    links: bids.OpenLinks
+    future_gain: Tensor
+    hidden: Tensor
 
 
 class BiddingPolicy(ActorCriticPolicy):
@@ -60,44 +69,52 @@ class BiddingPolicy(ActorCriticPolicy):
 
     def assess(self, obs: Any) -> tuple[Tensor, Tensor]:
         """The mean bids, users × nodes, and the critic's values, users × 1."""
-        net = self.layers.backend()
-        links = bids.link_bids(net, obs)
-        check_flags(links.features[:, Column.ELIGIBLE])
-        features, table = links.features, obs.new_zeros(obs.shape[:2])
-        gain = (
-            features[:, Column.VALUE]
-            + links.future_gain
-            - features[:, CROWDING] @ self.crowding_cost
-        )
-        # The critic expects a user to get its best link, or none if none gains anything.
-        with torch.no_grad():
-            logits = gain / _TEMPERATURE + ILLEGAL * (1 - features[:, Column.ELIGIBLE])
-            logits = nn.functional.pad(net.put(table + ILLEGAL, links.slot, logits), (0, 1))
-            chances = net.take(logits.softmax(1)[:, :-1], links.slot)
-        values = links.future_if_unserved + net.sum_by(chances * gain, links.user, len(obs))
-        values = values - obs[..., Column.DROP_COST].amax(1)
-        mean = links.future_gain.detach() + links.correction
-        return net.put(table, links.slot, mean), values[:, None]
+        links = _open_links(obs)
+        outputs = bids.link_bids(self.layers.backend(), links)
+        mean = _table(links, outputs.future_gain.detach() + outputs.correction)
+        return mean, self._values(links, outputs)
+
+    def act(self, obs: Tensor, deterministic: bool = False) -> tuple[Seen, Tensor, Tensor, Tensor]:
+        """What an update will need in place of `obs`, and then what `forward` gives."""
+        links = _open_links(obs)
+        outputs = bids.link_bids(self.layers.backend(), links)
+        mean = _table(links, outputs.future_gain.detach() + outputs.correction)
+        actions = mean if deterministic else mean + self.noise * torch.randn_like(mean)
+        log_prob = self._log_prob(_eligible(links), mean, actions)
+        seen = Seen(links, outputs.future_gain, outputs.hidden)
+        return seen, actions, self._values(links, outputs), log_prob
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        mean, values = self.assess(obs)
-        actions = mean if deterministic else mean + self.noise * torch.randn_like(mean)
-        return actions, values, self._log_prob(obs, mean, actions)
+        return self.act(obs, deterministic)[1:]
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         # The critic moves during an update. PPO's clipping would take that for a change of policy,
         # and train the correction to undo it. So here the bids keep the critic of the rollout.
-        live = dict(self.layers["correction"].named_parameters("correction"))
-        net = TorchBackend({**self.layers.state_dict(), **self._at_rollout, **live})
-        links = bids.link_bids(net, obs)
-        mean = net.put(
-            obs.new_zeros(obs.shape[:2]), links.slot, links.future_gain + links.correction
-        )
-        values = self.predict_values(obs)
-        entropy = obs[..., Column.ELIGIBLE].sum(1) * math.log(
-            self.noise * math.sqrt(math.tau * math.e)
-        )
-        return values, self._log_prob(obs, mean, actions), entropy
+        links, future_gain, hidden = obs if isinstance(obs, Seen) else self._as_at_rollout(obs)
+        net, eligible = self.layers.backend(), _eligible(links)
+        mean = _table(links, future_gain + bids.correction(net, hidden))
+        entropy = eligible.sum(1) * math.log(self.noise * math.sqrt(math.tau * math.e))
+        values = self._values(links, bids.link_bids(net, links))
+        return values, self._log_prob(eligible, mean, actions), entropy
+
+    def _as_at_rollout(self, obs: Tensor) -> Seen:
+        links = _open_links(obs)
+        outputs = bids.link_bids(TorchBackend(self._at_rollout or self.layers.state_dict()), links)
+        return Seen(links, outputs.future_gain, outputs.hidden)
+
+    def _values(self, links: bids.OpenLinks, outputs: bids.Bids) -> Tensor:
+        net, features, users = TorchBackend({}), links.features, links.table[0]
+        crowding_cost = features[:, CROWDING] @ self.crowding_cost
+        gain = features[:, Column.VALUE] + outputs.future_gain - crowding_cost
+        # The critic expects a user to get its best link, or none if none gains anything.
+        with torch.no_grad():
+            logits = gain / _TEMPERATURE + ILLEGAL * (1 - features[:, Column.ELIGIBLE])
+            highest = net.take(_table(links, logits).amax(1).clamp(min=0), links.user)
+            powers = (logits - highest).clamp(min=_NEGLIGIBLE).exp()
+            total = net.take(net.sum_by(powers, links.user, users), links.user) + (-highest).exp()
+        expected_gain = net.sum_by(powers / total * gain, links.user, users)
+        drop_cost = _table(links, features[:, Column.DROP_COST]).amax(1)
+        return (outputs.future_if_unserved + expected_gain - drop_cost)[:, None]
 
     def predict_values(self, obs: Any) -> Tensor:
         return self.assess(obs)[1]
@@ -105,8 +122,23 @@ class BiddingPolicy(ActorCriticPolicy):
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
         return self.forward(observation, deterministic)[0]
 
-    def _log_prob(self, obs: Tensor, mean: Tensor, actions: Tensor) -> Tensor:
+    def _log_prob(self, eligible: Tensor, mean: Tensor, actions: Tensor) -> Tensor:
         """Of the bids for eligible links, since the others have no effect."""
         density = -0.5 * ((actions - mean) / self.noise) ** 2
         density = density - math.log(self.noise * math.sqrt(math.tau))
-        return (density * obs[..., Column.ELIGIBLE]).sum(1)
+        return (density * eligible).sum(1)
+
+
+def _open_links(obs: Tensor) -> bids.OpenLinks:
+    links = bids.open_links(TorchBackend({}), obs)
+    check_flags(links.features[:, Column.ELIGIBLE])
+    return links
+
+
+def _table(links: bids.OpenLinks, numbers: Tensor) -> Tensor:
+    """From a number for each open link to users × nodes."""
+    return TorchBackend({}).put(numbers.new_zeros(links.table), links.slot, numbers)
+
+
+def _eligible(links: bids.OpenLinks) -> Tensor:
+    return _table(links, links.features[:, Column.ELIGIBLE])

@@ -4,13 +4,15 @@ import json
 import numpy as np
 import pytest
 import torch
+from stable_baselines3 import PPO
 
 import baselines
 from agents.bidding import BiddingAgent
 from agents.loading import SHIPPED_FOLDER
 from agents.networks import user_features
 from agents.networks.observed import observed_problems
-from agents.sb3 import BiddingVecEnv, NativeVecEnv, bidding_env
+from agents.sb3 import BiddingPolicy, BiddingVecEnv, NativeVecEnv, bidding_env
+from agents.sb3.bidding_ppo import BiddingPPO
 from agents.sb3.displacement import displacement_costs
 from agents.training.defaults import load_hyperparameters
 from agents.training.episodes import play
@@ -124,6 +126,23 @@ def test_the_saved_agent_plays_as_its_policy_did_in_training(config):
     for *_, expected in play(learner.agent(), scenario, [3], steps=12):
         features, _, _, infos = env.step(learner.model.predict(features, deterministic=True)[0])
         assert infos[0]["reward"] == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_the_quick_rollout_learns_what_sb3s_own_does(tmp_path):
+    def weights(algorithm, timesteps):
+        # Adam would blow a difference of rounding up to the size of its step.
+        plain = {"optimizer_class": torch.optim.SGD, "rounds": 2}
+        settings = {"n_steps": 8, "batch_size": 240, "n_epochs": 2, "learning_rate": 0.05}
+        env = BiddingVecEnv(NativeVecEnv(2, MIXED))
+        model = algorithm(BiddingPolicy, env, policy_kwargs=plain, seed=0, **settings)
+        model.learn(timesteps).save(tmp_path / "model.zip")
+        return PPO.load(tmp_path / "model.zip").policy.parameters_to_vector()
+
+    past_an_episodes_end = 16 * 2 * MIXED.users.count
+    ours, theirs = (weights(each, past_an_episodes_end) for each in (BiddingPPO, PPO))
+    np.testing.assert_allclose(ours, theirs, atol=1e-5)
+    assert abs(ours - weights(PPO, 0)).max() > 0.01
 
 
 def test_an_update_of_the_critic_is_not_taken_for_a_change_of_policy():

@@ -7,7 +7,7 @@ import baselines
 from agents import refine
 from agents.loading import SHIPPED_FOLDER
 from agents.networks import adjustments
-from agents.networks.bids import link_bids
+from agents.networks.bids import link_bids, open_links
 from agents.networks.observed import observed_problems
 from agents.networks.user_features import History, user_features
 from agents.training.episodes import play
@@ -30,8 +30,8 @@ def test_only_new_calls_have_their_claim_to_service_adjusted():
     *_, (problem, _, _) = play(agent, load_scenario("constellation"), [0], steps=5)
     sizes = problem.users, problem.nodes
     seen = observed_problems(observe(problem)[None], *sizes)
-    links = link_bids(agent.net, user_features(seen, History.empty(1, *sizes))[0])
-    columns = adjustments.adjustments(links)
+    links = open_links(agent.net, user_features(seen, History.empty(1, *sizes))[0])
+    columns = adjustments.adjustments(links, link_bids(agent.net, links).future_gain)
     assert problem.new_call.any()
     np.testing.assert_equal(columns[:, -3:].any(1), problem.new_call[links.user])
     for user in np.unique(links.user):

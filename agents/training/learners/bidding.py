@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from stable_baselines3 import PPO
-
 from agents import agent as kinds
 from agents.bidding import BiddingAgent
 from agents.networks.user_features import FEATURES
 from agents.sb3.backend import plain_weights
 from agents.sb3.bidding_env import BiddingVecEnv
 from agents.sb3.bidding_policy import BiddingPolicy
+from agents.sb3.bidding_ppo import BiddingPPO
 from agents.training.learners.base import SB3Learner
 from agents.training.learners.training_env import TrainingEnv
 
@@ -23,7 +22,7 @@ class BiddingLearner(SB3Learner):
         self.env = TrainingEnv(BiddingVecEnv(self.copies(users * nodes * FEATURES)))
         arguments["batch_size"] *= users
         shape = settings.model_dump(include={"width", "rounds", "noise"})
-        return PPO(BiddingPolicy, self.env, policy_kwargs=shape, **arguments)
+        return BiddingPPO(BiddingPolicy, self.env, policy_kwargs=shape, **arguments)
 
     @property
     def timesteps(self) -> int:
