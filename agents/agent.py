@@ -1,7 +1,7 @@
 """Trained networks as policies. They run on NumPy alone."""
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -35,9 +35,10 @@ class Agent:
         self.sizes = {"users": users, "nodes": nodes}
         # One that has no block for orbits and calls runs with or without that block.
         self.layout = Layout(self.view, users, nodes)
+        self.options: dict[str, Any] = {}  # a subclass's further arguments, which are saved as JSON
 
     def __call__(self, problem: Problem) -> Integers:
-        self.check_layout(layout_of(problem, self.view))
+        self.check_layout(layout_of(problem, self.layout.view))
         return self.decide(problem)
 
     def decide(self, problem: Problem) -> Integers:
@@ -47,7 +48,7 @@ class Agent:
         """Forget the last episode. No agent draws random numbers."""
 
     def check_scenario(self, scenario: Scenario) -> None:
-        self.check_layout(layout_of(scenario, self.view))
+        self.check_layout(layout_of(scenario, self.layout.view))
 
     def check_layout(self, given: Layout) -> None:
         for name in self.fixed_sizes:

@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 
 from agents.agent import Agent
-from agents.runs import seed_of, unfinished
+from agents.runs import MANIFEST, seed_of, unfinished
 from agents.storage import BEST, CHECKPOINT, DESCRIPTION, WEIGHTS, read_agent
 from baselines.registry import SHIPPED_AGENTS
 from itntn_env.errors import PolicyError
@@ -70,6 +70,10 @@ def _zip_members(path: Path) -> list[str]:
 def _read_run(folder: Path) -> Agent:
     can_resume = (folder / CHECKPOINT).exists()
     if not can_resume and not (folder / DESCRIPTION).exists():
+        if any(folder.glob(f"seed-*/{MANIFEST}")):
+            raise PolicyError(
+                f"{folder} holds several runs: give one, or all as 'LABEL={folder / 'seed-*'}'"
+            )
         raise PolicyError(
             f"{folder} has no {DESCRIPTION}: it is not a training run, or the run stopped "
             "before its first checkpoint"
@@ -87,5 +91,5 @@ def _read_run(folder: Path) -> Agent:
 
 def _with_notes(agent: Agent, folder: Path) -> Agent:
     if progress := unfinished(folder):
-        agent.notes = [f"The training of {folder} is unfinished: {progress}."]
+        agent.notes = [f"{folder} holds an unfinished training run: {progress}."]
     return agent

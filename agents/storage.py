@@ -1,6 +1,7 @@
 """A saved agent: ``agent.npz`` holds plain arrays, and ``agent.json`` says what they are.
 
-Neither can hold code, and neither depends on the version of NumPy or PyTorch.
+Neither can hold code, and neither depends on the version of NumPy or PyTorch. An agent with a
+user's own policy class names that class, which is imported.
 """
 
 import io
@@ -34,6 +35,7 @@ NETWORKS = {
     "sequential-mlp": "agents.agent:SequentialMlpAgent",
     "hybrid": "agents.hybrid:HybridAgent",
     "bidding": "agents.bidding:BiddingAgent",
+    "own": "agents.sb3.own_policy:OwnAgent",
 }
 
 
@@ -45,6 +47,7 @@ def save_agent(agent: Agent, folder: Path, training: Mapping[str, Any]) -> None:
         "version": FORMAT_VERSION,
         "network": agent.network,
         **agent.sizes,
+        **({"options": agent.options} if agent.options else {}),
         "arrays": {name: list(array.shape) for name, array in agent.net.weights.items()},
         "training": training,
     }
@@ -66,7 +69,11 @@ def read_agent(folder: Path) -> Agent:
     weights = _read_weights(folder / WEIGHTS)
     if {name: array.shape for name, array in weights.items()} != shapes:
         raise PolicyError(f"{folder / WEIGHTS} does not hold the arrays that {DESCRIPTION} lists")
-    return pkgutil.resolve_name(NETWORKS[network])(weights, users, nodes)
+    kind = pkgutil.resolve_name(NETWORKS[network])
+    try:
+        return kind(weights, users, nodes, **description.get("options", {}))
+    except (TypeError, KeyError):
+        raise PolicyError(f"{path} is damaged: it does not describe a network") from None
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:

@@ -13,13 +13,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from agents.runs import CURVE
 from agents.training.defaults import load_hyperparameters
 from agents.training.folder import Run, stored_hyperparameters
+from agents.training.hyperparameters import Hyperparameters
 from agents.training.learner import ALGORITHMS
 from agents.training.loop import train
+from agents.training.report import write_joint_report
+from agents.training.seeds import holding, seed_folder, train_seeds
 from baselines import cli
 from baselines.evaluation import print_table
 from baselines.evaluation.experiment import check_whole_number
+from baselines.evaluation.workers.processes import available_cores
+from itntn_env import Scenario
 from itntn_env.errors import InputError
 
 _MAX_SEED = 2**32 - 1  # NumPy's global generator, which SB3 seeds, takes no more
@@ -28,7 +34,7 @@ _ALIASES = {"maskableppo": "maskable-ppo", "maskable_ppo": "maskable-ppo", "mlpp
 
 
 def _name(text: str) -> str:
-    return _ALIASES.get(text.lower(), text.lower())
+    return text if ":" in text else _ALIASES.get(text.lower(), text.lower())
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -45,14 +51,19 @@ def _parser() -> argparse.ArgumentParser:
         "--policy",
         type=_name,
         metavar="NAME",
-        help="shared, bidding, or mlp for SB3's MlpPolicy (default: bidding for ppo with calls "
-        "or a handoff penalty, and otherwise shared)",
+        help="shared, bidding, mlp for SB3's MlpPolicy, or your own SB3 policy as module:Class "
+        "(default: bidding for ppo with calls or a handoff penalty, and otherwise shared)",
     )
     cli.add_scenario_flags(parser)
     budget = parser.add_mutually_exclusive_group()
     budget.add_argument("--timesteps", type=float, metavar="N", help="train for N steps")
     budget.add_argument("--minutes", type=float, metavar="M", help="train for M minutes")
-    add("--seed", type=int, default=0, metavar="N", help="the training seed (default: 0)")
+    one_or_more = parser.add_mutually_exclusive_group().add_argument
+    one_or_more("--seed", type=int, default=0, metavar="N", help="the training seed (default: 0)")
+    one_or_more(
+        "--seeds", type=int, nargs="+", metavar="N", help="train a run in DIR/seed-N for each"
+    )
+    add("--jobs", type=int, metavar="N", help="how many --seeds train at once (default: all cores)")
     add("--warm-start", metavar="SPEC", help="first imitate this policy, such as price")
     add("--params", metavar="NAME|FILE", help="a recipe, or a YAML file of hyperparameters")
     add(
@@ -76,19 +87,31 @@ def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"minutes": None} | overrides if "timesteps" in overrides else overrides
 
 
-def _run(arguments: argparse.Namespace, argv: Sequence[str]) -> None:
-    check_whole_number("--seed", arguments.seed, 0, _MAX_SEED)
-    if not arguments.out:
-        raise InputError("--out: the name of the run's folder is empty")
-    scenario = cli.scenario_from(arguments)
-    out = Path(arguments.out).expanduser()
-    settings = load_hyperparameters(
+def _settings(arguments: argparse.Namespace, scenario: Scenario, folder: Path) -> Hyperparameters:
+    return load_hyperparameters(
         scenario,
         preset=arguments.config,
         file=arguments.params,
         overrides=_overrides(arguments),
-        stored=stored_hyperparameters(out),
+        stored=stored_hyperparameters(folder),
     )
+
+
+def _run(arguments: argparse.Namespace, argv: Sequence[str]) -> None:
+    for seed in arguments.seeds or [arguments.seed]:
+        check_whole_number("--seeds" if arguments.seeds else "--seed", seed, 0, _MAX_SEED)
+    if arguments.jobs is not None and not arguments.seeds:
+        raise InputError("--jobs goes with --seeds: one run takes one process")
+    if not arguments.out:
+        raise InputError("--out: the name of the run's folder is empty")
+    out = Path(arguments.out).expanduser()
+    (_run_several if arguments.seeds else _run_one)(arguments, argv, out)
+    print(f"\nThe learning curve is {out / CURVE}.png")
+
+
+def _run_one(arguments: argparse.Namespace, argv: Sequence[str], out: Path) -> None:
+    scenario = cli.scenario_from(arguments)
+    settings = _settings(arguments, scenario, out)
     command = shlex.join(["python", "-m", "agents.train", *argv])
     report = train(Run(scenario, settings, arguments.seed, arguments.imports, command), out)
     last = report.history[-1]
@@ -98,7 +121,36 @@ def _run(arguments: argparse.Namespace, argv: Sequence[str]) -> None:
         "on seeds that neither trained nor chose it:\n"
     )
     print_table(report.results)
-    print(f"\nThe learning curve is {out / 'learning_curve.png'}")
+
+
+def _run_several(arguments: argparse.Namespace, argv: Sequence[str], out: Path) -> None:
+    seeds, scenario = arguments.seeds, cli.scenario_from(arguments)
+    folders = {seed: seed_folder(out, seed) for seed in seeds}
+    if len(folders) < len(seeds):
+        raise InputError(f"--seeds gives {max(seeds, key=seeds.count)} twice")
+    # A resumed run keeps its stored hyperparameters, which a new one would not get.
+    settings, *others = (_settings(arguments, scenario, each) for each in folders.values())
+    for seed, other in zip(seeds[1:], others, strict=True):
+        if keys := [key for key, value in other if getattr(settings, key, None) != value]:
+            raise InputError(
+                f"the runs with seeds {seeds[0]} and {seed} would differ in {keys[0]}: give the "
+                f"flags with which the runs in {out} began, or choose another folder"
+            )
+    jobs = arguments.jobs
+    jobs = max(available_cores() // settings.threads, 1) if jobs is None else jobs
+    check_whole_number("--jobs", jobs, 1, 1024)
+    with holding(out):
+        train_seeds(_flags_for_each_run(argv), out, seeds, jobs)
+        results = write_joint_report(out, Run(scenario, settings), folders)
+    print("Each run's best checkpoint, on seeds that neither trained nor chose it:\n")
+    print_table(results)
+
+
+def _flags_for_each_run(argv: Sequence[str]) -> list[str]:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    for flag in ("--seeds", "--seed", "--jobs", "--out"):
+        parser.add_argument(flag, nargs="+")
+    return parser.parse_known_args(argv)[1]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

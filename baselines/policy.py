@@ -29,6 +29,9 @@ class Policy(Protocol):
     - ``reset(seed)`` or ``reset()`` is called before each episode. The seed is the environment's
       own, so a simulator that is seeded with it shows the future.
     - ``notes`` is a list of sentences that the results' notes will hold.
+    - ``origin`` says where its training began, as in "the training seed 3". Runs under one label
+      that share it get a note.
+    - ``modules`` names those of the user's modules that a saved agent is built from.
     - ``check_scenario(scenario)`` may refuse a scenario, with `PolicyError`, before work starts.
     - ``diagnostics`` is a mapping about the last decision: ``solver``, ``optimal`` (proven),
       ``bound`` (proven, on the best reward), ``gap`` or ``fitness_history``.

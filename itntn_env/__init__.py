@@ -23,6 +23,7 @@ from itntn_env.scenario.own_models import (
 from itntn_env.scenario.schema import Scenario
 from itntn_env.scenario.services import SERVICES
 from itntn_env.scenario.tiers import TIERS
+from itntn_env.user_observation import observe_users
 from itntn_env.vector_env import ITNTNVectorEnv
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "load_scenario",
     "observation_views",
     "observe",
+    "observe_users",
     "preset_names",
     "preview_episode",
     "register_link_value",

@@ -10,9 +10,10 @@ from gymnasium.error import ResetNeeded
 from itntn_env.arrays import Observations
 from itntn_env.env import ITNTNEnv
 from itntn_env.errors import ActionError, MissingExtraError
-from itntn_env.observation import ObservationViews, extension_views, observation_views, observe
+from itntn_env.observation import observe
 from itntn_env.problem import Problem
 from itntn_env.scenario.loading import Config
+from itntn_env.user_observation import user_rows
 
 try:
     from pettingzoo import ParallelEnv
@@ -33,7 +34,8 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
     A ``Dict``. ``action_mask`` marks the eligible choices. ``observation`` is flat: the user's own
     row of each part of `ObservationViews`, the parts that describe the network, and last the user's
     place in the order of service, from 0 to 1. With orbits or calls, the user's entries of
-    `ExtensionViews` and then the nodes' follow. `state` gives the observation of `ITNTNEnv`.
+    `ExtensionViews` and then the nodes' follow. `observe_users` gives these rows from a
+    `Problem`, and `state` gives the observation of `ITNTNEnv`.
 
     ## Reward
     The value of the user's own link if it is served, or 0, less the penalty if its call is dropped.
@@ -65,9 +67,8 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.agents: list[str] = []
         assert isinstance(whole.observation_space, spaces.Box)
         self.state_space = state = whole.observation_space
-        self._place = np.linspace(0, 1, self._users, dtype=np.float32)
-        low = self._rows(state.low, np.zeros_like(self._place))[0]
-        high = self._rows(state.high, np.ones_like(self._place))[0]
+        low = user_rows(state.low, self._users, self._nodes, place=0)[0]
+        high = user_rows(state.high, self._users, self._nodes, place=1)[0]
         seen = spaces.Dict(
             observation=spaces.Box(low, high),
             action_mask=spaces.MultiBinary(self._nodes + 1),
@@ -135,23 +136,11 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def _observations(self, state: Observations) -> ByAgent:
         masks = self._whole.action_masks().reshape(self._users, -1).astype(np.int8)
-        rows = self._rows(state, self._place)
+        rows = user_rows(state, self._users, self._nodes)
         return {
             agent: {"observation": row, "action_mask": mask}
             for agent, row, mask in zip(self.possible_agents, rows, masks, strict=True)
         }
-
-    def _rows(self, state: Observations, place: Observations) -> Observations:
-        def for_everyone(parts: tuple[Observations, ...]) -> Observations:
-            return np.tile(np.concatenate([part.ravel() for part in parts]), (self._users, 1))
-
-        views = observation_views(state, self._users, self._nodes)[: len(ObservationViews._fields)]
-        first_common = ObservationViews._fields.index("capacity")
-        columns = [*views[:first_common], for_everyone(views[first_common:]), place]
-        if (extra := extension_views(state, self._users, self._nodes)) is not None:
-            first_common = extra._fields.index("elevation")
-            columns += [*extra[:first_common], for_everyone(extra[first_common:])]
-        return np.column_stack(columns)
 
 
 parallel_env = ITNTNParallelEnv  # PettingZoo's usual name for the constructor

@@ -20,6 +20,7 @@ class BiddingPPO(PPO):
     """It calls no callbacks. Its zips are those of `PPO`."""
 
     policy: BiddingPolicy
+    _last_obs: Any
 
     def _setup_model(self) -> None:
         super()._setup_model()

@@ -92,6 +92,7 @@ def _conditions(scenario: Scenario, asked: Mapping[str, Any]) -> dict[str, bool]
     bidding = asked["algo"] == "ppo" and policy == "bidding"
     return {
         "mlp": policy == "mlp",
+        "own_policy": ":" in str(policy),
         "dependent_ttis": not scenario.ttis_are_independent,
         "lasting_decisions": scenario.has_lasting_decisions,
         "bidding": bidding,

@@ -1,9 +1,11 @@
 """The hyperparameters' names and limits. Their values, with comments, are in configs/agents."""
 
-from typing import Annotated, Any, Literal, Self
+import re
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, JsonValue, model_validator
 
+from itntn_env.errors import suggest
 from itntn_env.scenario.section import (
     BadKeyError,
     Count,
@@ -16,6 +18,9 @@ from itntn_env.scenario.section import (
 
 Size = Annotated[Count, Field(ge=1, le=10_000_000)]
 Rate = Annotated[float, Field(strict=True, gt=0, le=1)]
+
+POLICIES = ("shared", "mlp", "bidding")
+_CLASS_PATH = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
 
 
 class WarmStart(Section):
@@ -45,6 +50,12 @@ class Hyperparameters(Section):
     variants: list[dict[str, Any]]
     warm_start: WarmStart
 
+    @property
+    def own_policy(self) -> str | None:
+        """The user's own policy class, as ``module:Class``, if there is one."""
+        policy = getattr(self, "policy", "")
+        return policy if ":" in policy else None
+
     @model_validator(mode="after")
     def _check_budget(self) -> Self:
         if not (self.timesteps or self.minutes or self.warm_start.teacher):
@@ -55,14 +66,34 @@ class Hyperparameters(Section):
 class SB3(Hyperparameters):
     """What our Stable-Baselines3 algorithms share. Most names are SB3's."""
 
-    policy: Literal["shared", "mlp", "bidding"]
-    width: Annotated[Count, Field(ge=1, le=4096)]
+    policy: str  # one of `POLICIES`, or module:Class
+    policy_kwargs: dict[str, JsonValue] | None = None  # for a policy of the user's own
+    width: Annotated[Count, Field(ge=1, le=4096)] | None
     n_envs: Size
     independent_ttis: Flag
     n_steps: Size
     gamma: Fraction
     learning_rate: Rate
     max_grad_norm: Positive
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.policy not in POLICIES and not _CLASS_PATH.fullmatch(self.policy):
+            raise BadKeyError(
+                "policy",
+                f"cannot be '{self.policy}'; {suggest(self.policy, POLICIES)} "
+                "(a class of your own is named as package.module:Class)",
+            )
+        if self.policy_kwargs and not self.own_policy:
+            raise BadKeyError("policy_kwargs", "is only for a policy of your own")
+        for key, size in self.model_dump(include={"width", "rounds"}).items():
+            if self.own_policy and size is not None:
+                raise BadKeyError(key, f"your own policy takes it as policy_kwargs.{key}")
+            if not self.own_policy and size is None:
+                raise BadKeyError(key, "should be a whole number")
+        if self.own_policy and self.variants and self.warm_start.teacher:
+            raise BadKeyError("variants", "your own policy can imitate on one scenario only")
+        return self
 
     @model_validator(mode="after")
     def _check_policy(self) -> Self:
@@ -78,7 +109,7 @@ class SB3(Hyperparameters):
 
 
 class A2C(SB3):
-    rounds: Annotated[Count, Field(le=32)]
+    rounds: Annotated[Count, Field(le=32)] | None
     gae_lambda: Fraction
     ent_coef: NonNegative
     vf_coef: NonNegative

@@ -52,12 +52,12 @@ ALGORITHMS = {
     "dqn": Algorithm(hyperparameters.DQN, "dqn:DQNLearner"),
     "hybrid": Algorithm(hyperparameters.Hybrid, "hybrid:HybridLearner"),
 }
-_BIDDING = Algorithm(hyperparameters.Bidding, "bidding:BiddingLearner")
+# A policy that plays an environment of its own has a learner of its own, by algorithm and policy.
+_FOR_POLICY = {("ppo", "bidding"): Algorithm(hyperparameters.Bidding, "bidding:BiddingLearner")}
 
 
 def find_algorithm(algo: str, policy: object) -> Algorithm:
-    """The bidding policy plays an environment of its own, so PPO has a second learner for it."""
-    return _BIDDING if (algo, policy) == ("ppo", "bidding") else ALGORITHMS[algo]
+    return _FOR_POLICY.get((algo, str(policy)), ALGORITHMS[algo])
 
 
 def learner_class(settings: hyperparameters.Hyperparameters) -> Callable[..., Learner]:

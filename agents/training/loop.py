@@ -22,6 +22,7 @@ from agents.training.progress import ProgressDisplay
 from agents.training.report import Report, write_report
 from baselines.evaluation.storage.digests import scenario_code
 from baselines.evaluation.storage.files import write_atomically
+from baselines.evaluation.user_code import import_modules
 from baselines.policy import is_planner
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError, MissingExtraError, PolicyError
@@ -35,7 +36,10 @@ def train(run: Run, out: Path) -> Report:
     """Train into a folder, or go on from the checkpoint there, and compare with the baselines."""
     settings = run.hyperparameters
     scenarios = [run.scenario, *(_variant(run.scenario, each) for each in settings.variants)]
-    return _train(RunFolder(out, run, scenario_code(scenarios, run.imports)), scenarios)
+    own = settings.own_policy
+    modules = [*run.imports, own.partition(":")[0]] if own else run.imports
+    import_modules(modules)
+    return _train(RunFolder(out, run, scenario_code(scenarios, modules)), scenarios)
 
 
 def _train(folder: RunFolder, scenarios: list[Scenario]) -> Report:

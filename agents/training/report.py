@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from baselines.evaluation import Experiment, Results, run_experiment, save_figur
 from baselines.evaluation.storage.files import write_atomically
 from baselines.registry import BASELINES, SHIPPED_AGENTS
 from baselines.style import literal, policy_styles
+
+_RIVAL = "reward_"  # with a spec, it names a baseline's column in the curve's table
 
 
 class Report(NamedTuple):
@@ -30,47 +32,76 @@ class Report(NamedTuple):
 def write_report(
     out: Path, run: Run, history: Sequence[Score], lines: Mapping[str, float]
 ) -> Report:
-    settings = run.hyperparameters
-    write_csv(
-        pd.DataFrame(history).assign(**{f"reward_{k}": v for k, v in lines.items()}),
-        out / f"{CURVE}.csv",
-    )
-    save_figure(learning_curve(settings.algo, history, lines), out / CURVE)
+    curve = pd.DataFrame(history).assign(**{f"{_RIVAL}{k}": v for k, v in lines.items()})
+    write_csv(curve, out / f"{CURVE}.csv")
+    save_figure(learning_curve(_name(run), [curve]), out / CURVE)
     # A folder named like one of our policies must not be taken for it.
     is_taken = str(out).partition(":")[0] in (*BASELINES, *SHIPPED_AGENTS)
-    experiment = Experiment(
-        config=run.scenario,
-        policies=list(dict.fromkeys([f".{os.sep}" * is_taken + str(out), *settings.baselines])),
-        episodes=settings.test.episodes,
-        steps=min(settings.test.steps, run.scenario.episode.steps),
+    spec = f".{os.sep}" * is_taken + str(out)
+    specs = list(dict.fromkeys([spec, *run.hyperparameters.baselines]))
+    return Report(history, _compare(out, run, specs))
+
+
+def write_joint_report(out: Path, run: Run, folders: Mapping[int, Path]) -> Results:
+    """The curve and the table of finished runs, given by seed."""
+    curves = {seed: pd.read_csv(folder / f"{CURVE}.csv") for seed, folder in folders.items()}
+    write_csv(pd.concat(curves, names=["seed"]).reset_index(0), out / f"{CURVE}.csv")
+    save_figure(learning_curve(_name(run), list(curves.values())), out / CURVE)
+    runs = {_name(run): list(map(str, folders.values()))}
+    return _compare(out, run, runs | {spec: spec for spec in run.hyperparameters.baselines})
+
+
+def _name(run: Run) -> str:
+    settings = run.hyperparameters
+    own = settings.own_policy
+    return f"{settings.algo} with {own.partition(':')[2]}" if own else settings.algo
+
+
+def _compare(out: Path, run: Run, policies: Any) -> Results:
+    size = run.hyperparameters.test
+    steps = min(size.steps, run.scenario.episode.steps)
+    results = run_experiment(
+        Experiment(config=run.scenario, policies=policies, episodes=size.episodes, steps=steps)
     )
-    results = run_experiment(experiment)
     write_csv(results.summary, out / "summary.csv")
     write_atomically(out / "summary.json", results.to_json() + "\n")
-    return Report(history, results)
+    return results
 
 
-def learning_curve(algo: str, history: Sequence[Score], lines: Mapping[str, float]) -> Figure:
-    """The whole curve, and beside it the top of the scale, where the close rivals part."""
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
+def learning_curve(name: str, curves: Sequence[pd.DataFrame]) -> Figure:
+    """The whole curve, and beside it the top of the scale, where the close rivals part.
+
+    Several runs give their mean, in a band from the lowest run to the highest.
+    """
+    # Under a budget of minutes, each run has its checkpoints at timesteps of its own.
+    timesteps = min((each["timesteps"].to_numpy() for each in curves), key=max)
+    runs = np.array([np.interp(timesteps, each["timesteps"], each["reward"]) for each in curves])
+    rewards, first = runs.mean(0), curves[0].iloc[0]
+    lines = {k.removeprefix(_RIVAL): first[k] for k in curves[0] if str(k).startswith(_RIVAL)}
+    styles = policy_styles(["agent", *lines])
+    ours = styles["agent"].color
+    label = literal(name) + f", mean of {len(runs)} runs" * (len(runs) > 1)
+
+    figure = Figure(figsize=(9, 4), layout="constrained")
     whole, top = figure.subplots(1, 2)
-    timesteps, *_, rewards = np.array(history).T
-    best, styles = best_of(history), policy_styles(["agent", *lines])
     for axes, title in ((whole, "Whole run"), (top, "The top, enlarged")):
-        axes.plot(timesteps, rewards, ".-", color=styles["agent"].color, label=algo, zorder=3)
-        axes.plot(
-            best.timesteps, best.reward, "k*", markersize=9, label="best checkpoint", zorder=4
-        )
+        axes.plot(timesteps, rewards, ".-", color=ours, label=label, zorder=3)
+        if len(runs) > 1:
+            band = timesteps, runs.min(0), runs.max(0)
+            axes.fill_between(*band, color=ours, alpha=0.25, lw=0, label="lowest to highest run")
+        else:
+            best = timesteps[rewards.argmax()], rewards.max()
+            axes.plot(*best, "k*", markersize=9, label="best checkpoint", zorder=4)
         for spec, reward in lines.items():
             color, _, dashes = styles[spec]
             axes.axhline(reward, color=color, linestyle=dashes, linewidth=1.3, label=literal(spec))
         axes.set(title=title, xlabel="Timesteps", ylabel="Validation reward per TTI")
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.grid(alpha=0.3)
-    highest = max([best.reward, *lines.values()])
+    highest = max([runs.max(), *lines.values()])
     span = 1.5 * (highest - np.quantile(rewards, 0.25)) or 1.0
     top.set_ylim(highest - span, highest + 0.1 * span)
-    figure.legend(
-        *whole.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
-    )
+    # In two rows, the first column is the agent's and the others are the baselines'.
+    entries, columns = whole.get_legend_handles_labels(), min(1 + (len(lines) + 1) // 2, 4)
+    figure.legend(*entries, loc="outside lower center", ncols=columns, frameon=False)
     return figure

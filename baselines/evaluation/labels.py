@@ -126,7 +126,7 @@ def _expanded(source: Any) -> list[tuple[Any, str]]:
         if os.path.exists(spec):  # noqa: PTH110
             return [(spec, "")]
         spec = os.path.expanduser(spec)  # noqa: PTH111
-        paths = sorted(glob.glob(spec)) if "*" in spec else []  # noqa: PTH207
+        paths = sorted(glob.glob(spec)) if set("*?[") & set(spec) else []  # noqa: PTH207
         return [(path, spec) for path in paths] or [(spec, "")]
     if not callable(source) and not is_planner(source):
         raise InputError(

@@ -68,16 +68,25 @@ def scenario_notes(
 
 
 def policy_notes(runs: Mapping[str, list[NamedPolicy]], policies: Mapping[str, Any]) -> list[str]:
-    """What each * found, and each policy's own `notes`."""
+    """What each * found, each policy's own `notes`, and which pooled runs are not independent."""
     found: defaultdict[str, dict[str, None]] = defaultdict(dict)
     notes = []
     for label, entries in runs.items():
+        by_origin: defaultdict[str, list[str]] = defaultdict(list)
         for entry in entries:
+            if isinstance(origin := getattr(policies[entry.name], "origin", None), str):
+                by_origin[origin].append(entry.name)
             if entry.pattern:
                 found[entry.pattern][entry.name] = None
             told = getattr(policies[entry.name], "notes", ())
             for note in told if isinstance(told, list | tuple) else [told]:
                 if isinstance(note, str) and note:
                     notes.append(note if note.startswith(label) else f"{label}: {note}")
+        notes += [
+            f"{label}: {' and '.join(names)} share {origin}, as a run and its refinement do. They "
+            "are counted as independent runs and are not, so the intervals are too narrow."
+            for origin, names in by_origin.items()
+            if len(names) > 1
+        ]
     globs = [f"{pattern} found {', '.join(paths)}." for pattern, paths in found.items()]
     return list(dict.fromkeys(globs + notes))

@@ -1,7 +1,7 @@
 """An experiment resolved into scenarios and episodes, with all checked before work starts."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from baselines.evaluation.labels import NamedPolicy, make_policy, runs_by_label
 from baselines.evaluation.notices import collected_notices, policy_notes, scenario_notes
 from baselines.evaluation.user_code import describe_exception
 from baselines.policy import is_planner
+from baselines.registry import parse_spec
 from baselines.rule import Rule
 from itntn_env import Scenario
 from itntn_env.errors import InputError, PolicyError
@@ -39,6 +40,11 @@ class Plan:
             for seed in self.experiment.seeds:
                 for policy in self.policies:
                     yield index, EpisodeKey(fingerprint, policy, seed, keep_history)
+
+    def modules_of(self, name: str) -> Sequence[str]:
+        """The user's modules that a saved agent is built from."""
+        is_saved = name not in self.callables and parse_spec(name).kind == "path"
+        return getattr(self.policies.get(name), "modules", ()) if is_saved else ()
 
     @cached_property
     def callables(self) -> dict[str, Any]:

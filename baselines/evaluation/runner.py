@@ -22,7 +22,7 @@ from baselines.evaluation.stalls import on_compiling
 from baselines.evaluation.storage.folder import ResultsFolder
 from baselines.evaluation.storage.spot_checks import difference, episodes_to_check
 from baselines.evaluation.tally import EpisodeRecord
-from baselines.evaluation.user_code import import_modules
+from baselines.evaluation.user_code import import_modules, is_our_command
 from baselines.evaluation.workers import compiling
 from baselines.evaluation.workers.pickled_code import pack
 from baselines.evaluation.workers.processes import (
@@ -117,9 +117,9 @@ def completed(experiments: Mapping[str, Experiment], options: Options) -> Iterat
             yield runs
         except BaseException:
             saved = len({key for run in runs.values() for key in run.records})
-            if saved and out is None:
+            if saved and out is None and is_our_command():  # the --out of another is not this one
                 logger.warning("finished episodes are kept only when --out names a folder")
-            elif saved:
+            elif saved and out is not None:
                 logger.warning("%d episodes are saved in %s; the same command resumes", saved, out)
             raise
 

@@ -40,6 +40,7 @@ class Score:
     ceiling: bool = False
     solver: str | None = None
     refused: str | None = None
+    notes: Sequence[str] = ()  # what the task's policies have to say, such as an unfinished run
 
     def to_dict(self) -> dict[str, Any]:
         row = {"task": self.task, "policy": self.policy, "best_rule": self.best_rule}
@@ -48,6 +49,7 @@ class Score:
             "ceiling": self.ceiling,
             "solver": self.solver,
             "refused": self.refused,
+            "notes": self.notes,
         }
         metrics = {name: json_interval(name, each) for name, each in self.metrics.items()}
         return row | {key: value for key, value in optional.items() if value} | {"metrics": metrics}
@@ -99,7 +101,8 @@ def score_policies(
             solver = "+".join(results.solvers(label)) or None
             runs, ceiling = len(results.runs[label]), label in results.ceilings
             trials = {metric: results.trials(label, metric) for metric in results.metrics}
-            scores.append(score(intervals(samples, trials, reference), runs, ceiling, solver))
+            found = intervals(samples, trials, reference)
+            scores.append(score(found, runs, ceiling, solver, notes=results.input_notes))
         if file:
             _save_task(file, scores[-len(labels) :])
     return scores
@@ -186,6 +189,7 @@ def scores_tables(scores: Sequence[Score]) -> Iterator[Table]:
             notes.append(ceiling_note(score.policy))
         if score.solver:
             notes.append(f"{score.policy} ran on {score.solver}.")
+        notes += score.notes
     yield _table(caption(), MAIN_METRICS, scores)._replace(notes=list(dict.fromkeys(notes)))
     for task in dict.fromkeys(score.task for score in scores):
         played = [score for score in scores if score.task == task and not score.refused]

@@ -16,5 +16,6 @@ max_grad_norm: 0.5
 
 when:
   mlp: {timesteps: 204800, width: 64, n_envs: 256}
+  own_policy: {width: null, rounds: null}
   dependent_ttis: {independent_ttis: false}
   lasting_decisions: {gamma: 0.8, gae_lambda: 0.8, n_envs: 16, n_steps: 8}

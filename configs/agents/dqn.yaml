@@ -21,5 +21,6 @@ max_grad_norm: 10
 
 when:
   mlp: {timesteps: 640000, width: 64, learning_rate: 1e-3}
+  own_policy: {width: null}
   dependent_ttis: {independent_ttis: false}
   lasting_decisions: {gamma: 0.99}

@@ -20,5 +20,6 @@ max_grad_norm: 0.5
 
 when:
   mlp: {timesteps: 204800, width: 64, learning_rate: 1e-3, n_steps: 16, batch_size: 512, n_epochs: 2}
+  own_policy: {width: null, rounds: null}
   dependent_ttis: {independent_ttis: false}
   lasting_decisions: {gamma: 0.8, gae_lambda: 0.8, n_envs: 32, n_steps: 16}

@@ -1,6 +1,6 @@
 # PPO on ITNTN-v0. A timestep is one TTI. Names without a comment are Stable-Baselines3's.
 timesteps: 102400
-policy: shared              # or mlp
+policy: shared              # or mlp, or your own module:Class
 width: 32                   # of the hidden layers
 rounds: 2                   # how often the shared network revises its scores
 n_envs: 128
@@ -20,6 +20,7 @@ max_grad_norm: 0.5
 
 when:
   mlp: {timesteps: 204800, width: 64, learning_rate: 1e-3, n_steps: 16, batch_size: 512, n_epochs: 2}
+  own_policy: {width: null, rounds: null}   # it takes its sizes from policy_kwargs
   dependent_ttis: {independent_ttis: false}
   lasting_decisions: {gamma: 0.8, gae_lambda: 0.8, n_envs: 32, n_steps: 16}
   bidding:                  # the default policy with calls or a handoff penalty

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 import baselines
 from agents.training.folder import Run, RunFolder
 from agents.training.learners.base import SB3Learner
+from baselines.evaluation import Experiment, run_experiment, runner
 from itntn_env.errors import PolicyError
 from tests.agents.support import QUICK, make_learner, run_training
 
@@ -42,7 +44,7 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, capsys, alg
     assert "keeps the checkpoint at 512 timesteps" in capsys.readouterr().err
     for name in ("", "best.zip", "agent.json"):  # usable meanwhile
         (note,) = baselines.make(tmp_path / "broken" / name).notes
-        assert f"{tmp_path / 'broken'} is unfinished" in note
+        assert f"{tmp_path / 'broken'} holds an unfinished" in note
         assert "512 of 1,024 timesteps (50%)" in note
 
     assert run_training(tmp_path / "broken", flags) == 0
@@ -89,6 +91,41 @@ def test_a_killed_run_keeps_its_checkpoint_and_frees_its_folder(tmp_path, capsys
 def finished(tmp_path):
     assert run_training(tmp_path, "--timesteps 64") == 0
     return tmp_path
+
+
+def test_ctrl_c_in_the_closing_table_says_how_to_go_on(tmp_path, monkeypatch, capsys):
+    def add_and_stop(run, key, record):
+        run.records[key] = record
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(runner.Run, "add", add_and_stop)
+    assert run_training(tmp_path, "--timesteps 64") == 130
+    said = capsys.readouterr().err
+    assert "the same command resumes" in said
+    assert "--out" not in said
+    assert not baselines.make(tmp_path).notes
+
+
+@pytest.mark.slow
+def test_pooled_runs_get_notes_if_they_share_a_seed_or_are_unfinished(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, seed in (("run-a", 3), ("run-b", 4)):
+        assert run_training(name, f"--timesteps 64 --seed {seed}") == 0
+
+    def notes(*runs):
+        experiment = Experiment(config="small", policies={"PPO": runs}, episodes=1, steps=1)
+        return " ".join(run_experiment(experiment, progress=False).input_notes)
+
+    assert notes("run-[ab]") == "run-[ab] found run-a, run-b."
+    assert "run-a and run-a/best.zip share the training seed 3" in notes("run-a", "run-a/best.zip")
+    with monkeypatch.context() as patch:
+        stop_at(patch, 640, KeyboardInterrupt())
+        assert run_training("run-c", f"{FLAGS} --seed 4") == 130
+    description = json.loads(Path("run-b/agent.json").read_text())
+    del description["training"]["seed"]  # as version 0.2 wrote it
+    Path("run-b/agent.json").write_text(json.dumps(description))
+    assert "run-b and run-c share the training seed 4" in notes("run-*")
+    assert "run-c holds an unfinished training run" in notes("run-*")
 
 
 def test_a_finished_run_without_its_checkpoint_is_not_called_unfinished(finished):

@@ -6,7 +6,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
-from itntn_env import ITNTNEnv, observation_views
+from itntn_env import ITNTNEnv, observation_views, observe_users
 from itntn_env.errors import ActionError
 from itntn_env.parallel_env import parallel_env
 
@@ -45,6 +45,17 @@ def test_an_agent_sees_its_own_links_and_its_place():
     np.testing.assert_array_equal(seen["observation"][5:10], views.value[4])
     assert seen["observation"][-1] == pytest.approx(0.8)
     assert seen["action_mask"].tolist() == [1, *env.problem.eligible[4]]
+
+
+@pytest.mark.parametrize("config", ["small", "constellation"])
+def test_a_problem_alone_gives_what_the_agents_see(config):
+    env = parallel_env(config, {"episode.steps": 3})
+    seen, _ = env.reset(seed=0)
+    while env.agents:
+        rows = observe_users(env.problem)
+        np.testing.assert_array_equal(rows, [seen[agent]["observation"] for agent in env.agents])
+        assert rows.dtype == np.float32
+        seen, *_ = env.step({agent: seen[agent]["action_mask"][1:].argmax() + 1 for agent in seen})
 
 
 def test_mistakes_are_explained():

@@ -13,17 +13,19 @@ from torch import Tensor, nn
 
 from agents.networks.backend import Weights
 from agents.sb3.backend import plain_weights
+from agents.sb3.own_policy import OwnAgent, policy_class
 from agents.sb3.vec_env import NativeVecEnv
 from agents.training import hyperparameters
-from agents.training.episodes import Demonstrations
+from agents.training.episodes import Demonstrations, play
 from agents.training.learners.training_env import TrainingEnv
+from baselines.evaluation.user_code import describe_exception
 from itntn_env import Scenario, load_scenario
-from itntn_env.errors import InputError
+from itntn_env.errors import InputError, PolicyError
 
 MAX_BUFFER_BYTES = 4 * 2**30
 # The hyperparameters that are ours. The rest go to SB3's constructor under their own names.
 _OURS = {*hyperparameters.Hyperparameters.model_fields} | {
-    *("policy", "width", "rounds", "noise", "n_envs", "independent_ttis")
+    *("policy", "policy_kwargs", "width", "rounds", "noise", "n_envs", "independent_ttis")
 }
 
 
@@ -49,6 +51,21 @@ class SB3Learner:
 
     def build(self, arguments: dict[str, Any]) -> Any:
         raise NotImplementedError
+
+    def build_own(self, algorithm: Any, arguments: dict[str, Any]) -> Any:
+        """The model, with the user's own policy class in place of the algorithm's MlpPolicy."""
+        spec, kwargs = self.settings.own_policy, dict(self.settings.policy_kwargs or {})
+        policy = policy_class(spec, algorithm.policy_aliases["MlpPolicy"])
+        try:
+            self.model = algorithm(policy, self.env, policy_kwargs=kwargs, **arguments)
+            next(play(self.own_agent(), self.scenario, [0]))
+        except Exception as error:  # a user's class can fail in any way
+            raise PolicyError(f"policy '{spec}' fails: {describe_exception(error)}") from error
+        return self.model
+
+    def own_agent(self) -> OwnAgent:
+        spec, kwargs = self.settings.own_policy, self.settings.policy_kwargs or {}
+        return OwnAgent.copying(self.model.policy, self.sizes[0], spec, kwargs)
 
     def imitation_loss(self, batch: Demonstrations) -> Tensor:
         raise NotImplementedError

@@ -41,6 +41,8 @@ class DQNLearner(SB3Learner):
             or (settings.gamma == 1 and not self.scenario.has_lasting_decisions),
             gain=1 / measure_rewards(self.whole_scenario).unit,
         )
+        if settings.own_policy:
+            return self.build_own(MaskedDQN, arguments)
         policy = SharedQPolicy if self.is_shared else MaskedMlpQPolicy
         shape = {"net_arch": [settings.width] * 2}
         return MaskedDQN(policy, self.env, policy_kwargs=shape, **arguments)
@@ -77,6 +79,8 @@ class DQNLearner(SB3Learner):
         return loss
 
     def agent(self) -> kinds.Agent:
+        if self.settings.own_policy:
+            return self.own_agent()
         q_net = self.model.q_net
         if self.is_shared:
             return kinds.SequentialAgent(plain_weights(q_net.layers), *self.sizes)

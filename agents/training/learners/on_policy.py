@@ -36,6 +36,8 @@ class PPOLearner(SB3Learner):
             # The shared critic starts from the links' values, so only the rest is taken away.
             centre=scale.typical - scale.from_links * self.is_shared,
         )
+        if settings.own_policy:
+            return self.build_own(self.algorithm, arguments)
         if self.is_shared:
             shape = {"width": settings.width, "rounds": settings.rounds}
             return self.algorithm(self.shared_policy, self.env, policy_kwargs=shape, **arguments)
@@ -53,6 +55,8 @@ class PPOLearner(SB3Learner):
         return -choices.log_prob(actions).mean() / first.users
 
     def agent(self) -> kinds.Agent:
+        if self.settings.own_policy:
+            return self.own_agent()
         policy = self.model.policy
         if self.is_shared:
             return kinds.SharedAgent(plain_weights(policy.actor), *self.sizes)

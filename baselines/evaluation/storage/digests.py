@@ -58,12 +58,13 @@ def _our_files() -> Files:
 SOURCE_DIGEST = digest(_our_files())
 
 
-def policy_code(name: str, callables: Mapping[str, Any]) -> Code:
+def policy_code(name: str, callables: Mapping[str, Any], modules: Sequence[str] = ()) -> Code:
     subject = f"policy '{name}'"
     if (target := _without_file(name, callables)) is not None:
         parameters = {} if name in callables else parse_spec(name).parameters
         return _code_of(subject, target) | _of_files(subject, _named_files(parameters))
-    return _of_files(subject, policy_files(name) | _named_files(parse_spec(name).parameters))
+    files = policy_files(name) | module_files(*modules)
+    return _of_files(subject, files | _named_files(parse_spec(name).parameters))
 
 
 def scenario_code(scenarios: Iterable[Scenario], imports: Sequence[str] = ()) -> Code:
@@ -85,6 +86,7 @@ def modules_behind(plan: Plan) -> set[str]:
     objects += [_without_file(name, plan.callables) for name in plan.policies]
     specs = [parse_spec(name) for name in plan.policies if name not in plan.callables]
     named = {spec.target.partition(":")[0] for spec in specs if spec.kind == "import"}
+    named |= {module for name in plan.policies for module in plan.modules_of(name)}
     return named | pickled_digest(objects).modules
 
 

@@ -98,7 +98,9 @@ class Manifest(_Versioned):
                 for values, fingerprint, scenario in points
             ],
             stamps={
-                name: _Stamp(digests=shared | policy_code(name, plan.callables))
+                name: _Stamp(
+                    digests=shared | policy_code(name, plan.callables, plan.modules_of(name))
+                )
                 for name in plan.policies
             },
         )

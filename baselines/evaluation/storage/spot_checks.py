@@ -22,7 +22,8 @@ def episodes_to_check(
     chosen = []
     for name, by_point in by_policy.items():
         is_users = name in plan.callables or parse_spec(name).kind == "import"
-        if meets_all or is_users or name.endswith(".zip"):  # a zip may name a user's classes
+        names_classes = name.endswith(".zip") or bool(plan.modules_of(name))
+        if meets_all or is_users or names_classes:
             points = [by_point[each] for each in plan.fingerprints if each in by_point]
             for turn, index in enumerate(sorted({0, len(points) // 2, len(points) - 1})):
                 chosen.append(points[index][turn % len(points[index])])

@@ -1,0 +1,100 @@
+"""A user's own Stable-Baselines3 policy class as an agent, whose weights are plain arrays."""
+
+import pkgutil
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.policies import BasePolicy
+
+from agents.agent import Agent
+from agents.layout import Layout, View, recognise
+from agents.networks.backend import Weights
+from agents.sb3.backend import plain_weights
+from agents.sb3.policy_agent import policy_agent
+from baselines.evaluation.user_code import describe_exception, import_modules
+from itntn_env import Problem
+from itntn_env.arrays import Integers
+from itntn_env.errors import PolicyError
+
+
+def policy_class(spec: str, base: type[BasePolicy] = BasePolicy) -> Any:
+    """The class that ``module:Class`` names. It must be a subclass of `base`."""
+    module, _, name = spec.partition(":")
+    import_modules([module])
+    try:
+        found = pkgutil.resolve_name(spec)
+    except AttributeError:
+        raise PolicyError(f"policy '{spec}': {module} has no '{name}'") from None
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise PolicyError(f"policy '{spec}' is not a subclass of {base.__module__}.{base.__name__}")
+    return found
+
+
+class OwnAgent(Agent):
+    """It builds the class anew for each size, so it runs on any size that its weights fit."""
+
+    network = "own"
+
+    def __init__(
+        self,
+        weights: Weights,
+        users: int,
+        nodes: int,
+        *,
+        policy: str,
+        policy_kwargs: dict[str, Any],
+        view: View,
+        extended: bool,
+        value_limit: float,
+    ) -> None:
+        super().__init__(weights, users, nodes)
+        self.layout, self._class = Layout(view, users, nodes, extended), policy_class(policy)
+        self.options = {"policy": policy, "policy_kwargs": policy_kwargs, "view": view}
+        self.options |= {"extended": extended, "value_limit": value_limit}
+        self.modules = [policy.partition(":")[0]]
+        self._by_size: dict[tuple[int, int], Agent] = {}
+
+    @classmethod
+    def copying(cls, policy: Any, users: int, spec: str, kwargs: dict[str, Any]) -> "OwnAgent":
+        view, _, nodes, extended = recognise(policy.observation_space, policy.action_space)
+        return cls(
+            plain_weights(policy),
+            users,
+            nodes,
+            policy=spec,
+            policy_kwargs=kwargs,
+            view=view,
+            extended=extended,
+            value_limit=float(policy.observation_space.high.max()),
+        )
+
+    def check_layout(self, given: Layout) -> None:
+        super().check_layout(given)
+        if (given.users, given.nodes) not in self._by_size:
+            layout = given._replace(extended=self.layout.extended)
+            self._by_size[given.users, given.nodes] = policy_agent(self._build(layout))
+
+    def decide(self, problem: Problem) -> Integers:
+        return self._by_size[problem.users, problem.nodes](problem)
+
+    def _build(self, layout: Layout) -> BasePolicy:
+        options, choices = self.options, layout.nodes + 1
+        observations = layout.observation_space(options["value_limit"])
+        is_whole = layout.view == "ITNTN-v0"
+        actions = (
+            spaces.MultiDiscrete([choices] * layout.users) if is_whole else spaces.Discrete(choices)
+        )
+        try:
+            policy = self._class(observations, actions, lambda _: 0.0, **options["policy_kwargs"])
+            policy.load_state_dict({k: torch.tensor(v) for k, v in self.net.weights.items()})
+        except Exception as error:  # a user's class can fail in any way
+            trained = self.layout
+            cause = "was it changed after training?"
+            if layout != trained:
+                cause = f"it is built for {trained.users} users and {trained.nodes} nodes."
+            raise PolicyError(
+                f"the saved weights do not fit '{options['policy']}' on {layout.users} users and "
+                f"{layout.nodes} nodes: {cause} {' '.join(describe_exception(error).split()):.300}"
+            ) from error
+        return policy
