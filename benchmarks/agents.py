@@ -1,6 +1,6 @@
 """The tables of docs/agents.md, on the suite's episodes. Each part resumes from --out.
 
-tasks      PPO's training runs, RUNS/TASK-SEED, against the suite's stored rules
+tasks      PPO's training runs, RUNS/TASK/seed-N, against the suite's stored rules
 transfer   agent-constellation at other latitudes and, given their files, under real satellites
 box        SB3's stock SAC and TD3, trained on vehicles through the BidAction wrapper
 """
@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import baselines
 from agents.bidding import BiddingAgent
@@ -57,15 +56,14 @@ def tasks(arguments: argparse.Namespace) -> None:
 
 
 def _task_column(arguments: argparse.Namespace, task: str) -> dict[str, str]:
-    runs = sorted(Path(arguments.runs).glob(f"{task}-[0-9]"))
+    runs = sorted(Path(arguments.runs).glob(f"{task}/seed-*"))
     if not runs:
-        raise InputError(f"--runs: {arguments.runs} has no folder such as {task}-0")
+        raise InputError(f"--runs: {arguments.runs} has no folder such as {task}/seed-0")
     policies = {"PPO": list(map(str, runs)), CRITIC_ALONE: list(map(_without_correction, runs))}
     results = _play(arguments, task, task, policies)
     reference, rewards = load_reference(task), results.run_samples("PPO")
     rules = {name: reference.policies[name].samples() for name in (*RULES[::-1], "ilp", "price")}
     best = reference.policies[reference.best_rule].samples()
-    cpu_s = [pd.read_csv(run / "learning_curve.csv")["cpu_s"].max() for run in runs]
     return {
         "PPO's reward per TTI": f"{runs_interval(rewards):.2f}",
         "The best rule": f"`{reference.best_rule}`",
@@ -74,7 +72,6 @@ def _task_column(arguments: argparse.Namespace, task: str) -> dict[str, str]:
         **{f"PPO × `{k}`": f"{ratio_interval(rewards, each):.3f}" for k, each in rules.items()},
         f"PPO × {CRITIC_ALONE}": f"{results.ratio('PPO', CRITIC_ALONE):.3f}",
         "PPO × the proven bound": f"{ratio_interval(rewards, reference.bound):.3f}",
-        "Minutes of training on one core": f"{np.mean(cpu_s) / 60:.1f}",
     }
 
 

@@ -20,7 +20,8 @@ def user_rows(
     def for_everyone(parts: tuple[Observations, ...]) -> Observations:
         return np.tile(np.concatenate([part.ravel() for part in parts]), (users, 1))
 
-    places = np.linspace(*((0, 1) if place is None else (place, place)), users, dtype=np.float32)
+    first, last = (0, 1) if place is None else (place, place)
+    places = np.linspace(first, last, users, dtype=np.float32)
     views = observation_views(state, users, nodes)[: len(ObservationViews._fields)]
     first_common = ObservationViews._fields.index("capacity")
     columns = [*views[:first_common], for_everyone(views[first_common:]), places]

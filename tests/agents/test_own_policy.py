@@ -45,12 +45,13 @@ def module(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_the_graph_network_learns_and_runs_on_other_sizes(tmp_path):
-    assert run_training(tmp_path, f"{GRAPH} --timesteps 4096 --param policy_kwargs.width=16") == 0
+    flags = f"{GRAPH} --timesteps 10240 --param n_steps=8 --param policy_kwargs.width=24"
+    assert run_training(tmp_path, flags) == 0
     agent, model = baselines.make(tmp_path), PPO.load(tmp_path / "best.zip")
-    assert model.policy.width == 16
+    assert model.policy.width == 24
     for problem, action, _ in play(agent, SMALL, range(5)):
         np.testing.assert_equal(action, model.predict(observe(problem), deterministic=True)[0])
-    untrained = make_learner("ppo", policy=GRAPH.split()[1], **{"policy_kwargs.width": 16}).agent()
+    untrained = make_learner("ppo", policy=GRAPH.split()[1], **{"policy_kwargs.width": 24}).agent()
     assert reward(agent) > max(reward(untrained), reward(baselines.make("greedy")))
     larger = load_scenario(SMALL, {"users.count": 9, "tiers.mbs.count": 3})
     assert reward(agent, larger) > reward(baselines.make("rua"), larger)
