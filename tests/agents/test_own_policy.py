@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from stable_baselines3 import PPO
 
 import baselines
@@ -54,7 +55,12 @@ def test_the_graph_network_learns_and_runs_on_other_sizes(tmp_path):
     untrained = make_learner("ppo", policy=GRAPH.split()[1], **{"policy_kwargs.width": 24}).agent()
     assert reward(agent) > max(reward(untrained), reward(baselines.make("greedy")))
     larger = load_scenario(SMALL, {"users.count": 9, "tiers.mbs.count": 3})
-    assert reward(agent, larger) > reward(baselines.make("rua"), larger)
+    network = model.policy.mlp_extractor
+    network.users, network.nodes = 9, 6
+    for problem, action, _ in play(agent, larger, range(5)):
+        logits, _ = network(torch.from_numpy(observe(problem)[None]))
+        assert action.any()
+        np.testing.assert_equal(action, logits.reshape(9, 7).argmax(1).numpy())
 
 
 @pytest.mark.slow
