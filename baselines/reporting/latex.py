@@ -34,6 +34,7 @@ _ESCAPES = str.maketrans(
 )
 # An IEEE page and column, and generous widths for the 8-point type of its tables.
 _PAGE_PT, _COLUMN_PT, _CHARACTER_PT, _WIDE_GAP_PT, _GAP_PT = 516, 252, 4.3, 12, 5
+_SLACK_PT = 4
 _MIN_LABEL_CHARACTERS, _HEADING_CHARACTERS, _LONGEST_NAME = 12, 7, 32
 
 
@@ -54,7 +55,9 @@ def latex_table(results: Results) -> str:
         min(max(map(_length, [*column, *_lines(heading)])), _LONGEST_NAME)
         for heading, column in zip(first, zip(*names, strict=True), strict=True)
     ]
-    room_pt = _PAGE_PT - sum(_CHARACTER_PT * length + _WIDE_GAP_PT for length in lengths)
+    room_pt = (
+        _PAGE_PT - 3 * _SLACK_PT - sum(_CHARACTER_PT * length + _WIDE_GAP_PT for length in lengths)
+    )
     blocks, stacked = _blocks(table, room_pt, _WIDE_GAP_PT)
     left = "".join(
         f"p{{{_CHARACTER_PT * n:.0f}pt}}" if n == _LONGEST_NAME else "l" for n in lengths
@@ -111,7 +114,7 @@ def _blocks(table: Table, room_pt: float, gap_pt: float) -> tuple[list[range], b
 def _narrow_block(
     table: Table, block: range, stacked: bool, scenarios: Sequence[Scenario]
 ) -> Iterator[str]:
-    label_pt = max(_COLUMN_PT - _width_pt(table, block, stacked, _GAP_PT), 20)
+    label_pt = max(_COLUMN_PT - _SLACK_PT - _width_pt(table, block, stacked, _GAP_PT), 20)
     columns = rf"@{{}}p{{{label_pt:.0f}pt}}@{{\extracolsep{{\fill}}}}{'r' * len(block)}@{{}}"
     yield rf"\begin{{tabular*}}{{\linewidth}}{{{columns}}}"
     yield r"\toprule"
@@ -182,13 +185,13 @@ def _stack(lines: list[str], side: str) -> str:
 
 
 def breakable(text: str, longest: int) -> str:
-    """Escaped text, in which a word that may not fit on a line can break anywhere."""
-    return " ".join(
-        r"\allowbreak{}".join(map(escape, word))
-        if max(map(len, word.split("-"))) > longest
-        else escape(word)
-        for word in text.split()
-    )
+    """Escaped text. A word that may not fit a line can break after a sign, or else anywhere."""
+
+    def pieces(word: str) -> Iterator[str]:
+        for part in re.split("(?<=[:,=/])", word) if len(word) > longest else [word]:
+            yield from part if max(map(len, part.split("-"))) > longest else [part]
+
+    return " ".join(r"\allowbreak{}".join(map(escape, pieces(word))) for word in text.split())
 
 
 def _row(cells: Iterable[str]) -> str:

@@ -92,8 +92,10 @@ def add_legend(figure: Figure) -> None:
 
 
 def wrapped(text: str, width: int) -> str:
-    """Lines break at spaces, and after the commas of a spec such as `ga:elitism=0,patience=9`."""
-    spaced = textwrap.fill(re.sub(r",(?=[^\s\d])", ",\0 ", text), width, break_on_hyphens=False)
+    """Lines break at spaces, and within a spec such as `ga:elitism=0,patience=9`."""
+    spaced = textwrap.fill(
+        re.sub(r"([,:])(?=[^\s\d])", "\\1\0 ", text), width, break_on_hyphens=False
+    )
     return literal(spaced.replace("\0 ", "").replace("\0", ""))
 
 

@@ -14,7 +14,7 @@ from baselines.reporting.captions import Captions, caption_of, in_sentence, list
 from baselines.reporting.curves import distinct, fit_axis, shown_mean
 from baselines.reporting.page import COLUMN_IN, FOLDER, add_legend, new_page, save_figure, wrapped
 from baselines.reporting.style import policy_styles
-from baselines.reporting.words import key_label, literal
+from baselines.reporting.words import key_label, literal, point_in_words
 from itntn_env.arrays import Flags, Floats
 from itntn_env.metrics import Metric, describe
 
@@ -99,7 +99,7 @@ def _name_ends(axes: Axes, results: Results, x: str, y: str) -> None:
     """The first policy's first and last points get their values, to show which way a sweep runs."""
     for index in {0, len(results.points) - 1} if results.keys else ():
         across, up = (shown_mean(results, results.policies[0], m, index).mean for m in (x, y))
-        text = wrapped(", ".join(map(describe_value, results.points[index].values())), 20)
+        text = wrapped(point_in_words(results.points[index], results.scenarios), 30)
         side = 1 if across < np.mean(axes.get_xlim()) else -1
         where: dict[str, Any] = {
             "textcoords": "offset points",
