@@ -122,6 +122,11 @@ class Results:
         return [*self._write_notes(self), *self.input_notes]
 
     @property
+    def older_episodes(self) -> int:
+        """How many were saved by version 0.2 or before, which kept no series and no counts."""
+        return sum(not record.series for each in self._records.values() for record in each)
+
+    @property
     def rewards_are_comparable(self) -> bool:
         """Whether every point counts its reward in one unit. `auto` gives each its own."""
         return math.isclose(min(self.rate_scales_bps), max(self.rate_scales_bps), rel_tol=1e-9)

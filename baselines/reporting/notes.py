@@ -53,6 +53,13 @@ def _notes(results: Results) -> Iterator[Note]:
             "Judge each service by blocking_probability_<service> and drop_probability_<service>.",
             lambda metric: f"{metric}_".startswith(ACCEPTANCE_PREFIX),
         )
+    if older := results.older_episodes:
+        yield Note(
+            "",
+            f"{older} episodes were saved by an earlier version. They are left out of the figure "
+            "over time, of each service's blocking and drops, of the handoffs' rate and shares, "
+            "and of the limits on rare events. To include them, choose another folder.",
+        )
     for metric in results.missing_metrics:
         need = describe(metric).absent_without
         yield Note("", f"{metric} is not shown, since no episode has it: it needs {need}.")

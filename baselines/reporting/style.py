@@ -31,7 +31,7 @@ _POLICY_STYLES = {
     "rua": PolicyStyle("#E69F00", "v", (0, (4, 1.5, 1, 1.5, 1, 1.5))),
     "agent": PolicyStyle("#CC79A7", "*", (0, (9, 1.5))),
     "agent-vehicles": PolicyStyle("#882255", "P", (0, (9, 1.5, 2, 1.5))),
-    "hysteresis": PolicyStyle("#44AA99", "H", (0, (6, 1, 2, 1))),
+    "hysteresis": PolicyStyle("#9467BD", "H", (0, (6, 1, 2, 1))),
     "lookahead": PolicyStyle("#332288", ">", (0, (2, 2))),
     "clairvoyant": PolicyStyle("#777777", "+", (0, (1, 3))),
     "max-elevation": PolicyStyle("#6699CC", "<", (0, (8, 3))),

@@ -49,7 +49,8 @@ def test_the_series_are_resumed_and_episodes_without_them_still_open(tmp_path, m
 
     def run():
         results = run_experiment(experiment, out=tmp_path, progress=False)
-        return results.over_time("greedy", "reward"), results.mean("greedy", "decision_ms")
+        notes = [note.partition(".")[0] for note in results.notes]
+        return results.over_time("greedy", "reward"), results.mean("greedy", "decision_ms"), notes
 
     first = run()
     assert (len(first[0]), run()) == (4, first)
@@ -60,7 +61,7 @@ def test_the_series_are_resumed_and_episodes_without_them_still_open(tmp_path, m
         for key in ("series", "trials", "handoffs_by_return"):
             del entry["record"][key]
     journal.write_text("".join(f"{json.dumps(entry)}\n" for entry in entries))
-    assert run() == ([], first[1])
+    assert run() == ([], first[1], ["2 episodes were saved by an earlier version"])
 
 
 def test_unbeaten_points():
