@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from baselines.evaluation.episode import EpisodeError
 from baselines.evaluation.experiment import Experiment
-from baselines.evaluation.labels import Policies, runs_by_label
+from baselines.evaluation.labels import NamedPolicy, Policies, runs_by_label
 from baselines.evaluation.plan import set_up_policy
 from baselines.evaluation.results import Results
 from baselines.evaluation.user_code import describe_exception
@@ -45,18 +45,15 @@ def chosen_tasks(names: Sequence[str] | None) -> list[str]:
 
 def play(task: str, policies: Policies, run: Run) -> Played:
     """Play the suite's episodes of one task. A policy that refuses is left out."""
-    methods, scenario = runs_by_label(policies, task), load_scenario(task)
+    labelled, scenario = runs_by_label(policies, task), load_scenario(task)
     refusals = {
         label: reason
-        for label, runs in methods.items()
+        for label, runs in labelled.items()
         for entry in runs
         if (reason := _refusal(set_up_policy(entry, label), scenario))
     }
-    while willing := {label: runs for label, runs in methods.items() if label not in refusals}:
-        sources = {
-            label: [entry.name if entry.given is None else entry.given for entry in runs]
-            for label, runs in willing.items()
-        }
+    while willing := {label: runs for label, runs in labelled.items() if label not in refusals}:
+        sources = {label: _as_given(label, runs) for label, runs in willing.items()}
         experiment = Experiment(config=task, policies=sources, episodes=len(SEEDS), seed=SEEDS[0])
         try:
             return Played(run({task: experiment})[task], refusals)
@@ -68,6 +65,12 @@ def play(task: str, policies: Policies, run: Run) -> Played:
                 if any(entry.name == error.key.policy for entry in runs):
                     refusals[label] = error.refusal
     return Played(None, refusals)
+
+
+def _as_given(label: str, runs: list[NamedPolicy]) -> list[Any]:
+    """A label's policies, with each * back in place, so that the results list what it found."""
+    sources = {(label != run.name and run.pattern) or run.name: run.given for run in runs}
+    return [text if given is None else given for text, given in sources.items()]
 
 
 def _refusal(policy: Any, scenario: Scenario) -> str | None:

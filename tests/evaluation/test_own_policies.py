@@ -11,6 +11,8 @@ import pytest
 from agents.loading import SHIPPED_FOLDER
 from baselines.evaluation import Experiment, run_experiment, stalls
 from baselines.evaluation.copying import fresh_copy
+from baselines.evaluation.plan import make_plan
+from baselines.scoring import tasks
 from itntn_env import load_scenario
 from itntn_env.errors import PolicyError
 from tests.evaluation.support import own, wait_until
@@ -146,6 +148,15 @@ def test_a_policys_notes_and_what_a_star_found_reach_the_results(tmp_path, monke
     for name in ("ppo-1", "ppo-0"):
         shutil.copytree(SHIPPED_FOLDER / "agent", name)
     notes = run("PPO=ppo-*", Modest).notes
+    notes_of_suite = []
+
+    def note(experiments):
+        notes_of_suite.extend(make_plan(experiments["paper"]).notes)
+        return {"paper": None}
+
+    tasks.play("paper", ["PPO=ppo-*", Modest], note)
+    assert set(notes_of_suite) <= set(notes)
+    assert len(notes_of_suite) == 2
     assert {"ppo-* found ppo-0, ppo-1.", "Modest: It was not tuned."} <= set(notes)
 
 
