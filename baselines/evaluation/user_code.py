@@ -70,17 +70,22 @@ def users_modules() -> dict[str, Path]:
 
 
 def module_files(*names: str) -> Files:
-    """The files of these modules of the user's, and of the loaded ones that they may depend on.
+    """The files of these modules of the user's, and of the others that they may depend on.
 
     A module cannot be imported without being named, so any whose name is a word in a file counts.
     """
-    unseen, waiting, files = users_modules(), list(names), {}
+    known, waiting, files = users_modules(), list(names), {}
     while waiting:
-        if (path := unseen.pop(name := waiting.pop(), None)) and path.is_file():
+        if (path := known.get(name := waiting.pop())) and path.is_file():
             depth = name.count(".") + 1 + (path.stem == "__init__")
-            files["/".join(path.parts[-depth:])] = path
-            words = set(re.findall(r"\w+", path.read_bytes().decode(errors="replace")))
-            waiting += [other for other in unseen if other.rpartition(".")[2] in words]
+            if (relative := "/".join(path.parts[-depth:])) in files:
+                continue
+            files[relative], text = path, path.read_bytes().decode(errors="replace")
+            # What a function imports is not loaded yet, so it is looked for beside this file.
+            for word in re.findall(r"(?m)^[ \t]+(?:import|from) (\w+)", text):
+                known.setdefault(word, path.parents[depth - 1] / f"{word}.py")
+            words = set(re.findall(r"\w+", text))
+            waiting += [other for other in known if other.rpartition(".")[2] in words]
         if "." in name:
             waiting.append(name.rpartition(".")[0])
     return files

@@ -26,8 +26,7 @@ def first_observation(env, seed=None):
 
 @pytest.mark.parametrize("config", ["paper", "vehicles"])
 def test_both_checkers_pass_with_no_warning(config):
-    from stable_baselines3.common.env_checker import check_env as check_sb3_env
-
+    check_sb3_env = pytest.importorskip("stable_baselines3.common.env_checker").check_env
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         check_env(gym.make("itntn_env:ITNTN-v0", config=config).unwrapped)
