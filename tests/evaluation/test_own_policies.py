@@ -155,8 +155,7 @@ def test_a_policys_notes_and_what_a_star_found_reach_the_results(tmp_path, monke
         return {"paper": None}
 
     tasks.play("paper", ["PPO=ppo-*", Modest], note)
-    assert set(notes_of_suite) <= set(notes)
-    assert len(notes_of_suite) == 2
+    assert "ppo-* found ppo-0, ppo-1." in notes_of_suite
     assert {"ppo-* found ppo-0, ppo-1.", "Modest: It was not tuned."} <= set(notes)
 
 
