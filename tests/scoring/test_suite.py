@@ -56,6 +56,21 @@ def edit_stored(change):
     path.write_text(json.dumps(content))
 
 
+class Unfinished(RefusesAtOnce):
+    notes = ("its training was cut short",)
+
+    def check_scenario(self, scenario):
+        pass
+
+
+def test_a_policys_notes_reach_the_table_and_the_file(command, tmp_path):
+    flags = "--policies", f"{__name__}:Unfinished", "--tasks", "small", "--out", tmp_path / "out"
+    status, table, _ = command(*flags)
+    assert status == 0
+    assert "its training was cut short" in " ".join(table.split())
+    assert "its training was cut short" in (tmp_path / "out/suite.json").read_text()
+
+
 def test_scores_are_the_evaluators_paired_ratios(command, tmp_path):
     flags = (
         "--tasks",
