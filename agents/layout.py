@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 from itntn_env import Problem, Scenario, observation_views
 from itntn_env.errors import PolicyError
-from itntn_env.observation import extension_views, is_extended, observation_size
+from itntn_env.observation import observation_layout, observation_size
 from itntn_env.turns import turn_size, turn_space, turn_views
 
 View = Literal["ITNTN-v0", "ITNTN-Sequential-v0"]
@@ -39,12 +39,8 @@ class Layout(NamedTuple):
     def observation_space(self, value_limit: float) -> Any:
         if self.view != "ITNTN-v0":
             return turn_space(self.nodes, value_limit, self.extended)
-        low, high = np.zeros(self.size, np.float32), np.ones(self.size, np.float32)
-        observation_views(low, self.users, self.nodes).value[:] = -value_limit
-        observation_views(high, self.users, self.nodes).value[:] = value_limit
-        if block := extension_views(low, self.users, self.nodes):
-            block.elevation_trend[:] = -1
-        return spaces.Box(low, high)
+        layout = observation_layout(self.users, self.nodes, self.extended)
+        return spaces.Box(*layout.bounds(value_limit))
 
     def check_unscaled(self, observations: Any) -> None:
         """Refuse observations that a wrapper has changed without changing their space."""
@@ -55,10 +51,10 @@ class Layout(NamedTuple):
 
 
 def layout_of(source: Scenario | Problem, view: View = "ITNTN-v0") -> Layout:
+    extended = source.has_extended_observation
     if isinstance(source, Scenario):
-        extended = source.has_calls or source.has_orbits
         return Layout(view, source.users.count, source.node_count, extended)
-    return Layout(view, source.users, source.nodes, is_extended(source))
+    return Layout(view, source.users, source.nodes, extended)
 
 
 def recognise(observations: spaces.Space[Any], actions: spaces.Space[Any]) -> Layout:

@@ -17,6 +17,7 @@ from baselines.price import Price
 from itntn_env import Problem, Scenario
 from itntn_env.arrays import Integers
 from itntn_env.errors import PolicyError
+from itntn_env.preview import require_independent_future
 from itntn_env.simulation.kernels.types import SILENT
 
 MAX_LINKS = 20_000_000  # over all the TTIs of an episode
@@ -54,6 +55,7 @@ class Clairvoyant(Baseline):
         self.solver, self.time_limit_s, self.gap, self.rounds = solver, time_limit_s, gap, rounds
 
     def check_scenario(self, scenario: Scenario) -> None:
+        require_independent_future(scenario)
         links = scenario.episode.steps * scenario.users.count * scenario.node_count
         if links > MAX_LINKS:
             raise PolicyError(

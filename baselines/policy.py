@@ -1,16 +1,14 @@
 """What a policy is, and what the baselines share."""
 
-import inspect
 import logging
 import math
 from collections.abc import Sequence
-from inspect import Parameter
 from typing import Annotated, Any, Protocol, runtime_checkable
 
 import numpy as np
 from pydantic import Field
 
-from itntn_env import Problem
+from itntn_env import Decision, Problem
 from itntn_env.arrays import Floats, Integers
 from itntn_env.errors import PolicyError
 
@@ -24,7 +22,7 @@ _POLICY_STREAMS = 0x9011C7  # keeps a policy's draws apart from an environment's
 
 
 class Policy(Protocol):
-    """Any callable from a `Problem` to an action. These members are optional:
+    """Any callable from a `Problem` to an action or a `Decision`. These members are optional:
 
     - ``reset(seed)`` or ``reset()`` is called before each episode. The seed is the environment's
       own, so a simulator that is seeded with it shows the future.
@@ -37,7 +35,7 @@ class Policy(Protocol):
       ``bound`` (proven, on the best reward), ``gap`` or ``fitness_history``.
     """
 
-    def __call__(self, problem: Problem, /) -> Integers: ...
+    def __call__(self, problem: Problem, /) -> Integers | Decision: ...
 
 
 @runtime_checkable
@@ -86,24 +84,6 @@ def is_planner(policy: Any) -> bool:
     """A planner has ``plan`` in place of ``__call__``. A callable's ``plan`` is its own affair."""
     is_declared = Planner in type(policy).__mro__
     return is_declared or (not callable(policy) and callable(getattr(policy, "plan", None)))
-
-
-def reset_policy(policy: Any, seed: int) -> None:
-    """Call a policy's optional ``reset``, with the seed if it takes one under any name."""
-    if not callable(reset := getattr(policy, "reset", None)):
-        return
-    try:
-        kinds = {name: each.kind for name, each in inspect.signature(reset).parameters.items()}
-    except ValueError:  # a compiled method, such as a list's `clear`, may have no signature
-        kinds = {}
-    if kinds.get("seed") is not Parameter.POSITIONAL_ONLY and (
-        "seed" in kinds or Parameter.VAR_KEYWORD in kinds.values()
-    ):
-        reset(seed=seed)
-    elif set(kinds.values()) - {Parameter.KEYWORD_ONLY}:
-        reset(seed)
-    else:
-        reset()
 
 
 def relative_gap(reward: float, bound: float) -> float:

@@ -1,12 +1,16 @@
 """A Gymnasium environment for integrated terrestrial and non-terrestrial networks.
 
-Importing this package registers ``ITNTN-v0`` and ``ITNTN-Sequential-v0``.
+Importing this package registers ``ITNTN-v0``, ``ITNTN-Control-v0`` and ``ITNTN-Sequential-v0``.
 """
 
 import gymnasium
 
+from itntn_env.control_actions import to_decision
+from itntn_env.control_env import ControlEnv, ControlVectorEnv
+from itntn_env.decision import Decision, associate
 from itntn_env.env import ITNTNEnv
 from itntn_env.errors import InputError
+from itntn_env.node_observation import node_views, observe_nodes
 from itntn_env.observation import ObservationViews, observation_views, observe
 from itntn_env.outcome import Outcome, Refusal
 from itntn_env.preview import preview_episode
@@ -29,6 +33,9 @@ from itntn_env.vector_env import ITNTNVectorEnv
 __all__ = [
     "SERVICES",
     "TIERS",
+    "ControlEnv",
+    "ControlVectorEnv",
+    "Decision",
     "ITNTNEnv",
     "ITNTNVectorEnv",
     "InputError",
@@ -38,9 +45,12 @@ __all__ = [
     "Problem",
     "Refusal",
     "Scenario",
+    "associate",
     "load_scenario",
+    "node_views",
     "observation_views",
     "observe",
+    "observe_nodes",
     "observe_users",
     "preset_names",
     "preview_episode",
@@ -49,6 +59,7 @@ __all__ = [
     "register_mobility",
     "register_path_loss",
     "register_reward",
+    "to_decision",
 ]
 __version__ = "0.2.0"
 
@@ -56,5 +67,10 @@ gymnasium.register(
     "ITNTN-v0",
     entry_point="itntn_env.env:ITNTNEnv",
     vector_entry_point="itntn_env.vector_env:ITNTNVectorEnv",
+)
+gymnasium.register(
+    "ITNTN-Control-v0",
+    entry_point="itntn_env.control_env:ControlEnv",
+    vector_entry_point="itntn_env.control_env:ControlVectorEnv",
 )
 gymnasium.register("ITNTN-Sequential-v0", entry_point="itntn_env.sequential_env:SequentialEnv")

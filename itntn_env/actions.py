@@ -1,31 +1,111 @@
-"""The check that every action passes before a kernel sees it."""
+"""The checks that every action and decision passes before a kernel sees it."""
+
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from itntn_env.arrays import Integers
+from itntn_env.arrays import Flags, Floats, Integers, Table
+from itntn_env.decision import Decision
 from itntn_env.errors import ActionError
 from itntn_env.simulation.kernels.admission import first_out_of_range
+from itntn_env.simulation.kernels.types import COMMANDS, POWER
+from itntn_env.simulation.node_tables import are_available, hovering
 
 
-def checked_action(action: ArrayLike, shape: tuple[int, ...], nodes: int) -> Integers:
+def checked_action(
+    action: ArrayLike | None, shape: tuple[int, ...], nodes: int, name: str = "action"
+) -> Integers:
     """A private int64 copy of an action, or of a batch of them, with every choice in range."""
-    try:
-        given = np.asarray(action)
-    except ValueError:
-        raise ActionError(f"an action has shape {shape}, but this one is ragged") from None
-    if given.shape != shape:
-        raise ActionError(f"an action has shape {shape}, one choice a user, not {given.shape}")
+    given = _array(name, action, shape, ", one choice a user")
     if given.dtype.kind in "iu":
         choices = given.astype(np.int64, order="C")
     elif given.dtype.kind == "f" and (given == np.floor(given)).all():
         choices = given.clip(-1, nodes + 1).astype(np.int64, order="C")
     else:
-        raise ActionError(f"an action holds whole numbers, not these {given.dtype.name} values")
+        raise ActionError(f"{_noun(name)} holds whole numbers, not these {given.dtype.name} values")
     index = first_out_of_range(choices.ravel(), nodes)
     if index >= 0:
         where = ", ".join(str(axis) for axis in np.unravel_index(index, shape))
         raise ActionError(
-            f"action[{where}] is {given.flat[index]}, outside the range 0 (unserved) to {nodes}"
+            f"{name}[{where}] is {given.flat[index]}, outside the range 0 (unserved) to {nodes}"
         )
     return choices
+
+
+def checked_numbers(name: str, numbers: ArrayLike, shape: tuple[int, ...], why: str = "") -> Floats:
+    given = _array(name, numbers, shape, why)
+    if given.dtype.kind not in "fiub":
+        raise ActionError(f"{_noun(name)} holds numbers, not these {given.dtype.name} values")
+    return given.astype(np.float64, copy=False)
+
+
+def refuse_decision(action: object) -> None:
+    """For a view that takes only its own actions."""
+    items = action.flat if isinstance(action, np.ndarray) and action.dtype == object else [action]
+    if any(isinstance(item, Decision) for item in items):
+        raise ActionError(
+            "this environment cannot obey a Decision; the step of ITNTN-Control-v0 takes one, and "
+            "so does the evaluator"
+        )
+
+
+def checked_commands(specs: Table, nodes: Table, decision: Decision) -> Floats:
+    """(nodes, 4) A decision's velocities and power shares."""
+    commands = hovering(len(nodes))
+    if decision.velocity_mps is not None:
+        _fill_vectors("Decision.velocity_mps", decision.velocity_mps, specs, nodes, commands)
+    if decision.power_share is not None:
+        _fill_shares("Decision.power_share", decision.power_share, specs, nodes, commands)
+    return commands
+
+
+def checked_wishes(
+    specs: Table, nodes: Table, positions_m: ArrayLike | None, power_share: ArrayLike | None
+) -> Floats:
+    """(nodes, 4) The positions and power shares of `Problem.with_nodes`, or NaN."""
+    wishes = np.full((len(nodes), COMMANDS), np.nan)
+    if positions_m is not None:
+        _fill_vectors("positions_m", positions_m, specs, nodes, wishes)
+    if power_share is not None:
+        _fill_shares("power_share", power_share, specs, nodes, wishes)
+    return wishes
+
+
+def _fill_vectors(name: str, vectors: ArrayLike, specs: Table, nodes: Table, out: Floats) -> None:
+    given = checked_numbers(name, vectors, (len(nodes), 3), ", east, north and up for every node")
+    valid = np.logical_and.reduce(np.isfinite(given), axis=1)
+    _refuse_invalid(name, given, valid, specs["can_fly"], nodes, "finite")
+    np.copyto(out[:, :POWER], given, where=valid[:, None])
+
+
+def _fill_shares(name: str, shares: ArrayLike, specs: Table, nodes: Table, out: Floats) -> None:
+    given = checked_numbers(name, shares, (len(nodes),), ", one share for every node")
+    valid = (given >= 0) & (given <= 1)
+    _refuse_invalid(name, given, valid, specs["can_set_power"], nodes, "from 0 to 1")
+    np.copyto(out[:, POWER], given, where=valid)
+
+
+def _refuse_invalid(
+    name: str, given: Floats, valid: Flags, has_control: Flags, nodes: Table, wanted: str
+) -> None:
+    """Only the entries of nodes that would obey matter."""
+    if not valid.all() and len(bad := np.flatnonzero(~valid & has_control & are_available(nodes))):
+        shown = str(given[bad[0]].tolist()).replace("nan", "NaN")
+        raise ActionError(f"{name}[{bad[0]}] is {shown}, but should be {wanted}")
+
+
+def _array(name: str, value: Any, shape: tuple[int, ...], why: str) -> NDArray[Any]:
+    try:
+        given = np.asarray(value)
+    except ValueError:
+        raise ActionError(f"{_noun(name)} has shape {shape}, but this one is ragged") from None
+    if given.shape != shape or given.dtype == object:
+        refuse_decision(given)
+    if given.shape != shape:
+        raise ActionError(f"{_noun(name)} has shape {shape}{why}, not {given.shape}")
+    return given
+
+
+def _noun(name: str) -> str:
+    return "an action" if name == "action" else name

@@ -1,5 +1,6 @@
 """Names for the kinds of NumPy array that the project passes around."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,15 @@ Observations = NDArray[np.float32]
 Stream = NDArray[np.uint64]  # the four words of a random generator
 Table = NDArray[Any]  # a structured array, with one record a row
 Record = Any  # one row of a Table, whose fields compiled code reads as attributes
+
+
+def make_table(dtype: np.dtype[Any], rows: Sequence[Mapping[str, Any]]) -> Table:
+    """A field that a row does not give is 0."""
+    table = np.zeros(len(rows), dtype)
+    for record, row in zip(table, rows, strict=True):
+        for field, value in row.items():
+            record[field] = value
+    return table
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -1,27 +1,23 @@
 """``ITNTN-v0``: one episode of the simulator behind Gymnasium's interface."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium import spaces
-from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from itntn_env import metrics
-from itntn_env.actions import checked_action
-from itntn_env.arrays import Flags, Floats, Integers, Observations
+from itntn_env.actions import checked_action, checked_commands
+from itntn_env.arrays import Flags
+from itntn_env.decision import Decision
+from itntn_env.info import Info
 from itntn_env.observation import observation_space
-from itntn_env.problem import Problem
-from itntn_env.rendering.display import RENDER_FPS, RENDER_MODES, Display
 from itntn_env.scenario.loading import Config, load_scenario
-from itntn_env.simulation.simulator import Simulator
-from itntn_env.simulation.snapshot import Snapshot
-from itntn_env.spec import JsonSpec
+from itntn_env.simulator import Simulator
+from itntn_env.single_view import SingleView, Step
 
 
-class ITNTNEnv(JsonSpec, gymnasium.Env[Observations, ArrayLike]):
+class ITNTNEnv(SingleView):
     """User association in an integrated terrestrial and non-terrestrial network, a TTI a step.
 
     The model is that of Birabwa, Ramotsoela and Ventura (DOI 10.1109/ACCESS.2022.3210327).
@@ -29,7 +25,7 @@ class ITNTNEnv(JsonSpec, gymnasium.Env[Observations, ArrayLike]):
     ## Action space
     ``MultiDiscrete([nodes + 1] * users)``: 0 leaves a user unserved, and k asks for node k. Users
     are taken in index order. One whose link is not eligible, or whose node has too few BBUs left,
-    goes unserved.
+    goes unserved. Nodes that could fly or set their power are left alone.
 
     ## Observation space
     A flat float32 ``Box``. `itntn_env.observation_views` names its parts.
@@ -55,88 +51,36 @@ class ITNTNEnv(JsonSpec, gymnasium.Env[Observations, ArrayLike]):
     - ``config``: a preset's name, a path, a mapping or a `Scenario`.
     - ``overrides``: dotted keys and their values, such as ``{"users.count": 40}``.
     - ``render_mode``: ``"rgb_array"``, ``"human"`` or None.
+    - ``info_keys``: if given, ``info`` has exactly these metrics at the reset and in every step,
+      with NaN where there is nobody to count.
     """
-
-    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(
         self,
         config: Config = "paper",
         overrides: Mapping[str, Any] | None = None,
         render_mode: str | None = None,
+        info_keys: Iterable[str] | None = None,
     ) -> None:
-        self.scenario = load_scenario(config, overrides)
-        self.render_mode = render_mode
-        self._display = Display(self.scenario, render_mode)
-        self._simulator = simulator = Simulator(self.scenario)
-        self._problem: Problem | None = None
-        self._started = False
+        scenario = load_scenario(config, overrides)
+        simulator = Simulator(scenario)
+        info = Info(simulator.constants.metric_columns, info_keys)
+        super().__init__(scenario, simulator, info, render_mode)
         self.action_space = spaces.MultiDiscrete(np.full(simulator.users, simulator.nodes + 1))
         self.observation_space = observation_space(simulator.users, simulator.constants)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observations, dict[str, Any]]:
-        super().reset(seed=seed)
-        simulator = self._simulator
-        observations = simulator.new_observations()
-        simulator.reset(simulator.everyone, [self.np_random], observations)
-        self._problem, self._started = None, True
-        if self.render_mode == "human":
-            self.render()
-        return observations[0], {}
-
-    def step(self, action: ArrayLike) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> Step:
         simulator = self._running("step()")
-        choices = checked_action(action, (simulator.users,), simulator.nodes)
-        observations = simulator.new_observations()
-        self._problem = None
-        simulator.step(simulator.everyone, choices[None], observations)
-        episodes = simulator.state.episodes
-        info = metrics.named(episodes.metrics[0], simulator.constants.metric_columns)
-        truncated = episodes.tti.item() >= self.scenario.episode.steps
-        if self.render_mode == "human":
-            self.render()
-        return observations[0], info["reward"], False, truncated, info
+        return self._step(checked_action(action, (simulator.users,), simulator.nodes)[None])
 
-    @property
-    def problem(self) -> Problem:
-        """The TTI that the next action decides."""
-        if self._problem is None:
-            self._problem = self._running("problem").problem(0)
-        return self._problem
-
-    @property
-    def user_positions_m(self) -> Floats:
-        """(users, 2)"""
-        return self.problem.user_positions_m
-
-    @property
-    def node_positions_m(self) -> Floats:
-        """(nodes, 3) East, north and up in the present TTI; NaN for an empty slot."""
-        return (self.problem if self._started else self._simulator.constants).node_positions_m
-
-    @property
-    def served_by(self) -> Integers:
-        """(users,) The node that served each user in the last step, numbered like an action."""
-        return self._running("served_by").state.users.served_by[0].copy()
+    def follow(self, answer: ArrayLike | Decision) -> Step:
+        """A `step` that takes whatever a policy may return, a `Decision` too."""
+        if not isinstance(answer, Decision):
+            return self.step(answer)
+        problem = self.problem
+        commands = checked_commands(problem.node_specs, problem.node_table, answer)
+        return self._step(problem.association_of(answer)[None], commands)
 
     def action_masks(self) -> Flags:
         """Which choices are eligible: flat, with nodes + 1 entries for each user in turn."""
         return self._running("action_masks()").action_masks()[0]
-
-    def snapshot(self) -> Snapshot:
-        """The TTI that was scored last, as plain data to draw."""
-        return self._running("snapshot()").snapshot(0)
-
-    def render(self) -> Any:
-        """A frame of height × width × 3 bytes in ``rgb_array`` mode, and otherwise None."""
-        return self._display.show(self._running("render()").snapshot(0))
-
-    def close(self) -> None:
-        self._display.close()
-
-    def _running(self, wanted: str) -> Simulator:
-        if not self._started:
-            raise ResetNeeded(f"call reset() before using {wanted}")
-        return self._simulator

@@ -49,6 +49,7 @@ class Metric:
     decimals: int = 3  # in the unit that is shown
     probability: bool = False  # it lies between 0 and 1
     unit: str = ""
+    is_quotient: bool = False  # like a probability, it is absent with nothing to divide by
     short: str = ""  # for the head of a table's column, where `words` are too long
     more_is_better: bool | None = None  # None if neither more nor less is
     in_reward_units: bool = False  # so it follows the scenario's rate scale
@@ -121,6 +122,11 @@ _CALLS: dict[str, Any] = {"needs": "has_calls", "absent_without": "a scenario wi
 _ARRIVING = _BAD_SHARE | _CALLS | {"absent_without": "a scenario in which calls arrive"}
 _ADMITTED = _BAD_SHARE | _CALLS | {"absent_without": "a scenario in which calls are admitted"}
 _OF_HANDOFFS: dict[str, Any] = {"probability": True, "absent_without": "a handoff"}
+_NODES: dict[str, Any] = {
+    "needs": "has_changing_nodes",
+    "absent_without": "flight, power control, consumption or an outage",
+}
+_PART = _NODES | _MORE | {"in_reward_units": True}
 _PROVEN: dict[str, Any] = {"absent_without": "a policy that proves a bound"}
 
 # fmt: off
@@ -134,7 +140,8 @@ ACCEPTANCE = _column("acceptance", "Acceptance ratio", **_GOOD_SHARE,
 _declare("acceptance_{service}", "{service} acceptance ratio", **_GOOD_SHARE,
     short="{service} acceptance", column=-1)  # these follow `FIRST_SERVICE_ACCEPTANCE`
 SPECTRAL_EFFICIENCY = _column("spectral_efficiency", "Spectral efficiency", **_MORE,
-    unit="bit/s/Hz", short="Efficiency", leads=True, main=4, over_time=True, hidden_by="has_calls")
+    unit="bit/s/Hz", short="Efficiency", is_quotient=True,
+    leads=True, main=4, over_time=True, hidden_by="has_calls")
 
 # Blocking leaves out the first TTI, in which all the calls of the reset arrive at once.
 _declare("blocking_probability", "Blocking probability", 4, **_ARRIVING, **_MAIN,
@@ -147,6 +154,8 @@ _declare("drop_probability_{service}", "{service} drop probability", 4, **_ADMIT
     short="{service} drops", ratio=Ratio("dropped_{service}", "admitted_{service}"))
 HANDOFF_PROBABILITY = _column("handoff_probability", "Handoff probability", **_BAD_SHARE,
     short="Handoff prob.", main=1, over_time=True)
+CONSUMED = _column("consumed_w", "Power consumed", 1, **_LESS, **_NODES,
+    unit="W", short="Power", main=6, over_time=True)
 _declare("energy_efficiency_bpj", "Energy efficiency", 2, **_MORE,
     unit="bit/J", needs="has_changing_nodes", absent_without="nodes that consume power", main=5,
     ratio=Ratio("throughput_bps", "consumed_w"))
@@ -169,6 +178,15 @@ DROPPED = _column("dropped", "Dropped calls per TTI", **_LESS, **_CALLS, over_ti
 _declare("calls_carried", "Calls carried", 2, **_MORE, **_CALLS, over_time=True)
 JAIN_FAIRNESS = _column("jain_fairness", "Jain's fairness index", **_GOOD_SHARE,
     short="Jain's index", if_listed=True)
+
+ASKING = _column("users_asking", "Users who ask for service", 2, **_NODES, short="Users asking")
+SERVED = _column("users_served", "Users served", 2, **_MORE, **_NODES)
+NODES_ON_AIR = _column("nodes_on_air", "Nodes on the air", 2, **_NODES, over_time=True)
+SWITCHES = _column("switches", "Switches per TTI", **_LESS, **_NODES)
+FLOWN = _column("flown_m", "Distance flown per TTI", 1, **_LESS, **_NODES, unit="m", short="Flown")
+REWARD_SERVICE = _column("reward_service", "Reward for service per TTI", **_PART)
+REWARD_POWER = _column("reward_power", "Reward for power per TTI", **_PART)
+REWARD_SWITCHING = _column("reward_switching", "Reward for switching per TTI", **_PART)
 
 _declare("handoffs_per_minute", "Handoffs per minute of service", **_LESS,
     short="Handoffs per min", ratio=Ratio("handoffs", "served_minutes"))

@@ -1,18 +1,23 @@
-"""The same simulator as a PettingZoo parallel environment, with one agent a user."""
+"""The simulator as PettingZoo parallel environments, with one agent a user or one a node."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
+from itntn_env.actions import checked_numbers, refuse_decision
 from itntn_env.arrays import Observations
+from itntn_env.control_env import ControlEnv
 from itntn_env.env import ITNTNEnv
-from itntn_env.errors import ActionError, MissingExtraError
+from itntn_env.errors import ActionError, InputError, MissingExtraError
+from itntn_env.node_observation import node_observation_space, node_rows, observe_nodes
+from itntn_env.node_simulator import Association
 from itntn_env.observation import observe
 from itntn_env.problem import Problem
 from itntn_env.scenario.loading import Config
+from itntn_env.single_view import SingleView
 from itntn_env.user_observation import user_rows
 
 try:
@@ -21,9 +26,76 @@ except ModuleNotFoundError as error:
     raise MissingExtraError("the parallel environment", "pettingzoo") from error
 
 ByAgent = dict[str, Any]
+Step = tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]
 
 
-class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
+class _Agents(ParallelEnv):  # type: ignore[misc]
+    """A Gymnasium environment whose action is split among agents, who all choose at once."""
+
+    def __init__(self, whole: SingleView, action_spaces: ByAgent, seen: spaces.Space[Any]) -> None:
+        self._whole, self.scenario, self.render_mode = whole, whole.scenario, whole.render_mode
+        self.possible_agents = list(action_spaces)
+        self.agents: list[str] = []
+        self.state_space, self.action_spaces = whole.observation_space, action_spaces
+        self.observation_spaces = dict.fromkeys(self.possible_agents, seen)
+
+    def observation_space(self, agent: str) -> Any:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Any:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[ByAgent, ByAgent]:
+        state, info = self._whole.reset(seed=seed, options=options)
+        self.agents = list(self.possible_agents)
+        return self._by_agent(self._observations(state)), {a: info.copy() for a in self.agents}
+
+    @property
+    def problem(self) -> Problem:
+        """The TTI that the next actions decide."""
+        return self._whole.problem
+
+    def render(self) -> Any:
+        return self._whole.render()
+
+    def close(self) -> None:
+        self._whole.close()
+
+    def _observations(self, state: Observations) -> Iterable[Any]:
+        raise NotImplementedError
+
+    def _by_agent(self, values: Iterable[Any]) -> ByAgent:
+        return dict(zip(self.possible_agents, values, strict=True))
+
+    def _in_order(self, actions: ByAgent) -> list[Any]:
+        if not self.agents:
+            raise ResetNeeded("call reset() before using step(): no episode is running")
+        if not isinstance(actions, Mapping):
+            refuse_decision(actions)
+            raise ActionError("the actions should map each agent's name to its choice")
+        if odd := actions.keys() ^ set(self.agents):
+            name = min(odd, key=str)
+            raise ActionError(
+                f"{name!r} {'is not an agent' if name in actions else 'has no action'}"
+            )
+        return [actions[agent] for agent in self.agents]
+
+    def _shared_out(
+        self, state: Observations, rewards: list[float], truncated: bool, infos: Iterable[ByAgent]
+    ) -> Step:
+        agents, self.agents = self.agents, [] if truncated else self.agents
+        return (
+            self._by_agent(self._observations(state)),
+            self._by_agent(rewards),
+            dict.fromkeys(agents, False),
+            dict.fromkeys(agents, truncated),
+            self._by_agent(infos),
+        )
+
+
+class ITNTNParallelEnv(_Agents):
     """Every user of `ITNTNEnv` is an agent, ``user_0`` and so on, and all choose at once.
 
     ## Action space
@@ -38,9 +110,9 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
     `Problem`, and `state` gives the observation of `ITNTNEnv`.
 
     ## Reward
-    The value of the user's own link if it is served, or 0, less the penalty if its call is dropped.
-    They sum to the reward of `ITNTNEnv`. An own objective cannot be split among users, so every
-    agent then gets the whole of that shared reward.
+    The value of the user's own link if it is served, or 0, less the penalty if its call is dropped
+    and an equal share of `Problem.node_cost`. They sum to the reward of `ITNTNEnv`. An own
+    objective cannot be split among users, so every agent then gets the whole of it.
 
     ## Episode end
     All agents are truncated together, after ``episode.steps`` TTIs.
@@ -49,10 +121,11 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
     The TTI's metrics, and the user's ``served_by`` and ``refusal``, as in `Outcome`.
 
     ## Arguments
-    Those of `ITNTNEnv`.
+    The first three of `ITNTNEnv`.
     """
 
     metadata = ITNTNEnv.metadata | {"name": "itntn_v0", "is_parallelizable": True}
+    _whole: ITNTNEnv
 
     def __init__(
         self,
@@ -60,87 +133,90 @@ class ITNTNParallelEnv(ParallelEnv):  # type: ignore[misc]
         overrides: Mapping[str, Any] | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self._whole = whole = ITNTNEnv(config, overrides, render_mode)
-        self.scenario, self.render_mode = whole.scenario, render_mode
+        whole = ITNTNEnv(config, overrides, render_mode)
         self._users, self._nodes = whole.scenario.users.count, whole.scenario.node_count
-        self.possible_agents = [f"user_{user}" for user in range(self._users)]
-        self.agents: list[str] = []
-        assert isinstance(whole.observation_space, spaces.Box)
-        self.state_space = state = whole.observation_space
+        state = whole.observation_space
+        assert isinstance(state, spaces.Box)
         low = user_rows(state.low, self._users, self._nodes, place=0)[0]
         high = user_rows(state.high, self._users, self._nodes, place=1)[0]
         seen = spaces.Dict(
-            observation=spaces.Box(low, high),
-            action_mask=spaces.MultiBinary(self._nodes + 1),
+            observation=spaces.Box(low, high), action_mask=spaces.MultiBinary(self._nodes + 1)
         )
-        self.observation_spaces = dict.fromkeys(self.possible_agents, seen)
-        self.action_spaces: dict[str, spaces.Space[Any]] = {
-            agent: spaces.Discrete(self._nodes + 1) for agent in self.possible_agents
-        }
+        names = [f"user_{user}" for user in range(self._users)]
+        super().__init__(whole, {name: spaces.Discrete(self._nodes + 1) for name in names}, seen)
 
-    def observation_space(self, agent: str) -> spaces.Dict:
-        return self.observation_spaces[agent]
-
-    def action_space(self, agent: str) -> spaces.Space[Any]:
-        return self.action_spaces[agent]
-
-    def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[ByAgent, ByAgent]:
-        state, _ = self._whole.reset(seed=seed)
-        self.agents = list(self.possible_agents)
-        return self._observations(state), {agent: {} for agent in self.agents}
-
-    def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        agents = self.agents
-        if not agents:
-            raise ResetNeeded("call reset() before using step(): no episode is running")
-        if not isinstance(actions, Mapping):
-            raise ActionError("the actions should map each agent's name to its choice")
-        if odd := actions.keys() ^ set(agents):
-            name = min(odd, key=str)
-            raise ActionError(
-                f"{name!r} {'is not an agent' if name in actions else 'has no action'}"
-            )
-        outcome = self.problem.score([actions[agent] for agent in agents])
-        served_by = outcome.served_by
-        state, reward, _, truncated, metrics = self._whole.step(
-            [actions[agent] for agent in agents]
-        )
+    def step(self, actions: ByAgent) -> Step:
+        action = self._in_order(actions)
+        outcome = self.problem.score(action)
+        state, reward, _, truncated, metrics = self._whole.step(action)
         shared = self.scenario.has_own_objective
-        rewards = np.full(self._users, reward) if shared else outcome.user_rewards
-        if truncated:
-            self.agents = []
-        fates = zip(agents, served_by.tolist(), outcome.refusal.tolist(), strict=True)
-        return (
-            self._observations(state),
-            dict(zip(agents, rewards.tolist(), strict=True)),
-            dict.fromkeys(agents, False),
-            dict.fromkeys(agents, truncated),
-            {agent: metrics | {"served_by": node, "refusal": why} for agent, node, why in fates},
-        )
-
-    @property
-    def problem(self) -> Problem:
-        """The TTI that the next actions decide."""
-        return self._whole.problem
+        rewards = [reward] * self._users if shared else outcome.user_rewards.tolist()
+        fates = zip(outcome.served_by.tolist(), outcome.refusal.tolist(), strict=True)
+        infos = (metrics | {"served_by": node, "refusal": why} for node, why in fates)
+        return self._shared_out(state, rewards, truncated, infos)
 
     def state(self) -> Observations:
         return observe(self.problem)
 
-    def render(self) -> Any:
-        return self._whole.render()
-
-    def close(self) -> None:
-        self._whole.close()
-
-    def _observations(self, state: Observations) -> ByAgent:
+    def _observations(self, state: Observations) -> Iterable[ByAgent]:
         masks = self._whole.action_masks().reshape(self._users, -1).astype(np.int8)
-        rows = user_rows(state, self._users, self._nodes)
-        return {
-            agent: {"observation": row, "action_mask": mask}
-            for agent, row, mask in zip(self.possible_agents, rows, masks, strict=True)
-        }
+        rows = zip(user_rows(state, self._users, self._nodes), masks, strict=True)
+        return ({"observation": row, "action_mask": mask} for row, mask in rows)
 
 
-parallel_env = ITNTNParallelEnv  # PettingZoo's usual name for the constructor
+class NodeParallelEnv(_Agents):
+    """Every controlled node of `ControlEnv` is an agent, ``node_K`` by its number in an action.
+
+    ## Action space
+    The node's own entries of `ControlEnv`'s action: a ``Box``, or a ``Discrete``.
+
+    ## Observation space
+    A flat ``Box``: the node's row, and then the network's numbers. `itntn_env.node_views` names its
+    parts. `state` gives the observation of `ControlEnv`.
+
+    ## Reward, episode end and info
+    Every agent gets those of `ControlEnv`.
+
+    ## Arguments
+    Those of `ControlEnv`, but no agent associates the users.
+    """
+
+    metadata = ITNTNEnv.metadata | {"name": "itntn_nodes_v0", "is_parallelizable": True}
+
+    def __init__(
+        self,
+        config: Config = "carnival",
+        overrides: Mapping[str, Any] | None = None,
+        render_mode: str | None = None,
+        info_keys: Iterable[str] | None = None,
+        actions: str = "continuous",
+        association: Association = None,
+    ) -> None:
+        if isinstance(association, str) and association == "agent":
+            raise InputError(
+                "association: the agents are nodes here; 'agent' is for ITNTN-Control-v0"
+            )
+        whole = ControlEnv(config, overrides, render_mode, info_keys, actions, association)
+        names = [f"node_{column + 1}" for column in whole.controlled]
+        action_spaces = dict(zip(names, whole.node_action_spaces, strict=True))
+        super().__init__(whole, action_spaces, node_observation_space(1))
+
+    def step(self, actions: ByAgent) -> Step:
+        entries = [
+            checked_numbers(f"the action of {agent}", action, self.action_spaces[agent].shape)
+            for agent, action in zip(self.agents, self._in_order(actions), strict=True)
+        ]
+        state, reward, _, truncated, info = self._whole.step(np.hstack(entries))
+        infos = (info.copy() for _ in entries)
+        return self._shared_out(state, [float(reward)] * len(entries), truncated, infos)
+
+    def state(self) -> Observations:
+        return observe_nodes(self.problem)
+
+    def _observations(self, state: Observations) -> Observations:
+        rows, network = node_rows(state)
+        return np.hstack([rows, np.tile(network, (len(rows), 1))])
+
+
+# PettingZoo's usual names for the constructors.
+parallel_env, node_env = ITNTNParallelEnv, NodeParallelEnv

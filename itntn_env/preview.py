@@ -6,37 +6,56 @@ from dataclasses import replace
 import numpy as np
 from gymnasium.utils import seeding
 
-from itntn_env.env import ITNTNEnv
 from itntn_env.errors import PolicyError
 from itntn_env.problem import Problem
 from itntn_env.scenario.own_models import OwnFunction, checked_result
 from itntn_env.scenario.schema import Scenario
 from itntn_env.simulation.kernels.types import ALWAYS_ON, SILENT
-from itntn_env.simulation.simulator import Simulator
+from itntn_env.simulator import Simulator
+from itntn_env.single_view import SingleView
 
 _TTIS_CHECKED = 4
 
 
-def preview_episode(source: ITNTNEnv | Scenario, seed: int) -> list[Problem]:
+def preview_episode(source: SingleView | Scenario, seed: int) -> list[Problem]:
     """Every TTI that ``reset(seed=seed)`` leads to, with nothing in it that depends on an action.
 
     No call is lost, so `Problem.new_call` and `Problem.ongoing` give the calls' timeline. Nobody
-    has a last node, and the values hold no penalties. An environment that is given is not touched.
+    has a last node, and the values hold no penalties. The prices of power stay. An environment
+    that is given is not touched.
 
     Raises:
-        PolicyError: If an own link value is seen to depend on earlier actions.
+        PolicyError: If the scenario has controls, or if an own link value is seen to depend on
+            earlier actions.
     """
     scenario = source if isinstance(source, Scenario) else source.scenario
+    require_independent_future(scenario)
+    return _preview_draws(scenario, seed)
+
+
+def require_independent_future(scenario: Scenario) -> None:
+    if not scenario.future_is_independent:
+        raise PolicyError(
+            "nodes can fly or set their power here, so the future depends on the decisions, and an "
+            "episode cannot be previewed or planned in advance"
+        )
+
+
+def _preview_draws(scenario: Scenario, seed: int) -> list[Problem]:
+    """With controls, the nodes are left alone. The suite's bounds need only the draws."""
     simulator = Simulator(scenario, preview=True)
-    unused, nobody = simulator.new_observations(), np.zeros((1, simulator.users), np.int64)
-    simulator.reset(simulator.everyone, [seeding.np_random(seed)[0]], unused)
+    nobody = np.zeros((1, simulator.users), np.int64)
+    simulator.reset(simulator.everyone, [seeding.np_random(seed)[0]])
     problems = [simulator.problem(0)]
-    own, checked_every = simulator.link_value, math.ceil(scenario.episode.steps / _TTIS_CHECKED)
+    own, checked_every = (
+        simulator.constants.own_link_value,
+        math.ceil(scenario.episode.steps / _TTIS_CHECKED),
+    )
     for tti in range(1, scenario.episode.steps):
-        simulator.step(simulator.everyone, nobody, unused)
+        simulator.step(simulator.everyone, nobody)
         problems.append(simulator.problem(0))
-        if own is not None and own.last_given is not None and (tti - 1) % checked_every == 0:
-            _check_free_of_history(own.function, own.last_given)
+        if own is not None and simulator.last_valued and (tti - 1) % checked_every == 0:
+            _check_free_of_history(own, simulator.last_valued)
     return problems
 
 

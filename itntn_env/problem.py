@@ -1,23 +1,27 @@
 """One TTI as an assignment problem: who may connect where, at what cost and for what value."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from itntn_env import metrics
+from itntn_env.actions import checked_action, checked_wishes
 from itntn_env.arrays import Flags, Floats, Integers, Table, read_only
+from itntn_env.decision import Decision, associate
 from itntn_env.errors import InputError
-from itntn_env.metrics import PAPER_COLUMNS
-from itntn_env.outcome import Outcome
-from itntn_env.scenario.own_models import OwnFunction
-from itntn_env.scenario.services import SERVICES
-from itntn_env.scenario.tiers import TIERS
-from itntn_env.simulation import scoring
+from itntn_env.outcome import Outcome, score_links
+from itntn_env.scenario.own_models import checked_result
+from itntn_env.simulation import what_if
+from itntn_env.simulation.constants import ProblemConstants, empty, unchecked
 from itntn_env.simulation.kernels import types
+from itntn_env.simulation.kernels.calls import busyness
 from itntn_env.simulation.kernels.geometry import fill_sight_lines
+from itntn_env.simulation.node_tables import are_available, battery_shares, nodes_at
+
+__all__ = ["Problem", "ProblemConstants"]
 
 # Compiled code does not check what it is given, so the arrays that it reads are checked here.
 # Each has its axes, u for users and n for nodes, and its type.
@@ -27,6 +31,9 @@ _CHECKED_ARRAYS: dict[str, tuple[str, Any]] = {
     "radius_ratio": ("n", float),
     "bbu_hz": ("n", float),
     "node_positions_m": ("n3", float),
+    "node_table": ("n", types.NODE),
+    "node_specs": ("n", types.NODE_SPEC),
+    "user_positions_m": ("u2", float),
     "service": ("u", np.int64),
     "last_node": ("u", np.int64),
     "call_state": ("u", np.int64),
@@ -39,83 +46,6 @@ _CHECKED_ARRAYS: dict[str, tuple[str, Any]] = {
     "dwell_ttis": ("un", float),
     "value": ("un", float),
 }
-
-
-def _empty(dtype: Any) -> Callable[[], NDArray[Any]]:
-    return partial(np.zeros, 0, dtype)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ProblemConstants:
-    """The part of a `Problem` that is the same in every TTI of a scenario."""
-
-    # (nodes,)
-    capacity: Integers  # BBUs
-    tier: Integers  # an index into `tier_names`
-    radius_m: Floats
-    radius_ratio: Floats  # over the largest radius
-    bbu_hz: Floats
-    # (nodes, 3) East, north and up. Satellites in orbit do move, and an empty slot is NaN.
-    node_positions_m: Floats
-    service_table: Table  # (services,) SERVICE records
-    reward_table: Table  # (1,) REWARD record
-    peak_rate_bps: float  # the best rate of one BBU right below a node
-    tti_s: float
-
-    # (nodes,) A node's whole transmit power, which its BBUs share equally.
-    power_w: Floats = field(default_factory=_empty(float), kw_only=True)
-    tier_names: tuple[str, ...] = field(default=TIERS, kw_only=True)
-    service_names: tuple[str, ...] = field(default=SERVICES, kw_only=True)
-    # One record for each tier that has nodes.
-    tier_table: Table = field(default_factory=_empty(types.TIER), kw_only=True)
-    settings_table: Table = field(default_factory=lambda: np.zeros(1, types.SETTINGS), kw_only=True)
-    task_fingerprint: str = field(default="", kw_only=True)  # see `Scenario.task_fingerprint`
-    metric_columns: dict[str, int] = field(default_factory=PAPER_COLUMNS.copy, kw_only=True)
-    own_value_scale: float | None = field(default=None, kw_only=True)  # of an own link value
-    own_objective: OwnFunction | None = field(default=None, kw_only=True)
-    own_metrics: tuple[OwnFunction, ...] = field(default=(), kw_only=True)
-
-    def __post_init__(self) -> None:
-        self.__setstate__(vars(self))
-
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        for name, value in fields.items():
-            vars(self)[name] = read_only(value) if isinstance(value, np.ndarray) else value
-
-    @property
-    def nodes(self) -> int:
-        return len(self.capacity)
-
-    @property
-    def tier_kind(self) -> Integers:
-        """(nodes,) The built-in tier that each node's tier is like: 0 mbs, 1 lap, 2 hap, 3 leo."""
-        kinds = np.arange(len(self.tier_names))
-        kinds[self.tier_table["index"]] = self.tier_table["kind"]
-        return kinds[self.tier]
-
-    @property
-    def rate_scale_bps(self) -> float:
-        return float(self.reward_table["rate_scale_bps"][0])
-
-    @property
-    def handoff_penalty(self) -> float:
-        return float(self.reward_table["handoff_penalty"][0])
-
-    @property
-    def has_calls(self) -> bool:
-        return bool(self.settings_table["calls"][0])
-
-    @property
-    def has_orbits(self) -> bool:
-        return bool(self.settings_table["orbits"][0])
-
-    @property
-    def has_own_link_value(self) -> bool:
-        return self.own_value_scale is not None
-
-    @property
-    def has_own_objective(self) -> bool:
-        return self.own_objective is not None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,31 +72,46 @@ class Problem(ProblemConstants):
     mean_rate_per_bbu_bps: Floats  # before shadowing and fading
     dwell_ttis: Floats  # until the user leaves the cell or the satellite sets; 0 out of range
     # What serving the link adds to the reward; 0 if it is not eligible. It is less any handoff
-    # penalty, and includes the drop penalty that an ongoing call avoids by being served.
+    # penalty and the price of its power, and includes the drop penalty that an ongoing call avoids.
     value: Floats
 
-    reward_offset: float = field(default=0.0, kw_only=True)  # minus the ongoing calls' penalties
+    # Minus the ongoing calls' penalties, and minus `node_cost`, which is what the nodes' power and
+    # switches cost whoever is served.
+    reward_offset: float = field(default=0.0, kw_only=True)
+    node_cost: float = field(default=0.0, kw_only=True)
+    hour: float = field(default=0.0, kw_only=True)  # from 0 up to 24
     has_penalties: bool = field(default=True, kw_only=True)  # whether `value` includes them
     # (users,) Read `call_state` through `new_call`, `ongoing` and `asking`. `satellite_lost` says
     # that the satellite which served the user last has set.
-    call_state: Integers = field(default_factory=_empty(np.int64), kw_only=True)
-    satellite_lost: Flags = field(default_factory=_empty(bool), kw_only=True)
+    call_state: Integers = field(default_factory=empty(np.int64), kw_only=True)
+    satellite_lost: Flags = field(default_factory=empty(bool), kw_only=True)
     # (nodes,) Both are 0 for a fixed node or an empty slot. The rate is seen from the centre.
-    satellite_ids: Integers = field(default_factory=_empty(np.int64), kw_only=True)
-    elevation_rate_deg_per_s: Floats = field(default_factory=_empty(float), kw_only=True)
+    satellite_ids: Integers = field(default_factory=empty(np.int64), kw_only=True)
+    elevation_rate_deg_per_s: Floats = field(default_factory=empty(float), kw_only=True)
+    # Read the nodes' state through `on_air` and its like. The draws are kept only with controls.
+    node_table: Table = field(default_factory=empty(types.NODE), kw_only=True)
+    draws: Floats = field(default_factory=empty(float), kw_only=True)
 
     def __post_init__(self) -> None:
-        fields, sizes = vars(self), {"u": self.users, "n": self.nodes, "3": 3}
+        fields, sizes = vars(self), {"u": self.users, "n": self.nodes, "2": 2, "3": 3}
         if not self.has_calls:
             fields["call_state"] = np.full(self.users, types.ALWAYS_ON)
         if not self.has_orbits:
             fields["satellite_lost"] = np.zeros(self.users, bool)
             fields["satellite_ids"] = np.zeros(self.nodes, np.int64)
             fields["elevation_rate_deg_per_s"] = np.zeros(self.nodes)
+        if len(self.node_table) != self.nodes == len(self.node_positions_m):  # made by hand
+            fields["node_table"] = nodes_at(self.node_positions_m)
+            fields["node_specs"] = np.zeros(self.nodes, types.NODE_SPEC)
         for name, (axes, dtype) in _CHECKED_ARRAYS.items():
             array = fields[name] = np.asarray(fields[name], dtype)
             if array.shape != (shape := tuple(sizes[axis] for axis in axes)):
                 raise InputError(f"Problem.{name} should have shape {shape}, not {array.shape}")
+        fields["tti"], fields["hour"] = int(self.tti), float(self.hour)
+        fields["reward_offset"], fields["node_cost"] = (
+            float(self.reward_offset),
+            float(self.node_cost),
+        )
         fields["service_table"] = np.asarray(self.service_table, types.SERVICE)
         fields["reward_table"] = np.asarray(self.reward_table, types.REWARD)
         super().__post_init__()
@@ -217,6 +162,48 @@ class Problem(ProblemConstants):
         return self._of_service("mean_call_s")
 
     @property
+    def start_probability(self) -> Floats:
+        """(users,) The chance that the user starts a call in the next TTI, if it is idle now."""
+        hour, services = (self.hour + self.tti_s / 3600) % 24, self.service_table
+        busy = np.array([busyness(self.profiles, service, hour) for service in services])
+        idle_s = np.where(services["mean_idle_s"] > 0, services["mean_idle_s"], np.inf)
+        return (busy * self.tti_s / idle_s)[self.service]
+
+    @property
+    def shadowing_correlation(self) -> Floats:
+        """(users,) Of its shadowing with that of the next TTI, at the user's present speed."""
+        settings, moved_m = (
+            self.settings_table[0],
+            np.hypot(*self.user_velocities_mps.T) * self.tti_s,
+        )
+        return settings["still_correlation"] * np.exp(-moved_m * settings["decorrelation_per_m"])
+
+    @property
+    def on_air(self) -> Flags:
+        """(nodes,) False for a node that is down, asleep or away to recharge, or an empty slot."""
+        return self.node_table["linked_share"] > 0
+
+    @property
+    def available(self) -> Flags:
+        """(nodes,) Whether the node is on the air or only asleep. No other obeys a decision."""
+        return are_available(self.node_table)
+
+    @property
+    def power_share(self) -> Floats:
+        """(nodes,) The share of `power_w` that the node is set to. At 0 it sleeps."""
+        return self.node_table["power_share"]
+
+    @property
+    def battery_share(self) -> Floats:
+        """(nodes,) The charge over the capacity, or 1 with no battery."""
+        return battery_shares(self.node_specs, self.node_table)
+
+    @property
+    def last_load(self) -> Floats:
+        """(nodes,) The share of its BBUs that the node used in the last TTI."""
+        return self.node_table["bbus_used"] / self.capacity
+
+    @property
     def new_call(self) -> Flags:
         """(users,) Whether the user's call starts in this TTI."""
         return self.call_state == types.NEW
@@ -233,7 +220,7 @@ class Problem(ProblemConstants):
 
     @property
     def can_hand_off(self) -> Flags:
-        """(users,) Mobile users can be handed off, and with orbits or calls everyone can."""
+        """(users,) Mobile users can be handed off, and all can if `everyone_can_hand_off`."""
         return self._of_service("can_hand_off")
 
     @property
@@ -279,6 +266,40 @@ class Problem(ProblemConstants):
             lines[..., nodes] = part
         return read_only(lines)
 
-    def score(self, action: ArrayLike) -> Outcome:
-        """What the environment would make of an action in this TTI."""
-        return scoring.score(self, action)
+    def score(self, action: ArrayLike | Decision) -> Outcome:
+        """What the environment would make of an action, or of a decision's, in this TTI."""
+        outcome = score_links(self, self.association_of(action))
+        if self.own_objective is None and not self.own_metrics:
+            return outcome
+        # Users' functions get a problem without them, so that they may score other actions on it.
+        columns = {name: i for name, i in self.metric_columns.items() if metrics.is_built_in(name)}
+        without = {"own_objective": None, "own_metrics": (), "metric_columns": columns}
+        plain, results = unchecked(type(self), vars(self) | without), {}
+        if (objective := self.own_objective) is not None:
+            reward = checked_result(objective(plain, outcome), (), objective.source).item()
+            results = dict.fromkeys(columns.keys() & {"reward", "reward_service"}, reward)
+        for metric in self.own_metrics:
+            if (result := metric(plain, outcome)) is not None:
+                results[metric.name] = checked_result(result, (), metric.source).item()
+        reward = results.get("reward", outcome.reward)
+        return replace(outcome, reward=reward, metrics=outcome.metrics | results)
+
+    def association_of(self, action: ArrayLike | Decision) -> Integers:
+        """A checked copy of an action, or the association that a decision gives or leaves open."""
+        given = action.association if isinstance(action, Decision) else action
+        if given is None and isinstance(action, Decision):
+            return associate(self)
+        name = "Decision.association" if isinstance(action, Decision) else "action"
+        return checked_action(given, (self.users,), self.nodes, name)
+
+    def with_nodes(
+        self, positions_m: ArrayLike | None = None, power_share: ArrayLike | None = None
+    ) -> "Problem":
+        """This TTI as it would be with its nodes there and at those powers, under the same draws.
+
+        The boundary, the heights and the least share apply, but no speed limit. The costs of moving
+        and of switching stay as they were. Entries for nodes that cannot obey are ignored.
+        """
+        self.require_controls("with_nodes")
+        wishes = checked_wishes(self.node_specs, self.node_table, positions_m, power_share)
+        return what_if.with_nodes(self, wishes)

@@ -1,13 +1,13 @@
 """``ITNTN-Sequential-v0``: the same simulator, one user a step."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import gymnasium
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from itntn_env.actions import checked_action
+from itntn_env.actions import checked_action, refuse_decision
 from itntn_env.arrays import Flags, Observations
 from itntn_env.env import ITNTNEnv
 from itntn_env.errors import ActionError
@@ -30,9 +30,9 @@ class SequentialEnv(JsonSpec, gymnasium.Env[Observations, Any]):
     names its parts, and ``problem`` has the whole TTI.
 
     ## Reward
-    The value of the link that is served, or 0, less the penalty of a call that is dropped. A TTI's
-    rewards sum to that of `ITNTNEnv`. An own objective cannot be split among users, so the step
-    that decides the TTI's last user earns all of it.
+    The value of the link that is served, or 0, less the penalty of a call that is dropped and an
+    equal share of `Problem.node_cost`. A TTI's rewards sum to that of `ITNTNEnv`. An own objective
+    cannot be split among users, so the step that decides the TTI's last user earns all of it.
 
     ## Starting state
     As in `ITNTNEnv`: the same seed gives the same TTIs.
@@ -41,7 +41,7 @@ class SequentialEnv(JsonSpec, gymnasium.Env[Observations, Any]):
     Truncated after ``episode.steps`` × users steps. It never terminates.
 
     ## Info
-    The TTI's metrics on the step that decides its last user, and otherwise nothing.
+    The TTI's metrics on the step that decides its last user, and otherwise as at a reset.
 
     ## Arguments
     Those of `ITNTNEnv`.
@@ -54,14 +54,16 @@ class SequentialEnv(JsonSpec, gymnasium.Env[Observations, Any]):
         config: Config = "paper",
         overrides: Mapping[str, Any] | None = None,
         render_mode: str | None = None,
+        info_keys: Iterable[str] | None = None,
     ) -> None:
-        self._whole = whole = ITNTNEnv(config, overrides, render_mode)
+        self._whole = whole = ITNTNEnv(config, overrides, render_mode, info_keys)
         self.scenario, self.render_mode = whole.scenario, render_mode
         self._nodes = whole.scenario.node_count
         self._turns: Turns | None = None
+        self._no_tti: dict[str, Any] = {}  # the `info` of a step that completes no TTI
         self.action_space = spaces.Discrete(self._nodes + 1)
         assert isinstance(whole.observation_space, spaces.Box)
-        extended = self.scenario.has_calls or self.scenario.has_orbits
+        extended = self.scenario.has_extended_observation
         value_limit = whole.observation_space.high.max()
         self.observation_space = turn_space(self._nodes, value_limit, extended)
         self._shared_reward = self.scenario.has_own_objective
@@ -71,20 +73,27 @@ class SequentialEnv(JsonSpec, gymnasium.Env[Observations, Any]):
     ) -> tuple[Observations, dict[str, Any]]:
         super().reset(seed=seed)
         self._whole.np_random = self.np_random
-        self._whole.reset()
+        _, self._no_tti = self._whole.reset(options=options)
         self._turns = Turns(self._whole.problem)
-        return self._turns.observation(), {}
+        return self._turns.observation(), self._no_tti.copy()
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         turns = self._running("step()")
         try:
             choice = checked_action(action, (), self._nodes).item()
         except ActionError:
+            refuse_decision(action)
             wanted = f"one whole number from 0 (unserved) to {self._nodes}"
             raise ActionError(f"an action is {wanted}, not {action!r:.60}") from None
         reward = turns.take(choice)
         if not turns.finished:
-            return turns.observation(), 0.0 if self._shared_reward else reward, False, False, {}
+            return (
+                turns.observation(),
+                0.0 if self._shared_reward else reward,
+                False,
+                False,
+                self._no_tti.copy(),
+            )
         _, whole_reward, _, truncated, info = self._whole.step(turns.action)
         reward = float(whole_reward) if self._shared_reward else reward
         self._turns = Turns(self._whole.problem)

@@ -1,6 +1,6 @@
-"""Lets ``env.spec.to_json()`` write a ``config`` that is a `Scenario` or a path."""
+"""Lets ``env.spec.to_json()`` write arguments that are a `Scenario`, a path or NumPy's."""
 
-import os
+import json
 from dataclasses import fields, replace
 from typing import Any
 
@@ -21,6 +21,14 @@ class _ScenarioSpec(EnvSpec):
         return EnvSpec.to_json(replace(self, kwargs=kwargs))
 
 
+def _is_plain(arguments: dict[str, Any]) -> bool:
+    try:
+        json.dumps(arguments)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
 class JsonSpec:
     """A base for environments, which takes over the ``spec`` that ``gymnasium.make`` sets."""
 
@@ -32,6 +40,6 @@ class JsonSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        if spec is not None and isinstance(spec.kwargs.get("config"), Scenario | os.PathLike):
+        if spec is not None and not _is_plain(spec.kwargs):
             spec = _ScenarioSpec(**{f.name: getattr(spec, f.name) for f in fields(spec) if f.init})
         self._spec = spec

@@ -1,25 +1,23 @@
 """One TTI decided a user at a time: the BBUs left, and what the user whose turn it is sees."""
 
 from collections import namedtuple
-from typing import Generic, NamedTuple, cast
+from functools import lru_cache
+from typing import Annotated, Generic, NamedTuple, cast
 
 import numpy as np
 from gymnasium import spaces
 
 from itntn_env.arrays import Flags, Floats, Integers, Observations
-from itntn_env.observation import (
-    Array,
-    extension_views,
-    is_extended,
-    observation_views,
-    observe,
-    split,
-)
+from itntn_env.layout import Array, Layout, Part
+from itntn_env.observation import extension_views, observation_views, observe
 from itntn_env.problem import Problem
 from itntn_env.simulation.kernels.admission import open_choices, serve
 from itntn_env.simulation.kernels.compiling import compiled
 
 _MAX_DEMAND = 10.0  # times a node's capacity
+_NODE, _ONE = Part(("nodes",)), Part((1,))
+_VALUE, _TREND = _NODE._replace(low=-1, is_value=True), _NODE._replace(low=-1)
+_DEMAND = _NODE._replace(high=_MAX_DEMAND)
 
 
 class TurnViews(NamedTuple, Generic[Array]):
@@ -29,54 +27,55 @@ class TurnViews(NamedTuple, Generic[Array]):
     """
 
     # (nodes,)
-    legal: Array  # the link is eligible, and the node still has room for it
-    free: Array  # the share of the node's BBUs that is left
-    value: Array
-    bbu_share: Array
-    mean_rate: Array
-    dwell: Array
-    last_node: Array
-    capacity: Array
-    radius: Array
-    waiting_value: Array  # the mean value of the waiting users' eligible links
-    demand: Array  # of the waiting users with an eligible link
-    keen_demand: Array  # of those whose best link this is
-    richer_demand: Array  # of those with more value per BBU than this user
-    needier_demand: Array  # of those who gain more per BBU over their best other link
+    legal: Annotated[Array, _NODE]  # the link is eligible, and the node still has room for it
+    free: Annotated[Array, _NODE]  # the share of the node's BBUs that is left
+    value: Annotated[Array, _VALUE]
+    bbu_share: Annotated[Array, _NODE]
+    mean_rate: Annotated[Array, _NODE]
+    dwell: Annotated[Array, _NODE]
+    last_node: Annotated[Array, _NODE]
+    capacity: Annotated[Array, _NODE]
+    radius: Annotated[Array, _NODE]
+    waiting_value: Annotated[Array, _VALUE]  # the mean over the waiting users' eligible links
+    demand: Annotated[Array, _DEMAND]  # of the waiting users with an eligible link
+    keen_demand: Annotated[Array, _DEMAND]  # of those whose best link this is
+    richer_demand: Annotated[Array, _DEMAND]  # of those with more value per BBU than this one
+    needier_demand: Annotated[Array, _DEMAND]  # of those who lose more per BBU without this link
     # (1,)
-    mobile: Array
-    priority: Array
-    alpha: Array
-    waiting: Array  # the share of the users that is waiting
-    handoff_penalty: Array
+    mobile: Annotated[Array, _ONE]
+    priority: Annotated[Array, _ONE]
+    alpha: Annotated[Array, _ONE]
+    waiting: Annotated[Array, _ONE]  # the share of the users that is waiting
+    handoff_penalty: Annotated[Array, _ONE]
 
 
 class TurnExtensionViews(NamedTuple, Generic[Array]):
     """The block that orbits or calls add. Unexplained parts are as in `ExtensionViews`."""
 
     # (nodes,)
-    elevation: Array
-    elevation_trend: Array
+    elevation: Annotated[Array, _NODE]
+    elevation_trend: Annotated[Array, _TREND]
     # (1,)
-    new_call: Array
-    ongoing: Array
-    pays_handoff: Array
-    drop_penalty: Array
-    waiting_ongoing: Array  # the share of the users that is waiting with an ongoing call
+    new_call: Annotated[Array, _ONE]
+    ongoing: Annotated[Array, _ONE]
+    pays_handoff: Annotated[Array, _ONE]
+    drop_penalty: Annotated[Array, _ONE]
+    waiting_ongoing: Annotated[Array, _ONE]  # the share that is waiting with an ongoing call
 
 
 ExtendedTurnViews = namedtuple(  # type: ignore[misc]
     "ExtendedTurnViews", TurnViews._fields + TurnExtensionViews._fields
 )
-_PER_NODE = TurnViews._fields.index("mobile")
-_SCALARS = len(TurnViews._fields) - _PER_NODE
-_EXTRA_PER_NODE = TurnExtensionViews._fields.index("new_call")
-_EXTRA_SCALARS = len(TurnExtensionViews._fields) - _EXTRA_PER_NODE
+
+
+@lru_cache(maxsize=64)
+def _layout(nodes: int, extended: bool) -> Layout:
+    return Layout([TurnViews, TurnExtensionViews][: 1 + extended], {"nodes": nodes})
 
 
 def turn_size(nodes: int, extended: bool = False) -> int:
     """It is even with the block that orbits or calls add, and odd without."""
-    return _PER_NODE * nodes + _SCALARS + (_EXTRA_PER_NODE * nodes + _EXTRA_SCALARS) * extended
+    return _layout(nodes, extended).size
 
 
 def turn_views(observation: Array) -> TurnViews[Array]:
@@ -86,12 +85,9 @@ def turn_views(observation: Array) -> TurnViews[Array]:
     """
     size = observation.shape[-1]
     extended = size % 2 == 0
-    nodes = (size - turn_size(0, extended)) // (_PER_NODE + _EXTRA_PER_NODE * extended)
-    shapes: list[tuple[int, ...]] = [*[(nodes,)] * _PER_NODE, *[(1,)] * _SCALARS]
-    if not extended:
-        return TurnViews(*split(observation, shapes))
-    shapes += [*[(nodes,)] * _EXTRA_PER_NODE, *[(1,)] * _EXTRA_SCALARS]
-    return cast(TurnViews[Array], ExtendedTurnViews(*split(observation, shapes)))
+    fixed = turn_size(0, extended)
+    parts = _layout((size - fixed) // (turn_size(1, extended) - fixed), extended).split(observation)
+    return cast(TurnViews[Array], ExtendedTurnViews(*parts)) if extended else TurnViews(*parts)
 
 
 def _extension(turn: TurnViews[Array]) -> TurnExtensionViews[Array]:
@@ -101,16 +97,7 @@ def _extension(turn: TurnViews[Array]) -> TurnExtensionViews[Array]:
 def turn_space(
     nodes: int, value_limit: float, extended: bool = False
 ) -> spaces.Space[Observations]:
-    size = turn_size(nodes, extended)
-    low, high = np.zeros(size, np.float32), np.ones(size, np.float32)
-    lowest, highest = turn_views(low), turn_views(high)
-    if extended:
-        _extension(lowest).elevation_trend[:] = -1
-    lowest.value[:] = lowest.waiting_value[:] = -value_limit
-    highest.value[:] = highest.waiting_value[:] = value_limit
-    highest.demand[:] = highest.keen_demand[:] = _MAX_DEMAND
-    highest.richer_demand[:] = highest.needier_demand[:] = _MAX_DEMAND
-    return cast(spaces.Space[Observations], spaces.Box(low, high, dtype=np.float32))
+    return spaces.Box(*_layout(nodes, extended).bounds(value_limit), dtype=np.float32)
 
 
 class Turns:
@@ -122,7 +109,7 @@ class Turns:
         self.action = np.zeros(problem.users, np.int64)
         self._free_bbus = problem.capacity.copy()
         self._links = problem.eligible, problem.bbus_needed, problem.value
-        self._drop_charges = problem.drop_penalty * problem.ongoing
+        self._charges = problem.drop_penalty * problem.ongoing + problem.node_cost / problem.users
         self._rows = _rows(problem)
 
     @property
@@ -144,7 +131,7 @@ class Turns:
         user = self.user
         earned, self.action[user] = serve(user, choice, *self._links, self._free_bbus)
         self.user += 1
-        return earned - self._drop_charges.item(user)
+        return earned - self._charges.item(user)
 
     def _legal(self) -> Flags:
         legal = np.empty(len(self._free_bbus), bool)
@@ -157,7 +144,7 @@ def _rows(problem: Problem) -> Observations:
     users, nodes = problem.users, problem.nodes
     observation = observe(problem)
     seen = observation_views(observation, users, nodes)
-    rows = np.zeros((users, turn_size(nodes, is_extended(problem))), np.float32)
+    rows = np.zeros((users, turn_size(nodes, problem.has_extended_observation)), np.float32)
     turn = turn_views(rows)
     if (extra := extension_views(observation, users, nodes)) is not None:
         block = _extension(turn)

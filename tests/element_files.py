@@ -88,6 +88,7 @@ def under_orbits(orbits, overrides=None):
     keys = {
         "extends": "3gpp",
         "episode": {"steps": 60, "tti_s": 10},
+        "channel": {"shadowing_correlation": 0.5},
         "area": {"origin": {"lat": -33.92, "lon": 18.42}},
         "users": {"count": 12},
         "services": {"eurllc": {"barred_tiers": []}},

@@ -1,11 +1,15 @@
-"""The model again in plain NumPy, straight from the paper's equations, to test the kernels by."""
+"""The model again in plain NumPy, straight from its equations, to test the kernels by."""
 
 import itertools
+from statistics import NormalDist
 
 import numpy as np
+import pyproj
 
 import itntn_env
+from itntn_env.simulation import standards
 
+EARTH_M = 6371e3
 CALM = {
     "channel.fading": "none",
     "tiers.mbs.path_loss.shadowing_db": 0,
@@ -13,18 +17,101 @@ CALM = {
 }
 
 
-def path_loss_db(tier, ground_m):
-    model, h, f = tier.path_loss, tier.height_m, tier.carrier_hz / 1e6
-    d = np.hypot(ground_m, h)
-    if model.model == "macro":
-        return 40 * (1 - 0.004 * h) * np.log10(d / 1000) - 18 * np.log10(h) + 21 * np.log10(f) + 80
+def kind_of(scenario, name):
+    tiers = dict(iter(scenario.tiers))
+    return name if name in itntn_env.TIERS else kind_of(scenario, tiers[name].like)
+
+
+def nodes_of(scenario):
+    """Each node's tier, with its name and the node's place in it."""
+    return [
+        (name, tier, place)
+        for name, tier in scenario.tiers
+        for place in range(len(scenario.ground_positions_m(name)))
+    ]
+
+
+def sight_lines(scenario, tier, users_m, node_m):
+    """The ground distances from a cell's centre, the ranges, and the elevations in degrees."""
+    if tier.orbits is not None:
+        return np.hypot(*users_m.T), *_to_orbit(scenario.area.origin, users_m, node_m)
+    ground_m, h = np.hypot(*(users_m - node_m[:2]).T), node_m[2]
+    if tier.elevation_deg is not None:
+        rise_m = EARTH_M * np.sin(np.radians(tier.elevation_deg))
+        slant_m = np.sqrt(rise_m**2 + h**2 + 2 * h * EARTH_M) - rise_m
+        return ground_m, slant_m + 0 * ground_m, tier.elevation_deg + 0 * ground_m
+    across_m, up_m = ground_m, h
+    if tier.path_loss.model == "tr38811":  # on a round Earth
+        across_m = (EARTH_M + h) * np.sin(ground_m / EARTH_M)
+        up_m = (EARTH_M + h) * np.cos(ground_m / EARTH_M) - EARTH_M
+    return ground_m, np.hypot(across_m, up_m), np.degrees(np.arctan2(up_m, across_m))
+
+
+def _to_orbit(origin, users_m, satellite_m):
+    """By the ellipsoid's geodesics, which the simulator does not use."""
+
+    def axes(lon, lat):
+        lon, lat = np.radians(lon), np.radians(lat)
+        up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]).T
+        squared = 6.69437999014e-3  # WGS 84's eccentricity
+        radius_m = 6378137 / np.sqrt(1 - squared * np.sin(lat) ** 2)
+        return up, (radius_m * (up * [1, 1, 1 - squared]).T).T
+
+    up, centre_m = axes(origin.lon, origin.lat)
+    east = np.cross([0, 0, 1], up) / np.cos(np.radians(origin.lat))
+    lon, lat, _ = pyproj.Geod(ellps="WGS84").fwd(
+        *np.tile([[origin.lon], [origin.lat]], len(users_m)).tolist(),
+        np.degrees(np.arctan2(*users_m.T)).tolist(),
+        np.hypot(*users_m.T).tolist(),
+    )
+    ups, places_m = axes(lon, lat)
+    lines_m = centre_m + satellite_m @ np.array([east, np.cross(up, east), up]) - places_m
+    distance_m = np.linalg.norm(lines_m, axis=1)
+    return distance_m, np.degrees(np.arcsin((lines_m * ups).sum(axis=1) / distance_m))
+
+
+def path_loss_db(scenario, tier, lines, height_m, shadowing=0.0, sight=0.0):
+    """The mean loss, and what the two standard normal draws add to it."""
+    model, f, (_, d, theta) = tier.path_loss, tier.carrier_hz / 1e6, lines
     free_space = 20 * np.log10(d) + 20 * np.log10(f) - 27.55
-    if model.model == "satellite":
+    if model.model == "tr38811":
+        return _tr38811_db(scenario, tier, free_space, theta, shadowing, sight)
+    if model.model == "macro":
+        slope = 40 * (1 - 0.004 * height_m)
+        mean = slope * np.log10(d / 1000) - 18 * np.log10(height_m) + 21 * np.log10(f) + 80
+    elif model.model == "satellite":
         extras = (model.clutter_db, model.gas_db, model.scintillation_db, model.entry_db)
-        return free_space + sum(extras)
-    theta = np.degrees(np.arctan2(h, ground_m))
-    p = 1 / (1 + model.a * np.exp(-model.b * (theta - model.a)))
-    return free_space + p * model.los_db + (1 - p) * model.nlos_db
+        mean = free_space + sum(extras)
+    elif model.model == "air_to_ground":
+        a, b, los_db, nlos_db = model.constants
+        p = 1 / (1 + a * np.exp(-b * (theta - a)))
+        mean = free_space + p * los_db + (1 - p) * nlos_db
+    else:
+        mean = model.function()(itntn_env.LinkGeometry(*lines, height_m, tier.carrier_hz))
+    return mean, model.shadowing_db * shadowing
+
+
+def _tr38811_db(scenario, tier, free_space, theta, shadowing, sight):
+    model, theta = tier.path_loss, np.maximum(np.nan_to_num(theta), 10)
+    band, row = (
+        model.band or ("S" if tier.carrier_hz < 6e9 else "Ka"),
+        (theta / 10 - 0.5).astype(int),
+    )
+    gas_db = standards.ZENITH_GAS_DB[band] if model.zenith_gas_db is None else model.zenith_gas_db
+    mean = free_space + model.entry_db + gas_db / np.sin(np.radians(theta))
+    latitude = abs(scenario.area.origin.lat) if scenario.area.origin else 0
+    if model.scintillation and band == "Ka":
+        mean += np.take(standards.TROPOSPHERIC_SCINTILLATION_DB, row)
+    elif model.scintillation is True or (model.scintillation == "auto" and latitude <= 20):
+        mean += 6.22 / (tier.carrier_hz / 1e9) ** 1.5
+    chance = np.take(standards.LOS_PROBABILITY[model.environment], row)
+    clear = {"always": True, "never": False}.get(
+        model.line_of_sight, np.vectorize(NormalDist().cdf)(sight) < chance
+    )
+    table = standards.SHADOWING_AND_CLUTTER[model.environment, model.clutter_band or band]
+    los_db, nlos_db, clutter_db = np.array(table)[:, row]
+    drawn = shadowing * model.shadowing
+    return mean, np.where(clear, los_db * drawn, clutter_db + nlos_db * drawn)
 
 
 def noise_mw(scenario, tier):
@@ -34,58 +121,103 @@ def noise_mw(scenario, tier):
     return 10 ** ((noise.density_dbm_per_hz + noise.figure_db) / 10) * tier.bbu_hz
 
 
-def power_mw(tier, ground_m):
-    gain_db = tier.antenna_gain_dbi - path_loss_db(tier, ground_m)
-    return 1000 * tier.power_w / tier.bbus * 10 ** (gain_db / 10)
+def power_mw(tier, loss_db):
+    return 1000 * tier.power_w / tier.bbus * 10 ** ((tier.antenna_gain_dbi - loss_db) / 10)
 
 
-def calm(scenario):
-    """The scenario with no shadowing or fading on any tier."""
-    flat = {f"tiers.{name}.path_loss.shadowing_db": 0 for name in scenario.tier_names}
-    return itntn_env.load_scenario(scenario, flat | {"channel.fading": "none"})
+def rate_bps(scenario, tier, sinr):
+    model = scenario.channel.rate
+    if model.model == "shannon":
+        return tier.bbu_hz * np.log1p(sinr) / np.log(2)
+    lowest, highest = 10 ** (model.min_sinr_db / 10), 10 ** (model.max_sinr_db / 10)
+    return tier.bbu_hz * model.factor * np.log2(1 + np.minimum(sinr, highest)) * (sinr >= lowest)
 
 
-def calm_links(scenario, problem):
-    """A problem's link arrays with no shadowing or fading, from its positions and services."""
-    names, tiers, channels = [], [], []
-    for name, tier in scenario.tiers:
-        for index in range(len(scenario.ground_positions_m(name))):
-            names.append(name)
-            tiers.append(tier)
-            channels.append((tier.spectrum or name, index % tier.reuse))
-    services = [service for _, service in scenario.services]
-    offsets_m = problem.user_positions_m[:, None] - problem.node_positions_m[:, :2]
-    ground_m = np.linalg.norm(offsets_m, axis=-1)
-    scale = scenario.reward.rate_scale_bps
-    if scale == "auto":
-        scale = max(t.bbu_hz * np.log2(1 + power_mw(t, 0) / noise_mw(scenario, t)) for t in tiers)
-    links = []
-    for user, node in np.ndindex(ground_m.shape):
-        tier, service = tiers[node], services[problem.service[user]]
-        others = [n for n in range(len(tiers)) if n != node and channels[n] == channels[node]]
-        interference = sum(power_mw(tiers[n], ground_m[user, n]) for n in others)
-        sinr = power_mw(tier, ground_m[user, node]) / (noise_mw(scenario, tier) + interference)
-        rate = tier.bbu_hz * np.log1p(sinr) / np.log(2)
-        bbus = min(np.ceil(service.min_rate_bps / rate), tier.bbus + 1)
-        eligible = (
-            problem.asking[user]
-            and ground_m[user, node] <= tier.radius_m
-            and names[node] not in service.barred_tiers
-            and bbus <= tier.bbus
-        )
-        radius_term = tier.radius_m / max(t.radius_m for t in tiers)
-        radius_term *= bbus if scenario.reward.radius_term == "per_bbu" else 1
-        value = service.alpha * bbus * rate / scale + (1 - service.alpha) * radius_term
-        if scenario.reward.link_value.model == "demand":
-            value = service.min_rate_bps / scale
-        can_hand_off = service.mobile or scenario.has_calls
-        handoff = can_hand_off and problem.last_node[user] not in (0, node + 1)
-        value = service.priority * value - scenario.reward.handoff_penalty * handoff
-        value += service.drop_penalty * problem.ongoing[user]
-        links.append((10 * np.log10(sinr), rate, bbus, eligible, value * eligible))
-    columns = np.array(links).T.reshape(5, *ground_m.shape)
-    fields = ("sinr_db", "rate_per_bbu_bps", "bbus_needed", "eligible", "value")
-    return dict(zip(fields, columns, strict=True))
+def rate_scale_bps(scenario):
+    def peak_bps(tier):
+        overhead = tier.model_copy(update={"orbits": None})
+        lines = sight_lines(scenario, overhead, np.zeros((1, 2)), np.array([0, 0, tier.height_m]))
+        snr = power_mw(tier, path_loss_db(scenario, tier, lines, tier.height_m)[0])
+        return rate_bps(scenario, tier, snr / noise_mw(scenario, tier)).item()
+
+    given = scenario.reward.rate_scale_bps
+    return max(peak_bps(tier) for _, tier, _ in nodes_of(scenario)) if given == "auto" else given
+
+
+def draws_of(env):
+    """(3, users, nodes) The simulator's shadowing, line-of-sight and fading draws in this TTI."""
+    links = env.unwrapped._simulator.state.links
+    return np.array([links.shadowing_draw[0].T, links.los_draw[0].T, links.fading[0].T])
+
+
+def links(scenario, problem, draws):
+    """Every link worked out afresh, from the users, the nodes and the draws as they stand."""
+    nodes, reward = nodes_of(scenario), scenario.reward
+    mean_mw, drawn_mw, in_range = np.zeros((3, problem.users, len(nodes)))
+    for node in np.flatnonzero(problem.on_air):
+        (name, tier, _), at_m = nodes[node], problem.node_positions_m[node]
+        ground_m, _, theta = lines = sight_lines(scenario, tier, problem.user_positions_m, at_m)
+        height_m = tier.height_m if tier.orbits else at_m[2]
+        mean_db, drawn_db = path_loss_db(scenario, tier, lines, height_m, *draws[:2, :, node])
+        is_flat = kind_of(scenario, name) == "mbs" and tier.path_loss.model != "tr38811"
+        horizon_m = EARTH_M * np.arccos(EARTH_M / (EARTH_M + height_m))
+        seen = theta > 0 if tier.orbits or tier.elevation_deg else is_flat | (ground_m <= horizon_m)
+        heard = seen | (kind_of(scenario, name) != "leo")
+        fades = problem.mobile & (scenario.channel.fading == "rayleigh")
+        mean_mw[:, node] = problem.power_share[node] * power_mw(tier, mean_db) * heard
+        drawn_mw[:, node] = mean_mw[:, node] * 10 ** (-drawn_db / 10)
+        drawn_mw[fades, node] *= draws[2, fades, node]
+        in_range[:, node] = seen & (ground_m <= tier.radius_m)
+
+    channel = np.array([f"{t.spectrum or name} {place % t.reuse}" for name, t, place in nodes])
+    others = (channel[:, None] == channel) & ~np.eye(len(nodes), dtype=bool)
+    noise = np.array([noise_mw(scenario, tier) for _, tier, _ in nodes])
+    mean_sinr, sinr = (each / (noise + each @ others) for each in (mean_mw, drawn_mw))
+    services = [[service for _, service in scenario.services][i] for i in problem.service]
+    need_bps, priority, alpha, drop_penalty, mobile = (
+        np.array([getattr(service, key) for service in services])
+        for key in ("min_rate_bps", "priority", "alpha", "drop_penalty", "mobile")
+    )
+    tiers = [tier for _, tier, _ in nodes]
+    anyone = scenario.has_calls or scenario.has_orbits or scenario.has_controls or scenario.outages
+    pays = (mobile | bool(anyone)) & ((problem.last_node > 0) | problem.satellite_lost)
+    scale_bps, columns = rate_scale_bps(scenario), []
+    for node, (name, tier, _) in enumerate(nodes):
+        rate = rate_bps(scenario, tier, sinr[:, node])
+        with np.errstate(divide="ignore", over="ignore"):
+            bbus = np.minimum(np.ceil(need_bps / rate), tier.bbus + 1)
+        barred = np.array([name in service.barred_tiers for service in services])
+        eligible = problem.asking & (in_range[:, node] > 0) & ~barred & (bbus <= tier.bbus)
+        radius_term = tier.radius_m / max(each.radius_m for each in tiers)
+        radius_term *= bbus if reward.radius_term == "per_bbu" else 1
+        value = alpha * bbus * rate / scale_bps + (1 - alpha) * radius_term
+        value = priority * (need_bps / scale_bps if reward.link_value.model == "demand" else value)
+        value += drop_penalty * problem.ongoing
+        value -= reward.handoff_penalty * (pays & (problem.last_node != node + 1))
+        if tier.consumption:
+            sent_w = tier.power_w * problem.power_share[node] * bbus / tier.bbus
+            value -= reward.power_penalty * tier.consumption.slope * sent_w
+        mean_rate = rate_bps(scenario, tier, mean_sinr[:, node])
+        columns.append((rate, mean_rate, bbus, eligible, value * eligible))
+    names = ("rate_per_bbu_bps", "mean_rate_per_bbu_bps", "bbus_needed", "eligible", "value")
+    found = dict(zip(names, np.array(columns).transpose(1, 2, 0), strict=True))
+    return found | {"sinr_db": 10 * np.log10(np.maximum(sinr, 1e-300)), "in_range": in_range}
+
+
+def assert_links_are_right(env):
+    """The ellipsoid's series in the simulator is good to about a millimetre."""
+    problem, close = env.problem, 1e-6 if env.scenario.has_orbits else 1e-9
+    for name, expected in links(env.scenario, problem, draws_of(env)).items():
+        found = getattr(problem, name)
+        np.testing.assert_allclose(found, expected, rtol=close, atol=close, err_msg=name)
+
+
+def propulsion_w(speed_mps):
+    """Eq. 12 of Zeng, Xu and Zhang, with their constants."""
+    v = np.asarray(speed_mps, float)
+    induced = np.sqrt(np.sqrt(1 + v**4 / (4 * 4.03**4)) - v**2 / (2 * 4.03**2))
+    drag = 0.5 * 0.6 * 1.225 * 0.05 * 0.503 * v**3
+    return 79.8563 * (1 + 3 * v**2 / 120**2) + 88.6279 * induced + drag
 
 
 def serve(problem, action):

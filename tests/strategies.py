@@ -1,9 +1,17 @@
 """Random small scenarios, as overrides of `paper`, for the property tests."""
 
+import numpy as np
 from hypothesis import settings
 from hypothesis import strategies as st
 
+import itntn_env
+
 quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
+
+
+@itntn_env.register_path_loss("by_height")
+def by_height(link):
+    return 40 + 25 * np.log10(link.distance_m) + 300 / link.height_m - link.elevation_deg / 20
 
 
 @st.composite
@@ -87,3 +95,64 @@ def open_scenarios(draw, most_users=10, calls=(False, True)):
             means = {"mean_call_s": tti_s * pick(1, 3, 8), "mean_idle_s": tti_s * pick(1, 2, 5)}
             service |= {"traffic": {"model": "calls"} | means, "drop_penalty": pick(0, 4)}
     return overrides
+
+
+@st.composite
+def changing_scenarios(draw, calls=(False, True), controls=True):
+    """Those scenarios with every built-in channel, and crowds, outages, flight and power."""
+
+    def pick(*choices):
+        return draw(st.sampled_from(choices))
+
+    overrides = draw(open_scenarios(calls=calls))
+    tti_s = overrides["episode.tti_s"]
+    overrides["channel.rate"] = {"model": pick("shannon", "attenuated")}
+    if pick(False, True):
+        del overrides["channel.shadowing_correlation"]
+        overrides["channel.decorrelation"] = {"distance_m": pick(None, 50), "time_s": pick(None, 9)}
+    if pick(False, True):
+        overrides["users.crowds"] = {"count": pick(1, 3), "share": 0.7, "spread_m": pick(0, 900)}
+        overrides["mobility"] = pick(overrides["mobility"], {"model": "crowd", "speed_mps": 20})
+    overrides["area.origin"] = {"lat": pick(5, 48), "lon": 11}
+    lap, mbs, leo = (overrides[f"tiers.{name}"] for name in ("lap", "mbs", "leo"))
+    lap |= {"count": pick(1, 2, 3), "height_m": 100}
+    lap["path_loss"] = pick(
+        {"environment": "urban", "shadowing_db": 3},
+        {"model": "tr38811", "environment": "dense_urban"},
+        {"model": "macro"},
+        {"model": "by_height", "shadowing_db": 2},
+    )
+    leo["path_loss"] = {"model": "tr38811", "scintillation": "auto", "band": pick("S", "Ka")}
+    if pick(False, False, False, True):
+        shell = {"model": "walker", "planes": 12, "per_plane": 12, "inclination_deg": 60}
+        overrides["tiers.leo"] = leo | {"orbits": shell, "count": 2, "ring_radius_m": None}
+        for name, tier in overrides.items():
+            if name.startswith("tiers.") and "like" in tier:
+                tier["like"] = "hap"
+    else:
+        leo["elevation_deg"] = pick(None, 30)
+    for tier in (lap, mbs):
+        tier["consumption"] = {"idle_w": 20, "slope": pick(0, 3), "sleep_w": pick(0, 15)}
+    overrides["reward.power_penalty"] = pick(0, 0.002)
+    outage = {"tier": "lap", "nodes": pick(None, [1]), "start_s": [0, 3 * tti_s]}
+    overrides["outages"] = pick([], [outage | {"duration_s": pick(None, 2 * tti_s)}])
+    if controls:
+        lap["flight"] = {"max_speed_mps": 400 / tti_s if tti_s > 1 else 30}
+        if pick(False, True):
+            lap["flight"] |= {"max_climb_mps": 20, "min_height_m": 60, "max_height_m": 200}
+        for tier in (lap, mbs):
+            tier["power_control"] = {"sleep": pick(False, True), "min_share": pick(0.2, 1)}
+        overrides["reward.switch_penalty"] = pick(0, 0.1)
+    return overrides
+
+
+def random_decision(problem, rng):
+    """Speeds beyond the limits too. Some nodes hover and keep their power, as the cache allows."""
+    limits_mps = np.column_stack([*[problem.max_speed_mps] * 2, problem.max_climb_mps]) + 1
+    acts = rng.random(problem.nodes) < 0.6
+    shares = rng.choice([0, 0.1, 0.5, 1], problem.nodes)
+    return itntn_env.Decision(
+        association=rng.integers(problem.nodes + 1, size=problem.users),
+        velocity_mps=rng.normal(size=(problem.nodes, 3)) * limits_mps * acts[:, None],
+        power_share=np.where(rng.random(problem.nodes) < 0.4, shares, problem.power_share),
+    )

@@ -1,39 +1,88 @@
-"""Imports run one way between the folders."""
+"""No imports run in a circle, between modules or between folders."""
 
 import ast
+import graphlib
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-VIEWS = tuple(f"itntn_env.{name}env" for name in ("", "vector_", "sequential_", "parallel_"))
-ABOVE = ("baselines", "agents", "benchmarks")
-FORBIDDEN = {
-    "itntn_env/data": ("itntn_env.scenario", "itntn_env.simulation", "itntn_env.rendering", *VIEWS),
-    "itntn_env/scenario": ("itntn_env.simulation", "itntn_env.rendering", *VIEWS),
-    "itntn_env/simulation/kernels": ("itntn_env.scenario", "itntn_env.data", "itntn_env.problem"),
-    "itntn_env/simulation": ("itntn_env.rendering", *VIEWS),
-    "itntn_env/rendering": VIEWS,
-    "itntn_env": ABOVE,
-    "agents/networks": ("agents.sb3", "agents.training", "agents.agent", "torch"),
-    "agents/sb3": ("agents.training", "agents.loading"),
-    "baselines/optimization": ("baselines.evaluation", "baselines.reporting", "agents"),
-    "baselines/evaluation": ("baselines.reproduction", "baselines.scoring", "baselines.reporting"),
-}
+PACKAGES = ("itntn_env", "baselines", "agents")
+# The registry imports a trained agent only when it is asked for one.
+LAZY = {("baselines.registry", "agents")}
+LAZY_FRONT_DOOR = "baselines.evaluation"  # it imports each name at its first use
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+def modules(root):
+    paths = [path for package in PACKAGES for path in (root / package).rglob("*.py")]
+    names = [".".join(path.relative_to(root).with_suffix("").parts) for path in paths]
+    return {name.removesuffix(".__init__"): path for name, path in zip(names, paths, strict=True)}
 
 
-@pytest.mark.parametrize("folder", FORBIDDEN)
-def test_a_folder_imports_nothing_from_those_above_it(folder):
-    front_door = ROOT / "baselines/evaluation/__init__.py"  # it imports each name at its first use
-    paths = [path for path in (ROOT / folder).rglob("*.py") if path != front_door]
-    prefixes = tuple(f"{name}." for name in FORBIDDEN[folder])
-    assert paths
-    assert [(p.name, n) for p in paths for n in imported(p) if f"{n}.".startswith(prefixes)] == []
+def imports(root):
+    """Every import, in a function and under TYPE_CHECKING too."""
+    known = modules(root)
+    for name, path in known.items():
+        if name == LAZY_FRONT_DOOR:
+            continue
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            found = []
+            if isinstance(node, ast.Import):
+                found = [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{name} has a relative import"
+                inner = [f"{node.module}.{alias.name}" for alias in node.names]
+                found = [each if each in known else node.module for each in inner]
+            for other in (known.keys() & found) - {name}:
+                if not any(name == a and f"{other}.".startswith(f"{b}.") for a, b in LAZY):
+                    yield name, other
+
+
+def circle(pairs):
+    graph = defaultdict(set)
+    for importer, imported in pairs:
+        graph[importer].add(imported)
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1][::-1]
+    return None
+
+
+def between_siblings(pairs):
+    """Each import as one between the two members of a folder that hold its ends."""
+    for pair in pairs:
+        a, b = (name.split(".") for name in pair)
+        depth = next((i for i, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), None)
+        if depth is not None:
+            yield ".".join(a[: depth + 1]), ".".join(b[: depth + 1])
+
+
+@pytest.fixture(scope="module")
+def ours():
+    return set(imports(ROOT))
+
+
+def test_no_modules_import_each_other(ours):
+    assert len(ours) > 500
+    assert circle(ours) is None
+
+
+def test_no_folders_import_each_other(ours):
+    assert circle(between_siblings(ours)) is None
+
+
+def test_a_circle_is_found_wherever_it_hides(tmp_path):
+    files = {
+        "itntn_env/a/x.py": "def f():\n    from itntn_env.b import y",
+        "itntn_env/b/y.py": "if TYPE_CHECKING:\n    import itntn_env.a.z",
+        "itntn_env/a/z.py": "",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert circle(imports(tmp_path)) is None
+    assert set(circle(between_siblings(imports(tmp_path)))) == {"itntn_env.a", "itntn_env.b"}
+    (tmp_path / "itntn_env/a/z.py").write_text("from itntn_env.a.x import f")
+    assert len(circle(imports(tmp_path))) == 4

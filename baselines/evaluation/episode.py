@@ -14,8 +14,9 @@ from baselines.evaluation.recording import Recorder
 from baselines.evaluation.stalls import Position, watching
 from baselines.evaluation.tally import EpisodeRecord, Tally
 from baselines.evaluation.user_code import describe_exception
-from baselines.policy import is_planner, reset_policy
+from baselines.policy import is_planner
 from itntn_env import ITNTNEnv, Problem, Scenario, preview_episode
+from itntn_env.decision import reset_policy
 from itntn_env.errors import ActionError, InputError, PolicyError
 
 
@@ -49,7 +50,7 @@ def play(
         action = planned[tti] if future else policy(problem)
         deciding_s = None if future and tti else time.perf_counter() - start_s
         position.in_environment = True
-        yield PlayedTTI(problem, action, env.step(action)[-1], deciding_s)
+        yield PlayedTTI(problem, action, env.follow(action)[-1], deciding_s)
 
 
 class EpisodeKey(NamedTuple):

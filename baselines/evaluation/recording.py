@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from itntn_env import Problem, Scenario
+from itntn_env import Decision, Problem, Scenario
 from itntn_env.errors import InputError
-from itntn_env.simulation.scoring import score_links
+from itntn_env.outcome import score_links
 
 MAX_ROWS = 20_000_000
 MAX_EPISODE_ROWS = 2_000_000  # an episode is held in memory until it ends
@@ -23,14 +23,13 @@ class Recorder:
     def __init__(self) -> None:
         self._rows: defaultdict[str, list[ArrayLike]] = defaultdict(list)
 
-    def add(self, problem: Problem, action: ArrayLike) -> None:
-        outcome = score_links(problem, action)  # a user's objective is called only by the step
+    def add(self, problem: Problem, action: ArrayLike | Decision) -> None:
+        outcome = score_links(problem, problem.association_of(action))  # with no own objective
         served, column = outcome.served_by > 0, outcome.served_by - 1
         tier = np.where(served, problem.tier[column], -1)
         tiers = len(problem.tier_names)
         used = np.bincount(tier[served], outcome.bbus[served], tiers)
-        is_held = ~np.isnan(problem.node_positions_m[:, 0])  # an empty slot has no BBUs
-        capacity = np.bincount(problem.tier, problem.capacity * is_held, tiers)
+        capacity = np.bincount(problem.tier, problem.capacity * problem.on_air, tiers)
         values = {
             "service": problem.service,
             "x_m": problem.user_positions_m[:, 0],

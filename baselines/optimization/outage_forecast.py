@@ -40,7 +40,7 @@ class OutageFilter:
 
     def __init__(self, problem: Problem) -> None:
         self.shape = problem.eligible.shape
-        self._drift = _drift(float(problem.settings_table["shadowing_correlation"][0]))
+        self._drift = _drift(float(np.median(problem.shadowing_correlation)))
         self._belief = np.full((problem.nodes, problem.users, LEVELS), 1 / LEVELS)
         self._was_good = np.zeros((problem.nodes, problem.users), bool)
         self._satellite_ids = problem.satellite_ids

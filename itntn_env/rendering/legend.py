@@ -16,6 +16,7 @@ from itntn_env.rendering.styles import (
     service_styles,
     tier_styles,
 )
+from itntn_env.simulation.kernels.geometry import coverage_m
 
 
 def all_entries(network: ProblemConstants, user_counts: tuple[int, ...]) -> list[Line2D]:
@@ -33,7 +34,7 @@ def tier_entries(network: ProblemConstants) -> list[Line2D]:
     for tier in network.tier_table:
         style = styles[tier["index"]]
         line = {"c": style.color, "ls": style.dashes, "lw": style.line_pt}
-        label = f"{style.label}, {tier['coverage_m'] / 1e3:g} km"
+        label = f"{style.label}, {coverage_m(tier, tier['height_m']) / 1e3:g} km"
         entries.append(_entry(label, style.marker, 0.7 * style.size_pt, mec="k", mew=0.6, **line))
     return entries
 

@@ -14,6 +14,7 @@ from itntn_env.rendering.layers import Layers
 from itntn_env.rendering.styles import MUTED_COLOR, TEXT_BOX, TierStyle, is_slot, tier_styles
 from itntn_env.rendering.user_layers import KM, UserLayers
 from itntn_env.rendering.view import View
+from itntn_env.simulation.kernels.geometry import coverage_m
 from itntn_env.simulation.snapshot import Snapshot
 
 _MAX_COUNTS_WRITTEN = 30  # beside spots that hold several nodes of a tier
@@ -58,7 +59,7 @@ def _draw_coverage(axes: Axes, network: ProblemConstants) -> None:
         style, nodes = styles[tier["index"]], network.tier == tier["index"]
         # Every satellite in orbit points its beam at the area's centre.
         centres_m = np.zeros((1, 2)) if slots[nodes].any() else network.node_positions_m[nodes, :2]
-        diameters_km = np.full(len(centres_m), 2 * tier["coverage_m"] / KM)
+        diameters_km = np.full(len(centres_m), 2 * coverage_m(tier, tier["height_m"]) / KM)
         strength = min(1, 8 / len(centres_m))  # many circles would bury the users
         circles = EllipseCollection(
             diameters_km,

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from itntn_env.scenario.yaml_text import KeyPath
 
 _RING_KEYS = ("count", "ring_radius_m")
 _ORBIT_KEYS = ("orbits", "min_elevation_deg")
+_CORRELATION_KEYS = ("shadowing_correlation", "decorrelation")
 
 
 @dataclass
@@ -53,6 +55,8 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, Enum):
+        return plain(value.value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -113,6 +117,8 @@ def _inherited(old: Any, new: dict[str, Any], path: KeyPath) -> dict[str, Any]:
     replaced: tuple[str, ...] = ()
     if len(path) == 2 and path[0] == "tiers":
         replaced = _replaced_placement(new)
+    elif path == ("channel",) and any(new.get(key) is not None for key in _CORRELATION_KEYS):
+        replaced = tuple(key for key in _CORRELATION_KEYS if new.get(key) is None)
     elif old.get("model") == "air_to_ground" and new.get("environment") is not None:
         replaced = AirToGroundConstants._fields
     return {key: value for key, value in old.items() if key not in replaced}
@@ -129,4 +135,5 @@ def _replaced_placement(tier: dict[str, Any]) -> tuple[str, ...]:
         return ("ring_radius_m", "elevation_deg", "positions_m", "sites")
     if given.issuperset(_RING_KEYS):
         return (*_ORBIT_KEYS, "positions_m", "sites")
-    return _ORBIT_KEYS if "orbits" in tier else ()
+    removed = ("positions_m", "sites") if tier.get("count") == 0 else ()
+    return (*removed, *_ORBIT_KEYS) if "orbits" in tier else removed

@@ -62,7 +62,7 @@ def load_scenario(config: Config = "paper", overrides: Mapping[str, Any] | None 
     except BadKeyError as error:
         raise ScenarioError(about_key(tuple(error.key.split(".")), str(error), layers)) from None
     scenario.derived[_GIVEN] = new_members(given)
-    give_notices(scenario)
+    give_notices(scenario, layers)
     return scenario
 
 

@@ -11,7 +11,7 @@ from itntn_env.scenario.section import BadKeyError
 from itntn_env.scenario.yaml_text import KeyPath
 
 _MOST_SHOWN = 5
-_KEYS_OF_MODELS = ("mobility", "noise", "path_loss", "traffic", "link_value", "objective")
+_KEYS_OF_MODELS = ("mobility", "noise", "rate", "path_loss", "traffic", "link_value", "objective")
 _PLAIN_WORDS = {
     "model_type": "should be a mapping of keys",
     "dict_type": "should be a mapping of keys",
@@ -20,6 +20,7 @@ _PLAIN_WORDS = {
     "float_type": "should be a number",
     "bool_type": "should be true or false",
     "too_long": "has too many items",
+    "too_short": "has too few items",
 }
 
 

@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from itntn_env import limits
 from itntn_env.scenario import own_models
 from itntn_env.scenario.data_files import TraceMobility
 from itntn_env.scenario.section import (
@@ -22,10 +23,11 @@ from itntn_env.scenario.section import (
     NonNegative,
     Positive,
     Section,
+    Speed,
+    one_message,
 )
 
 Spread = Annotated[NonNegative, Field(le=50)]
-Speed = Annotated[NonNegative, Field(le=1e6)]
 
 
 class _SpeedRange(Section):
@@ -49,6 +51,30 @@ class GaussMarkov(_SpeedRange):
     memory: Fraction = 0.9
     speed_spread_mps: Speed = 5.0
     heading_spread_deg: Annotated[NonNegative, Field(le=360)] = 10.0
+
+
+class CrowdWalk(Section):
+    model: Literal["crowd"]
+    speed_mps: Speed = 1.5
+
+
+class Shannon(Section):
+    model: Literal["shannon"] = "shannon"
+
+
+class Attenuated(Section):
+    """The defaults are those for the NR downlink in TR 38.921, section 4.2.7."""
+
+    model: Literal["attenuated"]
+    factor: Annotated[Positive, Field(le=1)] = 0.6
+    min_sinr_db: Decibels = -10.0
+    max_sinr_db: Decibels = 30.0
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min_sinr_db > self.max_sinr_db:
+            raise BadKeyError("min_sinr_db", f"is above max_sinr_db, {self.max_sinr_db:g}")
+        return self
 
 
 class FixedNoise(Section):
@@ -124,7 +150,7 @@ class TR38811(Section):
     clutter_band: Literal["S", "Ka"] | None = None  # for clutter and shadowing; by default `band`
     line_of_sight: Literal["drawn", "always", "never"] = "drawn"
     shadowing: Flag = True
-    scintillation: Flag = True
+    scintillation: Annotated[Flag | Literal["auto"], one_message("give true, false or auto")] = True
     zenith_gas_db: Decibels | None = None  # by default the band's
     entry_db: Decibels = 0.0
 
@@ -137,6 +163,31 @@ class Calls(Section):
     model: Literal["calls"]
     mean_call_s: Positive
     mean_idle_s: Positive
+    profile: tuple[NonNegative, ...] | None = None
+
+    @model_validator(mode="after")
+    def _check_profile(self) -> Self:
+        if self.profile is not None and not any(self.profile):
+            raise BadKeyError("profile", "needs at least one number above 0")
+        if len(self.profile or ()) > (limit := limits.MAX_PROFILE_LENGTH):
+            raise BadKeyError("profile", f"has more numbers than the limit, {limit:,}")
+        return self
+
+    def check_chances(self, key: str, tti_s: float) -> None:
+        """Refuse a chance above 1 of ending or of starting a call in one TTI."""
+        busiest = max(self.profile or (1.0,))
+        for name, least_s in (("mean_call_s", tti_s), ("mean_idle_s", tti_s * min(busiest, 1))):
+            if (mean_s := getattr(self, name)) < least_s:
+                raise BadKeyError(
+                    f"{key}.{name}",
+                    f"is {mean_s:g} s, shorter than a TTI (episode.tti_s is {tti_s:g} s)",
+                )
+        if (chance := busiest * tti_s / self.mean_idle_s) > 1:
+            raise BadKeyError(
+                f"{key}.profile",
+                f"at {busiest:g} the chance of starting a call in a TTI is {chance:.3g}, which is "
+                "above 1; lower it, or raise mean_idle_s",
+            )
 
 
 class BuiltInLinkValue(Section):
@@ -186,12 +237,18 @@ class OwnObjective(OwnModel):
     registry = own_models.REWARD
 
 
-def _by_model(built_in: tuple[str, ...], other: str | None = "<own>") -> Discriminator:
+def _by_model(choices: tuple[str, ...] | own_models.Registry) -> Discriminator:
     """Pick a section by its ``model``. Tags are in <>, so that messages can leave them out."""
+    built_in = choices if isinstance(choices, tuple) else (*choices.built_in, *choices.newer)
 
     def tag(data: Any) -> str | None:
         name = data.get("model") if isinstance(data, dict) else getattr(data, "model", None)
-        return f"<{name}>" if name in built_in else other
+        if isinstance(choices, tuple):
+            return f"<{name}>" if name in built_in else None
+        is_own = isinstance(data, OwnModel) or (
+            isinstance(data, dict) and name in [*choices.models]
+        )
+        return f"<{name}>" if name in built_in and not is_own else "<own>"
 
     message = f"should be a mapping whose model is one of: {', '.join(built_in)}"
     return Discriminator(tag, custom_error_type="unknown_model", custom_error_message=message)
@@ -200,13 +257,18 @@ def _by_model(built_in: tuple[str, ...], other: str | None = "<own>") -> Discrim
 MobilityModel = Annotated[
     Annotated[RandomWalk, Tag("<random_walk>")]
     | Annotated[GaussMarkov, Tag("<gauss_markov>")]
+    | Annotated[CrowdWalk, Tag("<crowd>")]
     | Annotated[TraceMobility, Tag("<trace>")]
     | Annotated[OwnMobility, Tag("<own>")],
-    _by_model(own_models.MOBILITY.built_in),
+    _by_model(own_models.MOBILITY),
 ]
 NoiseModel = Annotated[
     Annotated[FixedNoise, Tag("<fixed>")] | Annotated[ThermalNoise, Tag("<thermal>")],
-    _by_model(("fixed", "thermal"), other=None),
+    _by_model(("fixed", "thermal")),
+]
+RateModel = Annotated[
+    Annotated[Shannon, Tag("<shannon>")] | Annotated[Attenuated, Tag("<attenuated>")],
+    _by_model(("shannon", "attenuated")),
 ]
 PathLossModel = Annotated[
     Annotated[Macro, Tag("<macro>")]
@@ -214,15 +276,15 @@ PathLossModel = Annotated[
     | Annotated[Satellite, Tag("<satellite>")]
     | Annotated[TR38811, Tag("<tr38811>")]
     | Annotated[OwnPathLoss, Tag("<own>")],
-    _by_model(own_models.PATH_LOSS.built_in),
+    _by_model(own_models.PATH_LOSS),
 ]
 TrafficModel = Annotated[
     Annotated[AlwaysOn, Tag("<always>")] | Annotated[Calls, Tag("<calls>")],
-    _by_model(("always", "calls"), other=None),
+    _by_model(("always", "calls")),
 ]
 LinkValueModel = Annotated[
     Annotated[BuiltInLinkValue, Tag("<paper>")]
     | Annotated[BuiltInLinkValue, Tag("<demand>")]
     | Annotated[OwnLinkValue, Tag("<own>")],
-    _by_model(own_models.LINK_VALUE.built_in),
+    _by_model(own_models.LINK_VALUE),
 ]

@@ -2,20 +2,90 @@
 
 import logging
 from collections import Counter
+from collections.abc import Iterator
 
 from itntn_env.errors import suggest
+from itntn_env.scenario import models, own_models
+from itntn_env.scenario.layers import Layer
 from itntn_env.scenario.schema import Scenario
 
 logger = logging.getLogger(__name__)
 
+_OF_LAYERS = "notices of its layers"
 
-def give_notices(scenario: Scenario) -> None:
-    """Warn of nodes or interference that are there, or missing, with no sign but the rates."""
+
+def give_notices(scenario: Scenario, layers: list[Layer] | None = None) -> None:
+    """Warn of what would otherwise show no sign but in the numbers.
+
+    A scenario remembers what its `layers` showed, so that its notices can be given again.
+    """
+    if layers is not None:
+        scenario.derived[_OF_LAYERS] = list(_inherited_correlations(scenario, layers))
+    for notice in scenario.derived.get(_OF_LAYERS, ()):
+        logger.warning("%s", notice)
+    _warn_of_frozen_sky(scenario)
+    _warn_of_paper_value(scenario)
+    _warn_of_displaced_model(scenario)
     _warn_of_empty_tiers(scenario)
     _warn_of_unshared_spectrum(scenario)
     _warn_of_stacked_nodes(scenario)
     _warn_of_shared_slots(scenario)
     _warn_of_shared_satellites(scenario)
+
+
+def _inherited_correlations(scenario: Scenario, layers: list[Layer]) -> Iterator[str]:
+    """A correlation from one TTI to the next was chosen for the TTI of the file that gave it."""
+    tti_s, per_tti = scenario.episode.tti_s, {}
+    if any(tier.is_shadowed for _, tier in scenario.tiers if tier.has_nodes):
+        per_tti["channel", "shadowing_correlation"] = scenario.channel.shadowing_correlation or 0
+    if isinstance(scenario.mobility, models.GaussMarkov) and scenario.mobile_user_count:
+        per_tti["mobility", "memory"] = scenario.mobility.memory
+    for (section, key), correlation in per_tti.items():
+        if not 0 < correlation < 1:
+            continue
+        before_s = latest_s = None
+        for layer in layers:
+            if layer.holds(("episode", "tti_s")) and isinstance(layer.data["episode"], dict):
+                latest_s = layer.data["episode"]["tti_s"]
+            if layer.holds((section, key)) or layer.holds((section, "model")):
+                before_s = latest_s
+        if isinstance(before_s, int | float) and 0 < before_s != tti_s:
+            yield (
+                f"{section}.{key}: {correlation:g} is the correlation from one TTI to the next, "
+                f"and was given for TTIs of {before_s:g} s. With episode.tti_s at {tti_s:g} s "
+                "things change at another pace, and so do the handoffs a second. To keep the "
+                f"pace, set it to {correlation ** (tti_s / before_s):.6g}"
+                + ", or give channel.decorrelation in metres and seconds"
+                * (section == "channel")
+            )
+
+
+def _warn_of_frozen_sky(scenario: Scenario) -> None:
+    fall = scenario.channel.decorrelation
+    orbiting = any(tier.orbits and tier.count and tier.is_shadowed for _, tier in scenario.tiers)
+    if fall is not None and fall.time_s is None and orbiting:
+        logger.warning(
+            "channel.decorrelation: with no time_s, a standing user's shadowing and line-of-sight "
+            "draws stay the same while a satellite crosses the sky, so give a time_s too"
+        )
+
+
+def _warn_of_paper_value(scenario: Scenario) -> None:
+    if scenario.has_controls and scenario.reward.link_value == models.BuiltInLinkValue():
+        logger.warning(
+            "reward.link_value: 'paper' can pay more for a worse link, since that holds more BBUs, "
+            "so a controller may gain by weakening links; consider {model: demand}"
+        )
+
+
+def _warn_of_displaced_model(scenario: Scenario) -> None:
+    mobility = scenario.mobility
+    if isinstance(mobility, models.OwnMobility) and mobility.model in own_models.MOBILITY.newer:
+        logger.warning(
+            "mobility.model: '%s' is your registered model here, and not the built-in one of that "
+            "name; register yours by another name to have both",
+            mobility.model,
+        )
 
 
 def _warn_of_empty_tiers(scenario: Scenario) -> None:

@@ -73,7 +73,7 @@ class Elements(Section):
 
 OrbitsModel = Annotated[
     Annotated[Walker, Tag("<walker>")] | Annotated[Elements, Tag("<elements>")],
-    _by_model(("walker", "elements"), other=None),
+    _by_model(("walker", "elements")),
 ]
 
 

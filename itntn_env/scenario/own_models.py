@@ -25,7 +25,7 @@ _OTHER_INFO = re.compile("_.*|episode|final_obs|final_info|served_by|refusal")
 
 @dataclass(frozen=True)
 class LinkGeometry:
-    """What a path-loss model is given. The arrays are users × the nodes of one tier."""
+    """What a path-loss model is given. The arrays are users × nodes of one tier and one height."""
 
     ground_distance_m: Floats
     distance_m: Floats
@@ -53,6 +53,7 @@ class Registry:
     built_in: tuple[str, ...]
     arguments: tuple[str, ...]  # what the simulator passes, before the scenario's parameters
     models: dict[str, Callable[..., Any]] = field(default_factory=dict)
+    newer: tuple[str, ...] = ()  # built in since the first release, so a user's own comes first
 
     def register(self, name: str) -> Callable[[Model], Model]:
         if callable(name):
@@ -70,7 +71,7 @@ class Registry:
 
     def find(self, name: str) -> Callable[..., Any]:
         if name not in self.models:
-            hint = suggest(name, [*self.built_in, *self.models])
+            hint = suggest(name, [*self.built_in, *self.newer, *self.models])
             raise ScenarioError(
                 f"unknown {self.kind} model '{name}'; {hint} "
                 "(for your own model, import its module first, or pass --import MODULE)"
@@ -98,7 +99,7 @@ class Registry:
             raise BadKeyError("model", f"'{name}' cannot be called as f({call}): {error}") from None
 
 
-MOBILITY = Registry("mobility", ("random_walk", "gauss_markov", "trace"), ())
+MOBILITY = Registry("mobility", ("random_walk", "gauss_markov", "trace"), (), newer=("crowd",))
 PATH_LOSS = Registry("path-loss", ("macro", "air_to_ground", "satellite", "tr38811"), ("link",))
 LINK_VALUE = Registry("link-value", ("paper", "demand"), ("problem",))
 REWARD = Registry("reward", (), ("problem", "outcome"))

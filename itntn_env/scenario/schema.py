@@ -12,11 +12,13 @@ from itntn_env.data.elements import ElementSets
 from itntn_env.data.placement import Placement
 from itntn_env.errors import suggest
 from itntn_env.metrics import ACCEPTANCE_PREFIX, is_built_in
+from itntn_env.scenario.controls import check_reach, check_start
 from itntn_env.scenario.data_files import Origin, TraceMobility, UsersFile, load_placement
 from itntn_env.scenario.like import restate_differences
 from itntn_env.scenario.models import (
     BuiltInLinkValue,
     Calls,
+    CrowdWalk,
     LinkValueModel,
     MobilityModel,
     NoiseModel,
@@ -24,22 +26,30 @@ from itntn_env.scenario.models import (
     OwnMobility,
     OwnModel,
     OwnObjective,
+    RateModel,
+    Shannon,
 )
 from itntn_env.scenario.orbits import Elements, load_elements
+from itntn_env.scenario.outages import Outage, check_outages
 from itntn_env.scenario.own_models import METRIC, OwnFunction
 from itntn_env.scenario.section import (
+    OPT_IN,
     BadKeyError,
     Count,
     Fraction,
     Length,
     Metres,
     Name,
+    NonNegative,
     Positive,
     Section,
+    Size,
     Weight,
+    one_message,
 )
 from itntn_env.scenario.services import SERVICES, Services
-from itntn_env.scenario.tiers import DEFAULT_MASK_DEG, TIERS, Tiers
+from itntn_env.scenario.tiers import LAP, TIERS, Tier, Tiers, rotor_of, tier_kind
+from itntn_env.traits import Features, Traits
 
 FORMAT_VERSION = 1
 
@@ -47,6 +57,11 @@ FORMAT_VERSION = 1
 class Episode(Section):
     steps: Annotated[Count, Field(ge=1, le=limits.MAX_STEPS)]
     tti_s: Annotated[Positive, Field(le=1e6)]
+    start_hour: Annotated[
+        Annotated[NonNegative, Field(lt=24)] | Literal["random"],
+        one_message("give an hour from 0 up to 24, or random"),
+        OPT_IN,
+    ] = 0.0
 
 
 class Area(Section):
@@ -63,22 +78,48 @@ class Area(Section):
         return self
 
 
+class Crowds(Section):
+    count: Annotated[Count, Field(ge=1, le=limits.MAX_CROWDS)]
+    share: Fraction
+    spread_m: Annotated[Metres, Field(ge=0)]
+
+
 class Users(Section):
     count: Annotated[Count, Field(ge=1, le=limits.MAX_USERS)]
+    crowds: Crowds | None = None
     positions: UsersFile | None = None
+
+
+class Decorrelation(Section):
+    distance_m: Length | None = None
+    time_s: Size | None = None
 
 
 class Channel(Section):
     noise: NoiseModel
     fading: Literal["rayleigh", "none"]
-    shadowing_correlation: Fraction
+    shadowing_correlation: Fraction | None = None
+    decorrelation: Decorrelation | None = None
+    rate: Annotated[RateModel, OPT_IN] = Shannon()
+
+    @model_validator(mode="after")
+    def _check_one_correlation(self) -> Self:
+        if self.shadowing_correlation is None and self.decorrelation is None:
+            raise BadKeyError("shadowing_correlation", "is missing; give it, or decorrelation")
+        if self.shadowing_correlation is not None and self.decorrelation is not None:
+            raise BadKeyError(
+                "decorrelation", "cannot stand beside shadowing_correlation; keep one of them"
+            )
+        return self
 
 
 class Reward(Section):
     rate_scale_bps: Annotated[float, Field(strict=True, ge=1e-6)] | Literal["auto"]
     radius_term: Literal["per_bbu", "per_user"]
     handoff_penalty: Weight
-    link_value: LinkValueModel = BuiltInLinkValue()
+    power_penalty: Annotated[Weight, OPT_IN] = 0.0
+    switch_penalty: Annotated[Weight, OPT_IN] = 0.0
+    link_value: Annotated[LinkValueModel, OPT_IN] = BuiltInLinkValue()
     objective: OwnObjective | None = None
 
 
@@ -89,7 +130,7 @@ class _Derived(dict[str, Any]):
         return isinstance(other, _Derived)
 
 
-class Scenario(Section):
+class Scenario(Section, Traits):
     """A complete, immutable description of a network. Make one with `load_scenario`.
 
     It holds the content of the data files that it names, so a pickled copy needs no files.
@@ -104,7 +145,8 @@ class Scenario(Section):
     channel: Channel
     tiers: Tiers
     reward: Reward
-    metrics: tuple[Name, ...] = ()
+    outages: Annotated[tuple[Outage, ...], OPT_IN] = ()
+    metrics: Annotated[tuple[Name, ...], OPT_IN] = ()
     _placement: Placement = PrivateAttr(default_factory=Placement)
     _elements: dict[str, ElementSets] = PrivateAttr(default_factory=dict)
     _derived: _Derived = PrivateAttr(default_factory=_Derived)
@@ -115,6 +157,13 @@ class Scenario(Section):
         if version != FORMAT_VERSION:
             raise ValueError(f"this release reads format {FORMAT_VERSION}, not {version}")
         return version
+
+    @field_validator("outages", mode="before")
+    @classmethod
+    def _check_outage_count(cls, outages: Any) -> Any:
+        if isinstance(outages, list) and len(outages) > limits.MAX_OUTAGES:
+            raise ValueError(f"{len(outages):,} are over the limit, {limits.MAX_OUTAGES:,}")
+        return () if outages is None else outages
 
     @field_validator("metrics")
     @classmethod
@@ -138,17 +187,21 @@ class Scenario(Section):
                         f"services.{name}.barred_tiers",
                         f"cannot be '{tier}'; {suggest(tier, self.tier_names)}",
                     )
-            for key, mean_s in service.traffic.model_dump(exclude={"model"}).items():
-                if mean_s < self.episode.tti_s:
-                    raise BadKeyError(
-                        f"services.{name}.traffic.{key}",
-                        f"is {mean_s:g} s, shorter than a TTI (episode.tti_s is "
-                        f"{self.episode.tti_s:g} s)",
-                    )
+            if isinstance(service.traffic, Calls):
+                service.traffic.check_chances(f"services.{name}.traffic", self.episode.tti_s)
         of_services = [ACCEPTANCE_PREFIX + name for name in self.service_names]
         for name in self.metrics:
             if name.startswith(ACCEPTANCE_PREFIX) and name not in of_services:
                 raise BadKeyError("metrics", f"cannot hold '{name}'; {suggest(name, of_services)}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_crowds(self) -> Self:
+        if isinstance(self.mobility, CrowdWalk) and self.users.crowds is None:
+            raise BadKeyError(
+                "mobility.model",
+                "'crowd' needs users.crowds, such as {count: 7, share: 0.8, spread_m: 80}",
+            )
         return self
 
     @model_validator(mode="after")
@@ -182,6 +235,7 @@ class Scenario(Section):
                 held=held.placement if held else None,
             )
         self._check_sizes()
+        self._check_nodes()
         for name, tier in self.tiers:
             if isinstance(tier.orbits, Elements):
                 known = (*(held.elements.values() if held else ()), *self._elements.values())
@@ -205,6 +259,27 @@ class Scenario(Section):
                 f"is {users}, but users.positions has only {len(pool)} positions; "
                 "with users.positions.weight, several users may share one",
             )
+
+    def _check_nodes(self) -> None:
+        counts = {name: len(self.ground_positions_m(name)) for name in self.tier_names}
+        check_outages(self.outages, counts)
+        draws_power = False
+        for name, tier in self._tiers_with_nodes():
+            has_rotors = tier.flight is not None and tier_kind(self.tiers, name) == LAP
+            draws_power |= has_rotors or tier.consumption is not None
+            if tier.flight is not None:
+                key, starts_m = f"tiers.{name}.flight", self.ground_positions_m(name)
+                check_start(key, tier.flight, starts_m, self.area.boundary_radius_m)
+                rotor = rotor_of(self.tiers, name, tier.flight)
+                check_reach(key, tier.flight, starts_m, rotor, tier.full_load_w, self.episode.tti_s)
+        if self.reward.power_penalty > 0 and not draws_power:
+            raise BadKeyError(
+                "reward.power_penalty",
+                "no node draws power; give a tier its consumption, or set this to 0",
+            )
+
+    def _tiers_with_nodes(self) -> list[tuple[str, Tier]]:
+        return [(name, tier) for name, tier in self.tiers if tier.has_nodes]
 
     @property
     def placement(self) -> Placement:
@@ -230,12 +305,21 @@ class Scenario(Section):
         return tuple(name for name, _ in self.services)
 
     @property
-    def has_calls(self) -> bool:
-        return any(isinstance(service.traffic, Calls) for _, service in self.services)
-
-    @property
-    def has_orbits(self) -> bool:
-        return any(tier.orbits is not None for _, tier in self.tiers)
+    def features(self) -> Features:
+        """What the scenario uses. `Traits` has the questions that follow from it."""
+        calls = [each.traffic for _, each in self.services if isinstance(each.traffic, Calls)]
+        tiers = [tier for _, tier in self._tiers_with_nodes()]
+        return Features(
+            calls=bool(calls),
+            orbits=any(tier.orbits is not None for _, tier in self.tiers),
+            profiles=any(traffic.profile for traffic in calls),
+            crowds=self.users.crowds is not None,
+            outages=bool(self.outages),
+            flight=any(tier.flight and tier.flight.can_move for tier in tiers),
+            power_control=any(t.power_control and t.power_control.can_change for t in tiers),
+            consumption=any(tier.consumption or tier.flight for tier in tiers),
+            handoff_penalty=self.reward.handoff_penalty > 0,
+        )
 
     @property
     def has_own_link_value(self) -> bool:
@@ -246,18 +330,14 @@ class Scenario(Section):
         return self.reward.objective is not None
 
     @property
-    def has_lasting_decisions(self) -> bool:
-        """Whether an action changes what later TTIs can earn, through handoffs or calls."""
-        return self.reward.handoff_penalty > 0 or self.has_calls
-
-    @property
     def ttis_are_independent(self) -> bool:
         """Whether the first TTI after a reset can stand for any other, as training may assume.
 
         It cannot when decisions last, when the network follows a clock, or when a user's own
         function might depend on either.
         """
-        follows_a_clock = self.has_orbits or isinstance(self.mobility, TraceMobility | OwnMobility)
+        drifts = isinstance(self.mobility, TraceMobility | OwnMobility | CrowdWalk)
+        follows_a_clock = self.has_orbits or self.features.outages or drifts
         own_reward = self.has_own_link_value or self.has_own_objective
         return not (self.has_lasting_decisions or follows_a_clock or own_reward)
 
@@ -321,20 +401,7 @@ class Scenario(Section):
     def _keys_in_use(self) -> dict[str, Any]:
         """Optional keys at their defaults are left out, so adding one changes no fingerprint."""
         data = self.model_dump(mode="json", exclude_none=True)
-        sections: list[tuple[dict[str, Any], dict[str, Any]]] = [
-            (data, {"metrics": []}),
-            (data["reward"], {"link_value": {"model": "paper"}}),
-        ]
-        for name, tier in data["tiers"].items():
-            sections += [
-                (tier, {"spectrum": name, "reuse": 1, "min_elevation_deg": DEFAULT_MASK_DEG})
-            ]
-        for service in data["services"].values():
-            sections += [(service, {"traffic": {"model": "always"}, "drop_penalty": 0})]
-        for section, defaults in sections:
-            for key, default in defaults.items():
-                if section.get(key) == default:
-                    del section[key]
+        self.drop_unused_keys(data)
         return data
 
     def _hash(self, data: dict[str, Any]) -> str:

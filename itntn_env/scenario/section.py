@@ -2,9 +2,22 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from itntn_env.errors import suggest
+
+# Marks a key, in ``Annotated``, that a fingerprint leaves out while it is at its default.
+# A key that is added to a released section needs this mark, unless its default is None.
+OPT_IN = object()
 
 
 class BadKeyError(ValueError):
@@ -29,6 +42,27 @@ class Section(BaseModel):
                     raise BadKeyError(str(key), f"unknown key; {suggest(key, cls.model_fields)}")
         return data
 
+    def drop_unused_keys(self, dumped: dict[str, Any]) -> None:
+        """Take the opt-in keys that are at their defaults out of this section's dump."""
+        for key, value in self:
+            field = type(self).model_fields.get(key)
+            if field is not None and OPT_IN in field.metadata and value == field.default:
+                del dumped[key]
+            elif isinstance(value, Section):
+                value.drop_unused_keys(dumped[key])
+
+
+def one_message(message: str) -> WrapValidator:
+    """For a key that has several forms, where pydantic would say what is wrong with each."""
+
+    def validate(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return check(value)
+        except ValidationError:
+            raise ValueError(f"{message}, not {value!r:.60}") from None
+
+    return WrapValidator(validate)
+
 
 def _whole_float_as_int(value: Any) -> Any:
     """Let a count be written as 1e5."""
@@ -48,3 +82,5 @@ Metres = Annotated[float, Field(strict=True, ge=-1e9, le=1e9)]
 Name = Annotated[str, Field(strict=True, min_length=1)]
 Length = Annotated[Metres, Field(ge=1e-3)]
 Weight = Annotated[NonNegative, Field(le=1e9)]
+Size = Annotated[float, Field(strict=True, ge=1e-6, le=1e9)]
+Speed = Annotated[NonNegative, Field(le=1e6)]

@@ -1,11 +1,20 @@
 """The ``services`` section: the kinds of user, what they need, and when they ask for it."""
 
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import ConfigDict, model_validator
 
 from itntn_env.scenario.models import AlwaysOn, TrafficModel
-from itntn_env.scenario.section import BadKeyError, Flag, Fraction, Name, Positive, Section, Weight
+from itntn_env.scenario.section import (
+    OPT_IN,
+    BadKeyError,
+    Flag,
+    Fraction,
+    Name,
+    Positive,
+    Section,
+    Weight,
+)
 
 SERVICES = ("eurllc", "ldhmc", "fembb")
 
@@ -19,8 +28,8 @@ class Service(Section):
     barred_tiers: tuple[str, ...]
     priority: Weight
     rejection_penalty: Weight
-    traffic: TrafficModel = AlwaysOn()
-    drop_penalty: Weight = 0.0
+    traffic: Annotated[TrafficModel, OPT_IN] = AlwaysOn()
+    drop_penalty: Annotated[Weight, OPT_IN] = 0.0
 
     @model_validator(mode="after")
     def _check_penalty(self) -> Self:

@@ -1,14 +1,16 @@
 """The ``tiers`` section: the kinds of node, where they stand, and the spectrum that they use."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
 from itntn_env import limits
+from itntn_env.scenario.controls import Consumption, Flight, PowerControl, Propulsion
 from itntn_env.scenario.data_files import PositionsFile
-from itntn_env.scenario.models import Macro, PathLossModel
+from itntn_env.scenario.models import TR38811, Macro, PathLossModel
 from itntn_env.scenario.orbits import OrbitsModel
 from itntn_env.scenario.section import (
+    OPT_IN,
     BadKeyError,
     Count,
     Decibels,
@@ -41,12 +43,36 @@ class Tier(Section):
     radius_m: Length
     carrier_hz: Frequency
     spectrum: Name | None = None  # by default the tier's own name
-    reuse: Annotated[Count, Field(ge=1, le=limits.MAX_NODES)] = 1
+    reuse: Annotated[Count, Field(ge=1, le=limits.MAX_NODES), OPT_IN] = 1
     bbu_hz: Frequency
     bbus: Annotated[Count, Field(ge=1, le=limits.MAX_BBUS)]
     power_w: Annotated[Positive, Field(le=1e12)]
     antenna_gain_dbi: Decibels
     path_loss: PathLossModel
+    flight: Flight | None = None
+    power_control: PowerControl | None = None
+    consumption: Consumption | None = None
+
+    @property
+    def has_nodes(self) -> bool:
+        return bool(self.count or self.positions_m or self.sites)
+
+    @property
+    def is_shadowed(self) -> bool:
+        return isinstance(self.path_loss, TR38811) or self.path_loss.shadowing_db > 0
+
+    @property
+    def full_load_w(self) -> float:
+        """The most that a node's radio draws."""
+        drawn = self.consumption
+        return 0.0 if drawn is None else drawn.idle_w + drawn.slope * self.power_w
+
+    @property
+    def height_range_m(self) -> tuple[float, float]:
+        """The lowest and the highest that a node can be."""
+        if self.flight is None or self.flight.max_climb_mps == 0:
+            return self.height_m, self.height_m
+        return self.flight.min_height_m or 0.0, self.flight.max_height_m or 0.0
 
     @property
     def mask_deg(self) -> float:
@@ -70,14 +96,21 @@ class Tier(Section):
         for key in ("count", "ring_radius_m"):
             if listed and getattr(self, key) is not None:
                 raise BadKeyError(key, f"cannot stand beside {listed[0]}, which places the nodes")
-            if not listed and getattr(self, key) is None:
+            if not listed and getattr(self, key) is None and self.count != 0:
                 raise BadKeyError(key, "is missing; give it, or positions_m or sites")
         return self
 
     @model_validator(mode="after")
-    def _check_macro_height(self) -> Self:
-        if isinstance(self.path_loss, Macro) and self.height_m >= 250:
-            raise BadKeyError("height_m", "must be below 250, or the macro loss falls with range")
+    def _check_heights(self) -> Self:
+        if self.flight is not None:
+            low_m, high_m = self.flight.min_height_m, self.flight.max_height_m
+            if low_m is not None and self.height_m < low_m:
+                raise BadKeyError("height_m", f"is below flight.min_height_m, {low_m:g}")
+            if high_m is not None and self.height_m > high_m:
+                raise BadKeyError("height_m", f"is above flight.max_height_m, {high_m:g}")
+        if isinstance(self.path_loss, Macro) and self.height_range_m[1] >= 250:
+            key = "height_m" if self.height_m >= 250 else "flight.max_height_m"
+            raise BadKeyError(key, "must be below 250, or the macro loss falls with range")
         return self
 
 
@@ -93,11 +126,23 @@ class Tiers(Section):
     leo: Tier
 
     @model_validator(mode="after")
-    def _check_orbits_and_spectrum(self) -> Self:
+    def _check_kinds(self) -> Self:
+        for name, tier in self:
+            kind = tier_kind(self, name)
+            if tier.orbits is not None and kind != SATELLITE:
+                raise BadKeyError(f"{name}.orbits", "only leo, or a tier like it, can have orbits")
+            if tier.flight is not None and kind not in (LAP, HAP):
+                raise BadKeyError(f"{name}.flight", "only lap and hap, or a tier like one, can fly")
+            if tier.flight is not None and tier.elevation_deg is not None:
+                raise BadKeyError(
+                    f"{name}.flight", "cannot stand beside elevation_deg, which fixes the geometry"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_spectrum(self) -> Self:
         first_on_spectrum: dict[str, tuple[str, Tier]] = {}
         for name, tier in self:
-            if tier.orbits is not None and tier_kind(self, name) != SATELLITE:
-                raise BadKeyError(f"{name}.orbits", "only leo, or a tier like it, can have orbits")
             other_name, other = first_on_spectrum.setdefault(tier.spectrum or name, (name, tier))
             for key in ("carrier_hz", "bbu_hz"):
                 if getattr(tier, key) != getattr(other, key):
@@ -109,6 +154,14 @@ class Tiers(Section):
                     )
         return self
 
+    def drop_unused_keys(self, dumped: dict[str, Any]) -> None:
+        """Two keys can also spell out what their absence means."""
+        super().drop_unused_keys(dumped)
+        for name, tier in dumped.items():
+            for key, usual in (("spectrum", name), ("min_elevation_deg", DEFAULT_MASK_DEG)):
+                if tier.get(key) == usual:
+                    del tier[key]
+
 
 def tier_kind(tiers: Tiers, name: str) -> int:
     """`GROUND`, `LAP`, `HAP` or `SATELLITE`."""
@@ -116,3 +169,9 @@ def tier_kind(tiers: Tiers, name: str) -> int:
     while name not in TIERS:
         name = by_name[name].like
     return TIERS.index(name)
+
+
+def rotor_of(tiers: Tiers, name: str, flight: Flight) -> Propulsion:
+    """A HAP floats, so its flight takes no power."""
+    floating = Propulsion(blade_w=0, induced_w=0, drag_ratio=0, weight_n=0)
+    return flight.propulsion if tier_kind(tiers, name) == LAP else floating

@@ -5,15 +5,16 @@ from statistics import NormalDist
 
 import numpy as np
 
-from itntn_env.arrays import Floats, Record, Table
-from itntn_env.scenario import models, own_models
+from itntn_env.arrays import Record, Table
+from itntn_env.scenario import models
 from itntn_env.scenario.tiers import Tier
 from itntn_env.simulation import standards
 from itntn_env.simulation.kernels import types
 from itntn_env.simulation.kernels.geometry import sight_line
 from itntn_env.simulation.kernels.power import path_loss_db
+from itntn_env.simulation.own_path_loss import OwnPathLoss
 
-_LOSS_LIMIT_DB = 1000  # of an own model, which keeps powers finite
+_IONOSPHERE_LATITUDE_DEG = 20  # TR 38.811, section 6.6.6.1.4
 
 
 def link_budget(tier: Tier, noise: models.NoiseModel) -> dict[str, float]:
@@ -32,10 +33,9 @@ def link_budget(tier: Tier, noise: models.NoiseModel) -> dict[str, float]:
 def _path_loss_fields(tier: Tier) -> dict[str, float]:
     model, log_mhz = tier.path_loss, math.log10(tier.carrier_hz / 1e6)
     kind, extras = types.LOG_DISTANCE, {}
-    at_1m_db, per_decade_db = 20 * log_mhz - 27.55, 20.0  # free space
-    if isinstance(model, models.Macro):  # TR 36.942's formula takes kilometres
-        per_decade_db = 40 * (1 - 0.004 * tier.height_m)
-        at_1m_db = -3 * per_decade_db - 18 * math.log10(tier.height_m) + 21 * log_mhz + 80
+    at_1m_db = 20 * log_mhz - 27.55  # free space
+    if isinstance(model, models.Macro):
+        kind, at_1m_db = types.MACRO, 21 * log_mhz + 80
     elif isinstance(model, models.Satellite):
         at_1m_db += model.clutter_db + model.gas_db + model.scintillation_db + model.entry_db
     elif isinstance(model, models.AirToGround):
@@ -51,8 +51,7 @@ def _path_loss_fields(tier: Tier) -> dict[str, float]:
     return {
         "path_loss": kind,
         "loss_at_1m_db": at_1m_db,
-        "loss_per_decade_db": per_decade_db,
-        "shadowed": spread_db > 0 or kind == types.TR38811,
+        "shadowed": tier.is_shadowed,
         "shadowing_db": spread_db,
         **extras,
     }
@@ -62,7 +61,7 @@ def _band(model: models.TR38811, carrier_hz: float) -> str:
     return model.band or ("S" if carrier_hz < standards.KA_BAND_FROM_HZ else "Ka")
 
 
-def elevation_rows(tier: Tier) -> Table:
+def elevation_rows(tier: Tier, latitude_deg: float | None) -> Table:
     """The TR 38.811 table of a tier; zeros under any other model."""
     rows, model = np.zeros(standards.ELEVATION_ROWS, types.ELEVATION_ROW), tier.path_loss
     if not isinstance(model, models.TR38811):
@@ -75,44 +74,34 @@ def elevation_rows(tier: Tier) -> Table:
     rows["nlos_clutter_db"] = table.nlos_clutter_db
     if model.shadowing:
         rows["los_spread_db"], rows["nlos_spread_db"] = table.los_spread_db, table.nlos_spread_db
-    if model.scintillation and band == "S":
-        rows["scintillation_db"] = standards.ionospheric_scintillation_db(tier.carrier_hz)
-    elif model.scintillation:
+    is_calm = model.scintillation == "auto" and abs(latitude_deg or 0) > _IONOSPHERE_LATITUDE_DEG
+    if model.scintillation and band != "S":
         rows["scintillation_db"] = standards.TROPOSPHERIC_SCINTILLATION_DB
+    elif model.scintillation and not is_calm:
+        rows["scintillation_db"] = standards.ionospheric_scintillation_db(tier.carrier_hz)
     return rows
 
 
-class OwnPathLoss:
-    """A user's path-loss function, bound to one tier."""
-
-    def __init__(self, tier: Tier, model: models.OwnPathLoss) -> None:
-        self._function, self._tier = model.function(), tier
-
-    def power_mw(self, record: Record, sight_lines: Floats) -> Floats:
-        """The mean power, from the ground distances, ranges and elevations of users × nodes."""
-        ground_m, distance_m, elevation_deg = sight_lines
-        geometry = own_models.LinkGeometry(
-            ground_m, distance_m, elevation_deg, self._tier.height_m, self._tier.carrier_hz
-        )
-        source = f"path-loss model '{self._function.name}'"
-        loss_db = own_models.checked_result(self._function(geometry), ground_m.shape, source)
-        return 10 ** ((record["transmit_dbm"] - loss_db.clip(-_LOSS_LIMIT_DB, _LOSS_LIMIT_DB)) / 10)
+def rate_fields(rate: models.RateModel) -> dict[str, float]:
+    """The fields of a SETTINGS record that turn a SINR into a rate."""
+    if isinstance(rate, models.Shannon):
+        return {"rate_factor": 1.0, "min_sinr": 0.0, "max_sinr": math.inf}
+    lowest, highest = (10 ** (limit_db / 10) for limit_db in (rate.min_sinr_db, rate.max_sinr_db))
+    return {"rate_factor": rate.factor, "min_sinr": lowest, "max_sinr": highest}
 
 
-def loss_at_db(record: Record, rows: Table, ground_m: float) -> float:
-    """A built-in model's path loss at a ground distance from a fixed node."""
-    distance_m, elevation_deg = np.reshape(sight_line(record, ground_m, True), (2, 1))
-    loss_db = np.empty(1)
-    path_loss_db(record, rows, distance_m, elevation_deg, loss_db, np.empty(1, np.uint8))
-    return loss_db.item()
+def peak_rate_bps(tier: Tier, record: Record, rows: Table, rate: models.RateModel) -> float:
+    """The rate of one BBU right below a node, with no interference, shadowing or fading.
 
-
-def peak_rate_bps(tier: Tier, record: Record) -> float:
-    """The rate of one BBU right below a node, with no interference, shadowing or fading."""
+    The node is at its starting height and at full power.
+    """
+    line = np.reshape([0.0, *sight_line(record, tier.height_m, 0.0, True)], (3, 1, 1))
     if isinstance(tier.path_loss, models.OwnPathLoss):
-        line = np.reshape([0.0, *sight_line(record, 0.0, True)], (3, 1, 1))
-        power_mw = OwnPathLoss(tier, tier.path_loss).power_mw(record, line).item()
+        power_mw = OwnPathLoss(tier, tier.path_loss, record).power_mw(line, tier.height_m).item()
     else:
-        loss_db = loss_at_db(record, elevation_rows(tier), 0.0)
-        power_mw = 10 ** ((record["transmit_dbm"] - loss_db) / 10)
-    return tier.bbu_hz * math.log1p(power_mw / record["noise_mw"]) / math.log(2)
+        loss_db, row = np.empty(1), np.empty(1, np.uint8)
+        path_loss_db(record, rows, tier.height_m, line[1, 0], line[2, 0], loss_db, row)
+        power_mw = 10 ** ((record["transmit_dbm"] - loss_db.item()) / 10)
+    snr, limits = power_mw / record["noise_mw"], rate_fields(rate)
+    usable = min(snr, limits["max_sinr"]) * (snr >= limits["min_sinr"])
+    return limits["rate_factor"] * tier.bbu_hz * math.log1p(usable) / math.log(2)

@@ -1,26 +1,28 @@
 """A scenario as the tables that the kernels read."""
 
 import math
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from itntn_env import metrics
-from itntn_env.arrays import Floats, Integers, Table
+from itntn_env.arrays import Floats, Integers, Table, make_table
 from itntn_env.errors import ScenarioError
-from itntn_env.problem import ProblemConstants
 from itntn_env.scenario import models
 from itntn_env.scenario.data_files import TraceMobility
 from itntn_env.scenario.own_models import METRIC, OwnFunction
 from itntn_env.scenario.schema import Scenario
+from itntn_env.scenario.services import Service
 from itntn_env.scenario.tiers import GROUND, SATELLITE, TIERS, Tier, tier_kind
 from itntn_env.simulation import link_budget as radio
+from itntn_env.simulation import node_tables
+from itntn_env.simulation.constants import ProblemConstants
 from itntn_env.simulation.kernels import types
-from itntn_env.simulation.kernels.geometry import EARTH_RADIUS_M
+from itntn_env.simulation.kernels.geometry import EARTH_RADIUS_M, horizon_m
 from itntn_env.simulation.kernels.types import Network
 from itntn_env.simulation.orbits import Passes, join_passes, tier_passes
 from itntn_env.simulation.orbits.earth import Site
+from itntn_env.simulation.own_path_loss import own_path_losses
 from itntn_env.simulation.trace_replay import waypoints
 
 
@@ -31,30 +33,35 @@ def build_network(scenario: Scenario) -> tuple[Network, ProblemConstants]:
     by_priority = np.argsort(-services["priority"], kind="stable")
     service_order = np.repeat(by_priority, np.array(scenario.service_counts)[by_priority])
     settings = _settings(scenario) | _mobile_span(services[service_order])
-    peak_rate_bps = _peak_rate_bps(scenario, tiers)
+    latitude_deg = scenario.area.origin.lat if scenario.area.origin else None
+    elevation_rows = np.array([radio.elevation_rows(t, latitude_deg) for _, t in scenario.tiers])
+    peak_rate_bps = _peak_rate_bps(scenario, tiers, elevation_rows)
+    specs, positions_m = node_tables.node_specs(scenario, by_node), _positions_m(scenario, by_node)
     channels, nodes_by_channel = _channels(scenario, tiers)
     network = Network(
-        settings=_table(types.SETTINGS, [settings]),
-        reward=_table(types.REWARD, [_reward(scenario, peak_rate_bps)]),
+        settings=make_table(types.SETTINGS, [settings]),
+        reward=make_table(types.REWARD, [_reward(scenario, peak_rate_bps)]),
         services=services,
         service_order=service_order,
         tiers=tiers,
-        elevation_rows=np.array([radio.elevation_rows(tier) for _, tier in scenario.tiers]),
+        elevation_rows=elevation_rows,
         channels=channels,
         nodes_by_channel=nodes_by_channel,
-        capacity=by_node["bbus"].copy(),
-        radius_ratio=by_node["radius_ratio"].copy(),
+        node_specs=specs,
+        first_nodes=node_tables.first_nodes(scenario, specs, positions_m),
+        profiles=np.array([x for _, each in scenario.services for x in _profile(each)], float),
         waypoints=waypoints(scenario.placement.trace),
     )
     link_value, objective = scenario.reward.link_value, scenario.reward.objective
+    own_value = link_value if isinstance(link_value, models.OwnLinkValue) else None
     own_metrics = [name for name in scenario.metrics if not metrics.is_built_in(name)]
     constants = ProblemConstants(
-        capacity=network.capacity,
+        capacity=by_node["bbus"],
         tier=by_node["index"],
         radius_m=by_node["radius_m"],
-        radius_ratio=network.radius_ratio,
+        radius_ratio=by_node["radius_ratio"],
         bbu_hz=by_node["bbu_hz"],
-        node_positions_m=_node_positions_m(scenario, by_node),
+        node_positions_m=positions_m,
         service_table=services,
         reward_table=network.reward,
         peak_rate_bps=peak_rate_bps,
@@ -64,12 +71,16 @@ def build_network(scenario: Scenario) -> tuple[Network, ProblemConstants]:
         service_names=scenario.service_names,
         tier_table=tiers,
         settings_table=network.settings,
+        node_specs=specs,
+        profiles=network.profiles,
+        features=scenario.features,
         task_fingerprint=scenario.task_fingerprint(),
         metric_columns=metrics.columns(scenario),
         # Where no scale is given, the simulator measures one.
-        own_value_scale=(
-            link_value.value_scale or 1.0 if isinstance(link_value, models.OwnLinkValue) else None
-        ),
+        own_value_scale=(own_value.value_scale or 1.0) if own_value else None,
+        own_link_value=own_value.function() if own_value else None,
+        own_path_losses=own_path_losses(scenario, tiers),
+        network=network._replace(waypoints=waypoints(None)) if scenario.has_controls else None,
         own_objective=None if objective is None else objective.function(),
         own_metrics=tuple(OwnFunction(METRIC.kind, name, {}) for name in own_metrics),
     )
@@ -104,17 +115,9 @@ def reaches_below_horizon(scenario: Scenario) -> bool:
         reach_m = math.inf if kind == SATELLITE else tier.radius_m
         for x_m, y_m in scenario.ground_positions_m(name):
             farthest_m = math.hypot(x_m, y_m) + scenario.area.boundary_radius_m
-            if _horizon_m(tier, kind) < min(reach_m, farthest_m):
+            if _has_horizon(tier, kind) and _horizon_m(tier) < min(reach_m, farthest_m):
                 return True
     return False
-
-
-def _table(dtype: np.dtype[Any], rows: Sequence[Mapping[str, Any]]) -> Table:
-    table = np.zeros(len(rows), dtype)
-    for record, row in zip(table, rows, strict=True):
-        for field, value in row.items():
-            record[field] = value
-    return table
 
 
 def _tier_table(scenario: Scenario) -> Table:
@@ -133,14 +136,12 @@ def _tier_table(scenario: Scenario) -> Table:
             )
             spectra.append(tier.spectrum or name)
         first_node = end_node
-    tiers = _table(types.TIER, rows)
+    tiers = make_table(types.TIER, rows)
     tiers["radius_ratio"] = tiers["radius_m"] / tiers["radius_m"].max()
-    # What changes for one tier changes the interference for all the tiers on its spectrum.
+    # A released scenario draws for all the tiers on a spectrum alike, so this must stay.
     moves = tiers["geometry"] == types.ORBIT
-    redrawn = tiers["shadowed"] & (scenario.channel.shadowing_correlation < 1)
-    same_spectrum = np.equal.outer(spectra, spectra)
-    tiers["all_means_change"] = same_spectrum @ moves
-    tiers["all_draws_change"] = same_spectrum @ (moves | redrawn)
+    redrawn = tiers["shadowed"] & (_correlations(scenario)["still_correlation"] < 1)
+    tiers["draws_for_everyone"] = np.equal.outer(spectra, spectra) @ (moves | redrawn)
     return tiers
 
 
@@ -152,22 +153,24 @@ def _geometry(tier: Tier) -> int:
     return types.ROUND if isinstance(tier.path_loss, models.TR38811) else types.FLAT
 
 
-def _horizon_m(tier: Tier, kind: int) -> float:
-    """A fixed node in the sky is seen up to R acos(R / (R + h)) away along the ground."""
+def _has_horizon(tier: Tier, kind: int) -> bool:
     geometry = _geometry(tier)
-    if geometry == types.ROUND or (geometry == types.FLAT and kind != GROUND):
-        return EARTH_RADIUS_M * math.acos(EARTH_RADIUS_M / (EARTH_RADIUS_M + tier.height_m))
-    return math.inf
+    return geometry == types.ROUND or (geometry == types.FLAT and kind != GROUND)
+
+
+def _horizon_m(tier: Tier) -> float:
+    return horizon_m.py_func(tier.height_range_m[0])  # type: ignore[attr-defined]
 
 
 def _reach(tier: Tier, kind: int) -> dict[str, float]:
     """No node in the sky serves past its horizon, and a satellite does not interfere there."""
-    horizon_m, longest_m = _horizon_m(tier, kind), math.inf
+    has_horizon, longest_m = _has_horizon(tier, kind), math.inf
     if kind == SATELLITE and _geometry(tier) == types.ROUND:
         longest_m = math.sqrt(tier.height_m * (tier.height_m + 2 * EARTH_RADIUS_M))
-    elif kind == SATELLITE:
-        longest_m = math.hypot(horizon_m, tier.height_m)
-    return {"coverage_m": min(tier.radius_m, horizon_m), "longest_link_m": longest_m}
+    elif kind == SATELLITE and has_horizon:
+        longest_m = math.hypot(_horizon_m(tier), tier.height_m)
+    cuts_cell = has_horizon and _horizon_m(tier) < tier.radius_m
+    return {"has_horizon": cuts_cell, "longest_link_m": longest_m}
 
 
 def _channels(scenario: Scenario, tiers: Table) -> tuple[Table, Integers]:
@@ -186,23 +189,26 @@ def _channels(scenario: Scenario, tiers: Table) -> tuple[Table, Integers]:
         {"first": end - len(nodes), "end": end, "tier": tier_row[channel]}
         for (channel, nodes), end in zip(members.items(), ends, strict=True)
     ]
-    return _table(types.CHANNEL, rows), np.concatenate(list(members.values()), dtype=np.int64)
+    return make_table(types.CHANNEL, rows), np.concatenate(list(members.values()), dtype=np.int64)
 
 
-def _node_positions_m(scenario: Scenario, by_node: Table) -> Floats:
+def _positions_m(scenario: Scenario, by_node: Table) -> Floats:
     ground_m = [xy for name in scenario.tier_names for xy in scenario.ground_positions_m(name)]
     positions_m = np.column_stack([ground_m, by_node["height_m"]])
     positions_m[by_node["geometry"] == types.ORBIT] = np.nan
     return positions_m
 
 
-def _peak_rate_bps(scenario: Scenario, tiers: Table) -> float:
+def _peak_rate_bps(scenario: Scenario, tiers: Table, elevation_rows: Table) -> float:
     sections = [tier for _, tier in scenario.tiers]
-    peak_bps = max(radio.peak_rate_bps(sections[tier["index"]], tier) for tier in tiers)
+    peak_bps = max(
+        radio.peak_rate_bps(sections[index], record, elevation_rows[index], scenario.channel.rate)
+        for index, record in zip(tiers["index"], tiers, strict=True)
+    )
     if not 0 < peak_bps < math.inf:
         raise ScenarioError(
             f"tiers: the best link's rate is {peak_bps} bit/s; check power_w, "
-            "antenna_gain_dbi, path_loss and channel.noise"
+            "antenna_gain_dbi, path_loss, channel.noise and channel.rate"
         )
     return peak_bps
 
@@ -214,6 +220,8 @@ def _reward(scenario: Scenario, peak_rate_bps: float) -> dict[str, Any]:
         if reward.rate_scale_bps == "auto"
         else reward.rate_scale_bps,
         "handoff_penalty": reward.handoff_penalty,
+        "power_penalty": reward.power_penalty,
+        "switch_penalty": reward.switch_penalty,
         "radius_per_bbu": reward.radius_term == "per_bbu",
         "by_demand": reward.link_value.model == "demand",
         "own_objective": scenario.has_own_objective,
@@ -221,17 +229,32 @@ def _reward(scenario: Scenario, peak_rate_bps: float) -> dict[str, Any]:
 
 
 def _service_table(scenario: Scenario) -> Table:
-    rows = []
+    rows, entries, everyone = [], 0, scenario.everyone_can_hand_off
     for _, service in scenario.services:
+        first_entry, entries = entries, entries + len(_profile(service))
         barred = {scenario.tier_names.index(name) for name in service.barred_tiers}
         rows.append(
             service.model_dump(exclude={"like", "share", "traffic"})
             | {"barred_tiers": sum(1 << index for index in barred)}
-            | {"can_hand_off": service.mobile or scenario.has_calls or scenario.has_orbits}
-            | {"mean_call_s": math.inf}
-            | service.traffic.model_dump(exclude={"model"})
+            | {"can_hand_off": service.mobile or everyone}
+            | {"mean_call_s": math.inf, "first_entry": first_entry, "end_entry": entries}
+            | service.traffic.model_dump(exclude={"model", "profile"})
         )
-    return _table(types.SERVICE, rows)
+    return make_table(types.SERVICE, rows)
+
+
+def _profile(service: Service) -> tuple[float, ...]:
+    return (service.traffic.profile or ()) if isinstance(service.traffic, models.Calls) else ()
+
+
+def _correlations(scenario: Scenario) -> dict[str, float]:
+    """The correlation from one TTI to the next is the first × exp(−the second × metres moved)."""
+    if (fall := scenario.channel.decorrelation) is None:
+        return {"still_correlation": scenario.channel.shadowing_correlation or 0.0}
+    return {
+        "still_correlation": math.exp(-scenario.episode.tti_s / (fall.time_s or math.inf)),
+        "decorrelation_per_m": 1 / (fall.distance_m or math.inf),
+    }
 
 
 def _mobile_span(users: Table) -> dict[str, int]:
@@ -249,20 +272,24 @@ def _origin_deg(scenario: Scenario) -> tuple[float, float]:
 
 
 def _settings(scenario: Scenario) -> dict[str, Any]:
-    calls, orbits = scenario.has_calls, scenario.has_orbits
+    start_hour, crowds = scenario.episode.start_hour, scenario.users.crowds
     settings = {
         "users": scenario.users.count,
         "tti_s": scenario.episode.tti_s,
         "user_radius_m": scenario.area.user_radius_m,
         "boundary_radius_m": scenario.area.boundary_radius_m,
-        "shadowing_correlation": scenario.channel.shadowing_correlation,
+        "start_hour": math.nan if start_hour == "random" else start_hour,
+        **_correlations(scenario),
+        **radio.rate_fields(scenario.channel.rate),
         "fading": scenario.channel.fading == "rayleigh",
         "mobility": types.TRACE if isinstance(scenario.mobility, TraceMobility) else types.OWN,
-        "calls": calls,
-        "orbits": orbits,
-        "all_values_change": calls or orbits or scenario.has_own_link_value,
+        "calls": scenario.has_calls,
+        "changing_nodes": scenario.has_changing_nodes or scenario.has_orbits,
+        "all_values_change": scenario.everyone_can_hand_off or scenario.has_own_link_value,
     }
-    if orbits:
+    if crowds is not None:
+        settings |= {"crowd_share": crowds.share, "crowd_spread_m": crowds.spread_m}
+    if scenario.has_orbits:
         site = Site(*_origin_deg(scenario))
         settings["east_curvature_per_m"] = site.east_curvature_per_m
         settings["north_curvature_per_m"] = site.north_curvature_per_m
@@ -273,4 +300,6 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
         settings |= mobility.model_dump(exclude={"model", "heading_spread_deg"})
         settings["heading_spread_rad"] = math.radians(mobility.heading_spread_deg)
         settings["mobility"] = types.GAUSS_MARKOV
+    elif isinstance(mobility, models.CrowdWalk):
+        settings |= {"mobility": types.CROWD_WALK, "crowd_speed_mps": mobility.speed_mps}
     return settings

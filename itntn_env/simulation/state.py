@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from itntn_env import metrics
-from itntn_env.arrays import Floats, Table, read_only
-from itntn_env.problem import Problem, ProblemConstants
+from itntn_env.arrays import Flags, Floats, Table, make_table, read_only
+from itntn_env.scenario.schema import Scenario
+from itntn_env.simulation.constants import ProblemConstants
 from itntn_env.simulation.kernels import types
 from itntn_env.simulation.kernels.compiling import entry_point
 from itntn_env.simulation.kernels.problem import copy_problem
-from itntn_env.simulation.kernels.satellites import NODE
-from itntn_env.simulation.kernels.types import Episodes, Links, Scratch, Users
-from itntn_env.simulation.orbits import Passes, pass_track_m
-from itntn_env.simulation.scoring import row_length, unchecked
-from itntn_env.simulation.snapshot import Snapshot
+from itntn_env.simulation.kernels.types import Dynamics, Episodes, Links, Scratch, Users
+from itntn_env.simulation.node_tables import hovering, node_positions_m
 
-_copy_problem: Callable[..., None] | None = None
+DRAWS = ("shadowing_draw", "los_draw", "fading")  # the fields of `Links` in `Problem.draws`
+
+_copy_problem: Callable[..., Any] | None = None
 
 
 def user_positions_m(records: Table) -> Floats:
@@ -25,27 +24,22 @@ def user_positions_m(records: Table) -> Floats:
     return np.stack([records["x_m"], records["y_m"]], axis=-1)
 
 
-def node_positions_m(nodes: Table) -> Floats:
-    """The east, north and up of NODE records, as a new array of nodes × 3."""
-    positions_m = np.empty((len(nodes), 3))
-    for axis, name in enumerate(("east_m", "north_m", "up_m")):
-        positions_m[:, axis] = nodes[name]
-    return positions_m
-
-
 class State:
     """Everything that changes as episodes are played. `kernels.types` explains each array."""
 
-    def __init__(self, constants: ProblemConstants, size: int, users: int) -> None:
+    def __init__(
+        self, constants: ProblemConstants, size: int, users: int, dynamics: Dynamics | None = None
+    ) -> None:
         self.episodes = _empty_episodes(constants, size)
         self.users = _empty_users(size, users)
         self.links = _empty_links(size, constants.nodes, users)
-        self.constants = constants
-        self._has_calls, self._has_orbits = constants.has_calls, constants.has_orbits
+        self.constants, self.dynamics = constants, dynamics
+        self._has_orbits, self._has_controls = constants.has_orbits, constants.has_controls
         self._no_satellites = {
             "satellite_lost": np.zeros(users, bool),
             "satellite_ids": np.zeros(constants.nodes, np.int64),
             "elevation_rate_deg_per_s": np.zeros(constants.nodes),
+            "draws": np.zeros(0),
         }
         self.__setstate__(vars(self))
 
@@ -54,27 +48,34 @@ class State:
         vars(self).update(fields)
         self._no_satellites = {key: read_only(array) for key, array in self._no_satellites.items()}
 
-    def problem(self, episode: int, has_penalties: bool = True) -> Problem:
-        """A copy of the TTI that comes next. Every baseline pays for this, so it is kept quick."""
+    def alone(self, episode: int) -> Flags:
+        """(users,) Who is in no crowd."""
+        if self.dynamics is None or not self.dynamics.crowds.size:
+            return np.ones(self.users.service.shape[1], bool)
+        return self.dynamics.members["crowd"][episode] < 0
+
+    def fields(self, episode: int, has_penalties: bool = True) -> dict[str, Any]:
+        """Those of the next TTI's `Problem`. Every baseline pays for this, so it is kept quick."""
         global _copy_problem
         _, nodes, users = self.links.value.shape
-        floats, flags, bbus_needed, by_user, motion = arrays = (
+        floats, flags, bbus_needed, by_user, motion, node_table = arrays = (
             np.empty((5, users, nodes)),
             np.empty((2, users, nodes), bool),
             np.empty((users, nodes), np.int64),
             np.empty((3, users), np.int64),
             np.empty((2, users, 2)),
+            np.empty(nodes, types.NODE),
         )
-        arguments = self.users, self.links, int(episode), *arrays
+        arguments = self.episodes, self.users, self.links, int(episode), *arrays
         _copy_problem = _copy_problem or entry_point(copy_problem, *arguments)
-        _copy_problem(*arguments)
+        tti, hour, reward_offset, node_cost = _copy_problem(*arguments)
         for array in arrays:
             array.setflags(write=False)
-        offset = self.episodes.record["reward_offset"].item(episode) if self._has_calls else 0.0
         fields = {
             **vars(self.constants),
-            **(self._satellites(episode) if self._has_orbits else self._no_satellites),
-            "tti": self.episodes.tti.item(episode),
+            **self._no_satellites,
+            "tti": tti,
+            "hour": hour,
             "service": by_user[0],
             "last_node": by_user[1],
             "call_state": by_user[2],
@@ -88,78 +89,64 @@ class State:
             "mean_rate_per_bbu_bps": floats[2],
             "dwell_ttis": floats[3],
             "value": floats[4],
-            "reward_offset": offset,
+            "node_table": node_table,
+            "reward_offset": reward_offset,
+            "node_cost": node_cost,
             "has_penalties": has_penalties,
         }
-        return unchecked(Problem, fields)
+        if self._has_orbits or self._has_controls:
+            fields |= self._moving_fields(episode, node_table)
+        return fields
 
-    def _satellites(self, episode: int) -> dict[str, Any]:
-        nodes = self.episodes.nodes[episode]
-        fields = {
-            "node_positions_m": node_positions_m(nodes),
-            "satellite_lost": self.users.satellite_lost[episode].copy(),
-            "satellite_ids": nodes["satellite_id"].copy(),
-            "elevation_rate_deg_per_s": nodes["elevation_rate_deg_per_s"].copy(),
-        }
+    def _moving_fields(self, episode: int, nodes: Table) -> dict[str, Any]:
+        fields: dict[str, Any] = {"node_positions_m": node_positions_m(nodes)}
+        if self._has_orbits:
+            fields["satellite_lost"] = self.users.satellite_lost[episode].copy()
+            fields["satellite_ids"] = nodes["satellite_id"].copy()
+            fields["elevation_rate_deg_per_s"] = nodes["elevation_rate_deg_per_s"].copy()
+        if self._has_controls:
+            fields["draws"] = np.array([getattr(self.links, name)[episode] for name in DRAWS])
         for array in fields.values():
             array.setflags(write=False)
         return fields
 
-    def snapshot(self, episode: int, passes: Passes) -> Snapshot:
-        """The TTI that was scored last, or the first one with nobody served."""
-        episodes, users, constants = self.episodes, self.users, self.constants
-        ttis, scored = episodes.tti.item(episode), users.scored[episode]
-        service = users.service[episode].astype(np.int64)
-        # The kernel keeps a record only of users who can move or be handed off.
-        recorded = constants.service_table["can_hand_off"][service] & (ttis > 0)
-        served_by = users.served_by[episode].astype(np.int64) * (ttis > 0)
-        had_node = (scored["last_node"] > 0) | scored["satellite_lost"]
-        handoff = recorded & had_node & (served_by > 0) & (served_by != scored["last_node"])
-        nodes = (episodes.scored_nodes if ttis and self._has_orbits else episodes.nodes)[episode]
-        nodes_m = node_positions_m(nodes)
-        left_m = np.where(handoff[:, None], nodes_m[scored["last_node"] - 1], np.nan)
-        lost = handoff & scored["satellite_lost"]
-        for index in np.unique(scored["last_pass"][lost]).tolist():
-            left_m[lost & (scored["last_pass"] == index)] = pass_track_m(passes, index)[-1]
-        totals, counts = episodes.metric_totals[episode].T
-        means = totals / np.where(counts > 0, counts, np.nan)
-        return Snapshot(
-            network=constants,
-            ttis_scored=ttis,
-            user_positions_m=np.where(
-                recorded[:, None], user_positions_m(scored), user_positions_m(users.motion[episode])
-            ),
-            service=service,
-            served_by=served_by,
-            handoff_from=scored["last_node"].astype(np.int64) * handoff,
-            bbus_used=episodes.bbus_used[episode] * (ttis > 0),
-            mean_metrics=metrics.named(means, constants.metric_columns),
-            handoff=handoff,
-            handoff_from_m=left_m,
-            call_state=np.where(recorded, scored["call"], users.call[episode]).astype(np.int64),
-            node_positions_m=nodes_m,
-            satellite_ids=nodes["satellite_id"].copy(),
-            satellite_tracks_m={
-                node: pass_track_m(passes, index)
-                for node, index in enumerate(nodes["pass_index"].tolist())
-                if index >= 0
-            },
+
+def new_dynamics(scenario: Scenario, constants: ProblemConstants, size: int) -> Dynamics | None:
+    """None where the scenario has no use for them."""
+    crowds = scenario.users.crowds.count if scenario.users.crowds else 0
+    if not (crowds or scenario.has_changing_nodes):
+        return None
+    rows = []
+    nodes: list[int] = []
+    for outage in scenario.outages:
+        of_tier = np.flatnonzero(constants.tier == scenario.tier_names.index(outage.tier))
+        failing = of_tier if outage.nodes is None else of_tier[np.array(outage.nodes) - 1]
+        rows.append(
+            {"first": len(nodes), "end": len(nodes) + len(failing)}
+            | dict(zip(("earliest_s", "latest_s"), outage.start_range_s, strict=True))
+            | {"duration_s": outage.duration_s or np.inf}
         )
+        nodes += failing.tolist()
+    return Dynamics(
+        outages=make_table(types.OUTAGE, rows),
+        outage_nodes=np.array(nodes, np.int64),
+        outage_start_s=np.zeros((size, len(rows))),
+        crowds=np.zeros((size, crowds), types.CROWD),
+        members=np.zeros((size, scenario.users.count if crowds else 0), types.CROWD_MEMBER),
+        commands=np.tile(hovering(constants.nodes), (size, 1, 1)),
+        trails_m=np.zeros((size, types.TRAIL_TTIS, constants.nodes, 2)),
+    )
 
 
 def _empty_episodes(constants: ProblemConstants, size: int) -> Episodes:
-    nodes, record = np.zeros((size, constants.nodes), NODE), np.zeros(size, types.EPISODE)
-    nodes["east_m"], nodes["north_m"], nodes["up_m"] = constants.node_positions_m.T
-    record["bandwidth_hz"] = constants.capacity @ constants.bbu_hz
     return Episodes(
         streams=np.zeros((size, types.STREAMS, 4), np.uint64),
         tti=np.zeros(size, np.int64),
-        record=record,
-        nodes=nodes,
-        scored_nodes=nodes.copy(),
-        bbus_used=np.zeros((size, constants.nodes), np.int64),
-        metrics=np.zeros((size, row_length(constants))),
-        metric_totals=np.zeros((size, row_length(constants), 2)),
+        record=np.zeros(size, types.EPISODE),
+        nodes=np.zeros((size, constants.nodes), types.NODE),
+        scored_nodes=np.zeros((size, constants.nodes), types.NODE),
+        metrics=np.zeros((size, constants.row_length)),
+        metric_totals=np.zeros((size, constants.row_length, 2)),
     )
 
 
@@ -192,6 +179,6 @@ def _empty_links(size: int, nodes: int, users: int) -> Links:
 
 
 def empty_scratch(users: int, nodes: int) -> Scratch:
-    by_link, by_user = np.zeros((4, nodes, users)), np.zeros((8, users))
+    by_link, by_user = np.zeros((4, nodes, users)), np.zeros((9, users))
     arrays: list[Any] = [*by_link, *by_user, np.zeros(users, np.int64), np.zeros(nodes, np.int64)]
     return Scratch(*arrays)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.policy import reset_policy
+from itntn_env.decision import reset_policy
 from itntn_env.errors import PolicyError
 from tests.reference import problems
 

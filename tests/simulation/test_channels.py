@@ -1,14 +1,13 @@
 """The standard channels, against published losses, link budgets and optima."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import baselines
-import itntn_env
-from itntn_env.simulation import link_budget as radio
 from itntn_env.simulation.kernels.geometry import slant_range_m
-from itntn_env.simulation.network import build_network
 from tests.reference import lone_user, problems
 
 ONLY_LEO = {"tiers.mbs.count": 0, "tiers.lap.count": 0, "tiers.hap.count": 0}
@@ -136,11 +135,23 @@ def test_full_correlation_freezes_the_line_of_sight_state():
     assert np.ptp(first.sinr_db) > 25
 
 
-def coverage_radius_m(environment, height_m, budget_db=100):
-    overrides = {"height_m": height_m, "path_loss": {"environment": environment}}
-    scenario = itntn_env.load_scenario("paper", {"tiers.lap": overrides})
-    tier, rows = build_network(scenario)[0].tiers[1], radio.elevation_rows(scenario.tiers.lap)
-    return optimize.brentq(lambda g: radio.loss_at_db(tier, rows, g) - budget_db, 0, 1e5)
+@functools.cache
+def lone_drone(environment):
+    """One user at the centre, and a drone that may go anywhere. Its noise is at 100 dB of loss."""
+    flight = {"max_speed_mps": 1, "max_climb_mps": 1, "min_height_m": 1, "max_height_m": 5000}
+    drone = {"flight": flight, "bbus": 1, "power_w": 1, "path_loss": {"environment": environment}}
+    overrides = {"tiers.lap": drone, "channel.noise.power_dbm": 30 - 100}
+    return lone_user([0, 0], overrides=overrides | {"reward.link_value.model": "demand"})
+
+
+def coverage_radius_m(environment, height_m):
+    """How far the drone can go before the loss reaches 100 dB."""
+    problem = lone_drone(environment)
+
+    def margin_db(ground_m):
+        return problem.with_nodes(np.tile([ground_m, 0, height_m], (5, 1))).sinr_db[0, 2]
+
+    return optimize.brentq(margin_db, 0, 4000)
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def install(tmp_path):
         kernels, tmp_path / "itntn_env/simulation/kernels", ignore=lambda *_: ["__pycache__"]
     )
     (tmp_path / "itntn_env/__init__.py").touch()
-    for name in ("arrays.py", "errors.py", "metrics.py"):
+    for name in ("arrays.py", "errors.py", "metrics.py", "propulsion.py"):
         shutil.copy(kernels.parents[1] / name, tmp_path / "itntn_env")
     (tmp_path / "outside.py").write_text(CALLER)
     return tmp_path

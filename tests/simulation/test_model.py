@@ -11,9 +11,7 @@ import itntn_env
 from itntn_env import Refusal
 from tests import reference
 from tests.reference import CALM, lone_user, problems
-from tests.strategies import open_scenarios, quick
-
-itntn_env.register_link_value("unchanged")(lambda problem: problem.value)
+from tests.strategies import changing_scenarios, open_scenarios, quick, random_decision
 
 
 def test_worked_example_sinr():
@@ -48,26 +46,34 @@ def test_worked_example_values(service, position_m, values):
 
 @pytest.mark.slow
 @quick
-@given(open_scenarios(), st.integers(0, 1000))
-def test_links_match_plain_numpy(overrides, seed):
-    scenario = reference.calm(itntn_env.load_scenario("paper", overrides))
-    for problem in problems(scenario, seeds=[seed], steps=4):
-        for name, expected in reference.calm_links(scenario, problem).items():
-            np.testing.assert_allclose(getattr(problem, name), expected, rtol=1e-9, atol=1e-9)
-        np.testing.assert_array_equal(problem.mean_rate_per_bbu_bps, problem.rate_per_bbu_bps)
+@given(open_scenarios() | changing_scenarios(), st.integers(0, 1000))
+def test_links_kept_from_earlier_ttis_equal_plain_numpy_worked_out_afresh(overrides, seed):
+    env, rng = itntn_env.ITNTNEnv("paper", overrides), np.random.default_rng(seed)
+    env.reset(seed=seed)
+    for _ in range(5):
+        reference.assert_links_are_right(env)
+        env.follow(random_decision(env.problem, rng))
 
 
-@pytest.mark.slow
-@quick
-@given(open_scenarios(), st.integers(0, 1000))
-def test_links_kept_from_earlier_ttis_equal_those_worked_out_afresh(overrides, seed):
-    """With shadowing and fading too. A link value of one's own makes every link be valued anew."""
-    overrides["reward.link_value"] = {"model": "paper"}
-    afresh = overrides | {"reward.link_value": {"model": "unchanged"}}
-    played = [problems("paper", each, seeds=[seed], steps=4) for each in (overrides, afresh)]
-    for kept, fresh in zip(*played, strict=True):
-        for name in ("sinr_db", "eligible", "bbus_needed", "value", "reward_offset"):
-            np.testing.assert_array_equal(getattr(kept, name), getattr(fresh, name))
+@pytest.mark.parametrize("preset", itntn_env.preset_names())
+def test_every_preset_matches_plain_numpy(preset):
+    env, rng = itntn_env.ITNTNEnv(preset, {"users.count": 30}), np.random.default_rng(0)
+    env.reset(seed=0)
+    for _ in range(4):
+        reference.assert_links_are_right(env)
+        env.follow(random_decision(env.problem, rng))
+
+
+@pytest.mark.parametrize(("field", "value"), [("east_m", 40), ("up_m", 90), ("power_share", 0.3)])
+def test_whatever_changes_a_node_need_do_nothing_else(field, value):
+    env = itntn_env.ITNTNEnv("paper", {"channel.shadowing_correlation": 1})
+    env.reset(seed=0)
+    before = env.problem
+    env._simulator.state.episodes.nodes[field][0, 0] = value
+    env.step(np.zeros(80, int))
+    assert (env.problem.sinr_db[~before.mobile, :2] != before.sinr_db[~before.mobile, :2]).all()
+    if field == "power_share":
+        reference.assert_links_are_right(env)
 
 
 def test_a_shadowed_tier_changes_the_sinr_of_a_steady_one_on_its_spectrum():
@@ -112,7 +118,8 @@ def test_a_satellite_below_the_horizon_does_not_interfere(config, away_km, jams)
 def test_mean_rate_leaves_out_shadowing_and_fading():
     scenario = itntn_env.load_scenario("overload", {"users.count": 30})
     for problem in problems(scenario, steps=3):
-        calm_bps = reference.calm_links(scenario, problem)["rate_per_bbu_bps"]
+        draws = np.ones((3, *problem.value.shape))
+        calm_bps = reference.links(scenario, problem, draws)["mean_rate_per_bbu_bps"]
         np.testing.assert_allclose(problem.mean_rate_per_bbu_bps, calm_bps, rtol=1e-9)
         assert not np.allclose(problem.rate_per_bbu_bps, calm_bps)
 

@@ -15,7 +15,7 @@ from baselines.evaluation import Experiment, run_experiment
 from itntn_env import ITNTNEnv, load_scenario, preview_episode
 from itntn_env.parallel_env import parallel_env
 from tests.element_files import SPARSE, as_csv, from_file, scattered, stacked, under_orbits, walker
-from tests.reference import noise_mw, power_mw
+from tests.reference import noise_mw, path_loss_db, power_mw
 
 CALLS = {"traffic": {"model": "calls", "mean_call_s": 200, "mean_idle_s": 30}, "drop_penalty": 7}
 
@@ -57,8 +57,10 @@ def test_passing_satellites_jam_static_users_of_a_base_station_on_their_spectrum
     # Only the first slot is on the base station's channel.
     range_m = stacked(problems, "distance_m")[..., 1]
     assert 0 < np.isnan(range_m).mean() < 1
-    jamming_mw = np.nan_to_num(power_mw(leo, np.sqrt(range_m**2 - leo.height_m**2)))
-    sinr = power_mw(mbs, ground_m) / (noise_mw(scenario, mbs) + jamming_mw)
+    leo_db, _ = path_loss_db(scenario, leo, (None, range_m, None), leo.height_m)
+    mbs_db, _ = path_loss_db(scenario, mbs, (None, np.hypot(ground_m, 15), None), 15)
+    jamming_mw = np.nan_to_num(power_mw(leo, leo_db))
+    sinr = power_mw(mbs, mbs_db) / (noise_mw(scenario, mbs) + jamming_mw)
     np.testing.assert_allclose(stacked(problems, "sinr_db")[..., 0], 10 * np.log10(sinr), atol=1e-9)
 
 

@@ -102,7 +102,7 @@ def test_jains_index_counts_those_who_ask_and_go_unserved():
     rates = outcome.rate_bps[problem.asking]
     assert 0 < (rates > 0).sum() < len(rates) < 80
     assert outcome.metrics["jain_fairness"] == pytest.approx(rates.mean() ** 2 / (rates**2).mean())
-    assert "jain_fairness" not in problem.score(np.zeros(80, int)).metrics
+    assert problem.score(np.zeros(80, int)).metrics["jain_fairness"] == 0
 
 
 def test_the_demand_value_is_priority_times_the_minimum_rate():

@@ -39,7 +39,7 @@ class HybridLearner:
                 "algo hybrid credits each user with its own link's value, and an own "
                 "reward.objective cannot be split among users: use --algo ppo"
             )
-        if scenario.has_calls or scenario.has_orbits:
+        if scenario.has_extended_observation:
             raise InputError("algo hybrid does not model calls or orbits: use --algo ppo")
         if not (scenario.reward.handoff_penalty and scenario.mobile_user_count):
             raise InputError(

@@ -12,7 +12,7 @@ from functools import partial
 import baselines
 from baselines.registry import BASELINES, SHIPPED_AGENTS
 from itntn_env import ITNTNEnv, Scenario, load_scenario
-from itntn_env.simulation.simulator import Simulator
+from itntn_env.simulator import Simulator
 
 MESSAGE = "Compiling the simulator and the policies. This takes up to a minute, and is done once."
 
@@ -21,8 +21,11 @@ Job = Callable[[], None]
 
 def compile_jobs(scenarios: Iterable[Scenario], policies: Iterable[str]) -> list[Job]:
     """Jobs that need none of the others, the longest first. None runs a user's code."""
-    # The simulator is compiled in two forms, with orbits and without.
-    presets = {"constellation" if each.has_orbits else "small" for each in scenarios}
+    # The simulator is compiled with and without orbits, and with and without changing nodes.
+    presets = {
+        "constellation" if each.has_orbits else "carnival" if each.has_changing_nodes else "small"
+        for each in scenarios
+    }
     names = dict.fromkeys(spec.partition(":")[0] for spec in policies)
     ours = [name for name in names if name in BASELINES or name in SHIPPED_AGENTS]
     return [

@@ -2,17 +2,29 @@
 
 import math
 
-from itntn_env.arrays import Stream, Table
-from itntn_env.simulation.kernels.compiling import inner
+from itntn_env.arrays import Floats, Record, Stream
+from itntn_env.simulation.kernels.compiling import inlined, inner
 from itntn_env.simulation.kernels.random import uniform
-from itntn_env.simulation.kernels.types import ALWAYS_ON, IDLE, NEW, ONGOING, SILENT, Users
+from itntn_env.simulation.kernels.types import ALWAYS_ON, IDLE, NEW, ONGOING, SILENT, Network, Users
+
+
+@inlined
+def busyness(profiles: Floats, service: Record, hour: float) -> float:
+    """A service's profile at an hour, on straight lines round the clock. With none it is 1."""
+    entries = service.end_entry - service.first_entry
+    if entries == 0:
+        return 1.0
+    place = hour / 24 * entries
+    before = profiles[service.first_entry + int(place) % entries]
+    after = profiles[service.first_entry + (int(place) + 1) % entries]
+    return before + (after - before) * (place - int(place))
 
 
 @inner
 def update_calls(
     stream: Stream,
-    services: Table,
-    tti_s: float,
+    network: Network,
+    hour: float,
     users: Users,
     episode: int,
     first_tti: bool,
@@ -21,21 +33,23 @@ def update_calls(
     """Bring each user's call to this TTI, with one draw a user whatever the state of its call.
 
     A call ends with probability TTI / mean call, and an idle user starts one with probability
-    TTI / mean idle time. An episode starts in that chain's steady state. A call that went unserved
-    falls silent, unless the pass is `lossless`, as the one that shows a planner the timeline is.
+    the profile × TTI / mean idle time. An episode starts in that chain's steady state. A call that
+    went unserved falls silent, unless the pass is `lossless`, as a planner's preview is.
     """
     call, served_by = users.call[episode], users.served_by[episode]
+    tti_s = network.settings[0].tti_s
     for user in range(len(call)):
-        service = services[users.service[episode, user]]
+        service = network.services[users.service[episode, user]]
         if math.isinf(service.mean_call_s):
             call[user] = ALWAYS_ON
             continue
         draw = uniform(stream)
         if first_tti:
-            busy = draw * (service.mean_call_s + service.mean_idle_s) < service.mean_call_s
-            call[user] = NEW if busy else IDLE
+            busy_s = busyness(network.profiles, service, hour) * service.mean_call_s
+            call[user] = NEW if draw * (busy_s + service.mean_idle_s) < busy_s else IDLE
         elif call[user] == IDLE:
-            call[user] = NEW if draw * service.mean_idle_s < tti_s else IDLE
+            starts = draw * service.mean_idle_s < busyness(network.profiles, service, hour) * tti_s
+            call[user] = NEW if starts else IDLE
         elif draw * service.mean_call_s < tti_s:
             call[user] = IDLE
         else:

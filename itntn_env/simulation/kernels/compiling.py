@@ -23,7 +23,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNELS_FOLDER = Path(__file__).parent
 _PACKAGE_FOLDER = _KERNELS_FOLDER.parents[1]
-_ALWAYS_HASHED = {*_KERNELS_FOLDER.glob("*.py"), _PACKAGE_FOLDER / "metrics.py"}
+_ALWAYS_HASHED = {
+    *_KERNELS_FOLDER.glob("*.py"),
+    *(_PACKAGE_FOLDER / name for name in ("metrics.py", "propulsion.py")),
+}
 # Windows refuses a path of 260 characters. Below our folder, Numba's own subfolder and the
 # temporary name of a function's file take up to this many.
 _LONGEST_NAME = 136
@@ -51,6 +54,14 @@ def inlined(function: Function) -> Function:
     """Compile a `kernel` into its callers. A private one cannot be called from Python."""
     private = function.__name__.startswith("_")
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=private)
+
+
+def expanded(function: Function) -> Function:
+    """Paste a function that strings kernels together into its callers.
+
+    Numba optimises a function again with all that it calls, so a level saved is time saved.
+    """
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 def entry_point(function: Any, *example_arguments: Any) -> Callable[..., Any]:

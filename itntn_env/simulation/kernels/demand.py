@@ -3,9 +3,9 @@
 import numpy as np
 
 from itntn_env.arrays import Table
-from itntn_env.simulation.kernels.changes import changing_users
 from itntn_env.simulation.kernels.compiling import inlined, inner
-from itntn_env.simulation.kernels.types import ONGOING, Links, Network, Scratch
+from itntn_env.simulation.kernels.renewal import users_among
+from itntn_env.simulation.kernels.types import ONGOING, Links, Network, Scratch, Users
 
 _EVERY_TIER = -1
 
@@ -21,20 +21,14 @@ def bbus_for(min_rate_bps: float, rate_per_bbu_bps: float, capacity: int) -> int
 
 @inner
 def link_demands(
-    network: Network,
-    service: Table,
-    call: Table,
-    links: Links,
-    scratch: Scratch,
-    episode: int,
-    first_tti: bool,
+    network: Network, nodes: Table, state: Users, links: Links, scratch: Scratch, episode: int
 ) -> None:
     """Fill in `bbus_needed` and `eligible`.
 
     A link is eligible when the user asks for service, is in range, is not barred from the tier,
     and needs no more BBUs than the node has.
     """
-    settings = network.settings[0]
+    settings, service, call = network.settings[0], state.service[episode], state.call[episode]
     # Loops over users run on vector instructions only if what they read lies side by side.
     for user in range(len(service)):
         kind = network.services[service[user]]
@@ -42,10 +36,10 @@ def link_demands(
         scratch.priority[user], scratch.alpha[user] = kind.priority, kind.alpha
         scratch.closed_tiers[user] = kind.barred_tiers if call[user] <= ONGOING else _EVERY_TIER
     for tier in network.tiers:
-        everyone = first_tti | tier.all_draws_change | settings.all_values_change
-        users, capacity, tier_bit = changing_users(settings, everyone), tier.bbus, 1 << tier.index
-        min_rate_bps, closed_tiers = scratch.min_rate_bps[users], scratch.closed_tiers[users]
+        capacity, tier_bit = tier.bbus, 1 << tier.index
         for node in range(tier.first_node, tier.end_node):
+            users = users_among(settings, nodes[node].renew_value)
+            min_rate_bps, closed_tiers = scratch.min_rate_bps[users], scratch.closed_tiers[users]
             rate_bps = links.rate_per_bbu_bps[episode, node, users]
             bbus = links.bbus_needed[episode, node, users]
             in_range = links.in_range[episode, node, users]

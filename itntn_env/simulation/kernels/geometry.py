@@ -3,14 +3,15 @@
 import math
 
 from itntn_env.arrays import Floats, Record, Table
-from itntn_env.simulation.kernels.changes import changing_users
 from itntn_env.simulation.kernels.compiling import inlined, inner, kernel
 from itntn_env.simulation.kernels.mobility import time_to_leave
+from itntn_env.simulation.kernels.renewal import users_among
 from itntn_env.simulation.kernels.types import (
+    AIR_TO_GROUND,
     FIXED_ELEVATION,
-    LOG_DISTANCE,
     ORBIT,
     ROUND,
+    TR38811,
     Links,
     Scratch,
 )
@@ -28,26 +29,27 @@ def locate_users(
     links: Links,
     scratch: Scratch,
     episode: int,
-    first_tti: bool,
 ) -> None:
     """Fill in `in_range` and `dwell_ttis`, and the scratch `distance_m` and `elevation_deg`.
 
     A user is in range when its ground distance to the cell's centre is at most the cell's radius,
-    and the node is above its horizon. A fixed node's cell is centred below it. Tiers in orbit are
-    left to `locate_under_orbits`.
+    and the node is on the air and above its horizon. A node's cell is centred below it. Tiers in
+    orbit are left to `locate_under_orbits`.
     """
     ttis_per_s = 1 / settings.tti_s
     for tier in tiers:
         if tier.geometry == ORBIT:
             continue
-        users = changing_users(settings, first_tti | tier.all_means_change)
-        motions, radius_m, ground_m = motion[users], tier.coverage_m, scratch.work[users]
         for index in range(tier.first_node, tier.end_node):
+            node = nodes[index]
+            users, height_m = users_among(settings, node.renew_power), node.up_m
+            motions, ground_m = motion[users], scratch.work[users]
+            radius_m = coverage_m(tier, height_m) if node.linked_share > 0 else -1.0
             in_range = links.in_range[episode, index, users]
             dwell_ttis = links.dwell_ttis[episode, index, users]
             distance_m = scratch.distance_m[index, users]
             elevation_deg = scratch.elevation_deg[index, users]
-            centre_x_m, centre_y_m = nodes[index].east_m, nodes[index].north_m
+            centre_x_m, centre_y_m = node.east_m, node.north_m
             for user in range(len(motions)):
                 moving = motions[user]
                 x_m, y_m = moving.x_m - centre_x_m, moving.y_m - centre_y_m
@@ -55,9 +57,11 @@ def locate_users(
                 inside = in_range[user] = ground_m[user] <= radius_m
                 dwell_s = time_to_leave(x_m, y_m, moving.x_mps, moving.y_mps, radius_m)
                 dwell_ttis[user] = dwell_s * ttis_per_s if inside else 0.0
-            with_angle = tier.path_loss != LOG_DISTANCE
+            with_angle = (tier.path_loss == AIR_TO_GROUND) | (tier.path_loss == TR38811)
             for user in range(len(motions)):
-                distance_m[user], elevation_deg[user] = sight_line(tier, ground_m[user], with_angle)
+                distance_m[user], elevation_deg[user] = sight_line(
+                    tier, height_m, ground_m[user], with_angle
+                )
 
 
 @inner
@@ -74,7 +78,7 @@ def locate_under_orbits(
 
     All the beams cover one cell, so a user's time in it is worked out once.
     """
-    x_m, y_m, in_beam_s, radius_m = scratch.x_m, scratch.y_m, scratch.work, tier.coverage_m
+    x_m, y_m, in_beam_s, radius_m = scratch.x_m, scratch.y_m, scratch.work, tier.radius_m
     for user in range(len(motion)):
         moving = motion[user]
         x_m[user], y_m[user] = moving.x_m, moving.y_m
@@ -92,10 +96,21 @@ def locate_under_orbits(
                 curvatures, x_m[user], y_m[user], satellite_m
             )
         in_range, dwell_ttis = links.in_range[episode, index], links.dwell_ttis[episode, index]
+        on_air = node.linked_share > 0
         for user in range(len(motion)):
-            # An empty slot's elevation is NaN, which is not above 0.
-            inside = in_range[user] = (in_beam_s[user] >= 0) & (elevation_deg[user] > 0)
+            inside = in_range[user] = on_air & (in_beam_s[user] >= 0) & (elevation_deg[user] > 0)
             dwell_ttis[user] = min(in_beam_s[user], seconds_left) * ttis_per_s if inside else 0.0
+
+
+@inlined
+def horizon_m(height_m: float) -> float:
+    """A node in the sky is seen up to R acos(R / (R + h)) away along the ground."""
+    return EARTH_RADIUS_M * math.acos(EARTH_RADIUS_M / (EARTH_RADIUS_M + height_m))
+
+
+@inlined
+def coverage_m(tier: Record, height_m: float) -> float:
+    return min(tier.radius_m, horizon_m(height_m)) if tier.has_horizon else tier.radius_m
 
 
 @inlined
@@ -106,13 +121,15 @@ def slant_range_m(height_m: float, elevation_deg: float) -> float:
 
 
 @inlined
-def sight_line(tier: Record, ground_m: float, with_angle: bool) -> tuple[float, float]:
-    """The distance to a fixed node, and its elevation in degrees if that is wanted."""
+def sight_line(
+    tier: Record, height_m: float, ground_m: float, with_angle: bool
+) -> tuple[float, float]:
+    """The distance to a node that is not in orbit, and if wanted its elevation in degrees."""
     if tier.geometry == FIXED_ELEVATION:
-        return slant_range_m(tier.height_m, tier.elevation_deg), tier.elevation_deg
-    across_m, up_m = ground_m, tier.height_m
+        return slant_range_m(height_m, tier.elevation_deg), tier.elevation_deg
+    across_m, up_m = ground_m, height_m
     if tier.geometry == ROUND:
-        orbit_m, arc_rad = EARTH_RADIUS_M + tier.height_m, ground_m / EARTH_RADIUS_M
+        orbit_m, arc_rad = EARTH_RADIUS_M + height_m, ground_m / EARTH_RADIUS_M
         across_m = orbit_m * math.sin(arc_rad)
         up_m = orbit_m * math.cos(arc_rad) - EARTH_RADIUS_M
     distance_m = math.sqrt(across_m * across_m + up_m * up_m)
@@ -155,5 +172,5 @@ def fill_sight_lines(
             out[1, user, node], out[2, user, node] = (
                 sight_line_to_orbit(curvatures, x_m, y_m, (east_m, north_m, up_m))
                 if tier.geometry == ORBIT
-                else sight_line(tier, ground_m, True)
+                else sight_line(tier, up_m, ground_m, True)
             )

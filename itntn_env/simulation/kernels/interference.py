@@ -1,8 +1,8 @@
 """Stage 3, interference: each link's SINR, and the rate that one BBU carries."""
 
-from itntn_env.arrays import Floats, Integers
-from itntn_env.simulation.kernels.changes import changing_users
+from itntn_env.arrays import Floats, Integers, Table
 from itntn_env.simulation.kernels.compiling import inlined, inner
+from itntn_env.simulation.kernels.renewal import users_among
 from itntn_env.simulation.kernels.types import Network
 from itntn_env.simulation.kernels.vector_math import log2_1p
 
@@ -34,27 +34,35 @@ def sinr(
             running_mw[user] += own_mw[user]
 
 
+@inlined
+def rate_bps_of(bbu_hz: float, sinr: float, factor: float, lowest: float, highest: float) -> float:
+    """Rate of one BBU = its bandwidth × factor × log2(1 + SINR), between two cut-offs of the SINR.
+
+    With a factor of 1 and no cut-offs this is Shannon's formula, (10) of the paper.
+    """
+    return bbu_hz * factor * log2_1p(min(sinr, highest)) * (sinr >= lowest)
+
+
 @inner
 def link_rates(
     network: Network,
+    nodes: Table,
     power_mw: Floats,
     work: Floats,
     sinrs: Floats,
     rate_bps: Floats,
-    first_tti: bool,
     drawn: bool,
 ) -> None:
-    """Rate of one BBU = its bandwidth × log2(1 + SINR), from mean or from drawn powers.
-
-    This is Shannon's formula, (10) of the paper. The arrays are nodes × users.
-    """
+    """Fill in the SINRs and rates, from mean or from drawn powers. The arrays are nodes × users."""
+    settings = network.settings[0]
+    factor, lowest, highest = settings.rate_factor, settings.min_sinr, settings.max_sinr
     for channel in network.channels:
         tier = network.tiers[channel.tier]
-        everyone = first_tti | (tier.all_draws_change if drawn else tier.all_means_change)
-        users = changing_users(network.settings[0], everyone)
-        nodes, bbu_hz = network.nodes_by_channel[channel.first : channel.end], tier.bbu_hz
-        sinr(power_mw, tier.noise_mw, nodes, users, work, sinrs)
-        for node in nodes:
+        members, bbu_hz = network.nodes_by_channel[channel.first : channel.end], tier.bbu_hz
+        first = nodes[members[0]]
+        users = users_among(settings, first.renew_rate if drawn else first.renew_mean_rate)
+        sinr(power_mw, tier.noise_mw, members, users, work, sinrs)
+        for node in members:
             ratio, rate = sinrs[node, users], rate_bps[node, users]
             for user in range(len(rate)):
-                rate[user] = bbu_hz * log2_1p(ratio[user])
+                rate[user] = rate_bps_of(bbu_hz, ratio[user], factor, lowest, highest)

@@ -27,9 +27,7 @@ def drop_users(
     """Put the users uniformly on the disc, and give the mobile ones their first velocities."""
     for user in range(len(motions)):
         motion = motions[user]
-        radius_m = settings.user_radius_m * math.sqrt(uniform(stream))
-        angle_rad = math.tau * uniform(stream)
-        motion.x_m, motion.y_m = radius_m * math.cos(angle_rad), radius_m * math.sin(angle_rad)
+        motion.x_m, motion.y_m = point_on_disc(stream, settings.user_radius_m)
         motion.x_mps = motion.y_mps = 0.0
         if not (services[service[user]].mobile and _draws_velocities(settings)):
             continue
@@ -82,12 +80,26 @@ def follow_trace(
             leg_s, since_s = ahead.time_s - behind.time_s, time_s - behind.time_s
             x_m += (ahead.x_m - x_m) / leg_s * since_s
             y_m += (ahead.y_m - y_m) / leg_s * since_s
-        excess = max(math.hypot(x_m, y_m) / settings.boundary_radius_m, 1.0)
-        x_m, y_m, motion = x_m / excess, y_m / excess, motions[user]
+        motion = motions[user]
+        before_x_m, before_y_m = motion.x_m, motion.y_m
+        stand_within(motion, x_m, y_m, settings.boundary_radius_m)
         if not first_tti:
-            motion.x_mps = (x_m - motion.x_m) / settings.tti_s
-            motion.y_mps = (y_m - motion.y_m) / settings.tti_s
-        motion.x_m, motion.y_m = x_m, y_m
+            motion.x_mps = (motion.x_m - before_x_m) / settings.tti_s
+            motion.y_mps = (motion.y_m - before_y_m) / settings.tti_s
+
+
+@inlined
+def point_on_disc(stream: Stream, disc_m: float) -> tuple[float, float]:
+    radius_m = disc_m * math.sqrt(uniform(stream))
+    angle_rad = math.tau * uniform(stream)
+    return radius_m * math.cos(angle_rad), radius_m * math.sin(angle_rad)
+
+
+@inlined
+def stand_within(motion: Record, x_m: float, y_m: float, boundary_m: float) -> None:
+    """Put a user at a point, or at the nearest one on the boundary."""
+    excess = max(math.hypot(x_m, y_m) / boundary_m, 1.0)
+    motion.x_m, motion.y_m = x_m / excess, y_m / excess
 
 
 @inlined

@@ -1,13 +1,14 @@
 """Between the simulator and a policy: copying a TTI out as a `Problem`, and scoring an action."""
 
 import math
+from typing import NamedTuple
 
 from itntn_env import metrics
 from itntn_env.arrays import Flags, Floats, Integers, Table
 from itntn_env.simulation.kernels.admission import admit
 from itntn_env.simulation.kernels.compiling import kernel
 from itntn_env.simulation.kernels.measuring import measure
-from itntn_env.simulation.kernels.types import ONGOING, Links, Users
+from itntn_env.simulation.kernels.types import ONGOING, Episodes, Links, Tti, Users
 from itntn_env.simulation.kernels.value import pays_handoff
 from itntn_env.simulation.kernels.vector_math import log2
 
@@ -18,8 +19,19 @@ _DB_PER_DOUBLING = 10 * math.log10(2)
 _LOWEST_SINR = 1e-300  # keeps the decibels finite
 
 
+class Scored(NamedTuple):
+    """The arrays of an `Outcome`, for `score_action` to fill in."""
+
+    integers: Integers  # (4, users) served_by, bbus, first_bbu and refusal
+    floats: Floats  # (2, users) rate_bps and user_rewards
+    handoff: Flags
+    row: Floats  # of metrics
+    free_bbus: Integers  # (nodes,) after admission
+
+
 @kernel
 def copy_problem(
+    state: Episodes,
     users: Users,
     links: Links,
     episode: int,
@@ -28,9 +40,12 @@ def copy_problem(
     bbus_needed: Integers,
     by_user: Integers,
     motion: Floats,
-) -> None:
-    """Copy an episode's arrays out, the links as users × nodes. `Simulator.problem` names them."""
+    node_table: Table,
+) -> tuple[int, float, float, float]:
+    """Copy an episode's arrays out, the links as users × nodes. `State.fields` names them."""
     user_count, nodes = bbus_needed.shape
+    for node in range(nodes):
+        node_table[node] = state.nodes[episode, node]
     for user in range(user_count):
         by_user[0, user] = users.service[episode, user]
         by_user[1, user] = users.last_node[episode, user]
@@ -50,76 +65,41 @@ def copy_problem(
     sinr = floats[0].flat
     for index in range(user_count * nodes):
         sinr[index] = _DB_PER_DOUBLING * log2(max(sinr[index], _LOWEST_SINR))
+    record = state.record[episode]
+    return state.tti[episode], record.hour, record.reward_offset, record.node_cost
 
 
 @kernel
 def score_action(
-    action: Integers,
-    reward: Table,
-    services: Table,
-    capacity: Integers,
-    tier: Integers,
-    radius_ratio: Floats,
-    service: Integers,
-    call: Integers,
-    last_node: Integers,
-    satellite_lost: Flags,
-    in_range: Flags,
-    eligible: Flags,
-    bbus_needed: Integers,
-    rate_per_bbu_bps: Floats,
-    value: Floats,
-    bbu_hz: Floats,
-    node_positions_m: Floats,
-    tti: int,
-    reward_offset: float,
-    free_bbus: Integers,
-    integers: Integers,
-    floats: Floats,
-    handoff: Flags,
-    row: Floats,
+    action: Integers, tti: Tti, tier: Integers, in_range: Flags, node_cost: float, out: Scored
 ) -> None:
     """Admit an action's users, and fill in the arrays of an `Outcome` and a row of metrics."""
+    integers, row, free_bbus = out.integers, out.row, out.free_bbus
     served_by, bbus, first_bbu, refusal = integers[0], integers[1], integers[2], integers[3]
-    rate_bps, user_rewards = floats[0], floats[1]
-    bandwidth_hz = 0.0
-    for node in range(len(capacity)):  # an empty slot has no position
-        bandwidth_hz += capacity[node] * bbu_hz[node] * (not math.isnan(node_positions_m[node, 2]))
+    rate_bps, user_rewards = out.floats[0], out.floats[1]
     for column in range(len(row)):
         row[column] = math.nan
-    earned = admit(action, eligible, bbus_needed, value, capacity, free_bbus, served_by)
-    row[metrics.REWARD] = earned + reward_offset
-    measure(
-        reward[0],
-        services,
-        radius_ratio,
-        service,
-        call,
-        last_node,
-        satellite_lost,
-        bbus_needed,
-        rate_per_bbu_bps,
-        served_by,
-        bandwidth_hz,
-        tti,
-        row,
-    )
-    # Each node hands out its BBUs from 0 up, so going backwards takes them back from the top.
-    for user in range(len(action) - 1, -1, -1):
-        kind, node = services[service[user]], action[user] - 1
-        charged = (call[user] == ONGOING) & (reward_offset < 0)
-        user_rewards[user] = 0.0 - kind.drop_penalty * charged
+    eligible, value, capacity = tti.eligible, tti.value, tti.capacity
+    earned = admit(action, eligible, tti.bbus_needed, value, capacity, free_bbus, served_by)
+    row[metrics.REWARD] = earned + tti.reward_offset
+    measure(tti, served_by, row)
+    for node in range(len(capacity)):
+        free_bbus[node] = capacity[node]
+    for user in range(len(action)):
+        kind, node = tti.service_table[tti.service[user]], action[user] - 1
+        charged = (tti.call_state[user] == ONGOING) & (tti.reward_offset + node_cost < 0)
+        user_rewards[user] = 0.0 - kind.drop_penalty * charged - node_cost / len(action)
         if served_by[user]:
-            bbus[user], refusal[user] = bbus_needed[user, node], SERVED
-            free_bbus[node] += bbus[user]
+            bbus[user], refusal[user] = tti.bbus_needed[user, node], SERVED
             first_bbu[user] = capacity[node] - free_bbus[node]
-            rate_bps[user] = bbus[user] * rate_per_bbu_bps[user, node]
+            free_bbus[node] -= bbus[user]
+            rate_bps[user] = bbus[user] * tti.rate_per_bbu_bps[user, node]
             user_rewards[user] += value[user, node]
-            pays = pays_handoff(kind, last_node[user], satellite_lost[user])
-            handoff[user] = pays & (last_node[user] != node + 1)
+            pays = pays_handoff(kind, tti.last_node[user], tti.satellite_lost[user])
+            out.handoff[user] = pays & (tti.last_node[user] != node + 1)
             continue
-        bbus[user], first_bbu[user], rate_bps[user], handoff[user] = 0, -1, 0.0, False
-        if call[user] > ONGOING:
+        bbus[user], first_bbu[user], rate_bps[user], out.handoff[user] = 0, -1, 0.0, False
+        if tti.call_state[user] > ONGOING:
             refusal[user] = NO_CALL
         elif node < 0:
             refusal[user] = NOT_ASKED

@@ -15,20 +15,6 @@ from itntn_env.simulation.kernels.compiling import inlined, inner, kernel
 SAMPLE_S = 60.0  # between a pass's samples, which lie on whole multiples of it
 LONGEST_TIME_LEFT_S = 86_400.0
 
-NODE = np.dtype(
-    [
-        ("east_m", float),  # NaN for an empty slot
-        ("north_m", float),
-        ("up_m", float),
-        ("satellite_id", np.int64),  # 0 for an empty slot
-        ("pass_index", np.int64),  # −1 for an empty slot
-        ("seconds_left", float),  # until the satellite sets
-        ("elevation_rate_deg_per_s", float),  # seen from the origin
-        ("changed", bool),  # the last update gave the slot another satellite, or emptied it
-    ],
-    align=True,
-)
-
 ORBIT_TIER = np.dtype(
     [
         ("start_spread_s", float),  # an episode starts up to this much later than time 0
@@ -83,7 +69,7 @@ def update_slots(passes: Passes, k: int, start_draw: float, elapsed_s: float, sl
     for i in range(len(slots)):
         slot = slots[i]
         if slot.pass_index >= 0 and time_s <= passes.passes[slot.pass_index].set_s:
-            slot.changed = False
+            slot.new_satellite = False
             _place(slot, passes, time_s)
             continue
         # Candidates at the head of the row that this slot cannot take are of no use to the next.
@@ -95,7 +81,7 @@ def update_slots(passes: Passes, k: int, start_draw: float, elapsed_s: float, sl
             _place(slot, passes, time_s)
         else:
             _empty(slot)
-        slot.changed = slot.satellite_id != previous_id
+        slot.new_satellite = slot.satellite_id != previous_id
 
 
 @kernel

@@ -1,31 +1,39 @@
 """One TTI of a batch of episodes: every stage in order, behind one compiled entry point."""
 
-from typing import cast
+import math
 
-import numpy as np
-
-from itntn_env.arrays import Integers, Observations, Stream
+from itntn_env.arrays import Integers, Observations
 from itntn_env.metrics import REWARD
 from itntn_env.simulation.kernels import mobility
 from itntn_env.simulation.kernels.admission import admit
 from itntn_env.simulation.kernels.calls import update_calls
-from itntn_env.simulation.kernels.changes import changing_users
 from itntn_env.simulation.kernels.compiling import inner, kernel
-from itntn_env.simulation.kernels.demand import link_demands
-from itntn_env.simulation.kernels.geometry import locate_under_orbits, locate_users
-from itntn_env.simulation.kernels.interference import link_rates
+from itntn_env.simulation.kernels.control import steer_nodes
+from itntn_env.simulation.kernels.crowds import gather_crowds, walk_crowds
+from itntn_env.simulation.kernels.derivation import YES, derive_links, tti_of
+from itntn_env.simulation.kernels.draws import draw_channel
+from itntn_env.simulation.kernels.energy import apply_prices, measure_nodes
 from itntn_env.simulation.kernels.measuring import measure
 from itntn_env.simulation.kernels.observation import write_extension, write_observation
-from itntn_env.simulation.kernels.power import drawn_power, mean_power
+from itntn_env.simulation.kernels.outages import apply_outages, draw_outages
 from itntn_env.simulation.kernels.random import branch, uniform
-from itntn_env.simulation.kernels.satellites import update_slots
+from itntn_env.simulation.kernels.renewal import users_among
+from itntn_env.simulation.kernels.satellites import Passes, update_slots
 from itntn_env.simulation.kernels.types import (
     CALLS_STREAM,
+    CLOCK_STREAM,
+    CROWD_WALK,
+    CROWDS_STREAM,
+    EVERYONE,
     MAIN_STREAM,
+    MOBILE,
     NEW_TIERS_STREAM,
     ORBIT,
+    OUTAGES_STREAM,
     STREAMS,
     TRACE,
+    TRAIL_TTIS,
+    Dynamics,
     Episodes,
     Links,
     Network,
@@ -33,16 +41,13 @@ from itntn_env.simulation.kernels.types import (
     Scratch,
     Users,
 )
-from itntn_env.simulation.kernels.value import apply_penalties, link_values
-from itntn_env.simulation.orbits import Passes
+from itntn_env.simulation.kernels.value import apply_penalties
 
 # The parts of a call, as bits. A reset begins with START and a step with SERVE, and both go on
-# through the next four. Users' own models run in Python between two calls.
-START, SERVE, ADVANCE, LINKS, PENALTIES, OBSERVE = 1, 2, 4, 8, 16, 32
-LOSSLESS = 64  # with ADVANCE: calls go on even if they were not served
-
-# Numba would compile `link_rates` once for each of Python's own two constants.
-_MEAN, _DRAWN = cast(bool, np.False_), cast(bool, np.True_)
+# through the next five. Only START, SERVE and ADVANCE draw. Users' own models run in Python
+# between two calls.
+START, SERVE, ADVANCE, LINKS, PRICES, PENALTIES, OBSERVE = 1, 2, 4, 8, 16, 32, 64
+LOSSLESS = 128  # with ADVANCE: calls go on even if they were not served
 
 
 @kernel
@@ -50,6 +55,7 @@ def run(
     parts: int,
     network: Network,
     passes: Passes | None,
+    dynamics: Dynamics | None,
     scales: ObservationScales,
     state: Episodes,
     users: Users,
@@ -59,54 +65,46 @@ def run(
     actions: Integers,
     observations: Observations,
 ) -> None:
-    """Take the listed episodes through some parts of a TTI. Each touches only its own rows."""
+    """Take the listed episodes through some parts of a TTI. Each touches only its own rows.
+
+    Numba spends no time compiling a branch that needs an argument which is None.
+    """
     settings, reward, services = network.settings[0], network.reward[0], network.services
     for episode in episodes:
         record, nodes, streams = state.record[episode], state.nodes[episode], state.streams[episode]
-        service, call, motion = users.service[episode], users.call[episode], users.motion[episode]
-        last_node, lost = users.last_node[episode], users.satellite_lost[episode]
-        eligible, bbus_needed = links.eligible[episode].T, links.bbus_needed[episode].T
-        value, rate_bps = links.value[episode].T, links.rate_per_bbu_bps[episode]
+        service, motion = users.service[episode], users.motion[episode]
+        tti = tti_of(network, state, users, links, episode)
 
         if parts & START:
-            _start_episode(state, users, episode)
+            _start_episode(network, state, users, episode)
             mobility.deal_services(streams[MAIN_STREAM], services, network.service_order, service)
             mobility.drop_users(streams[MAIN_STREAM], settings, services, service, motion)
+            if dynamics is not None:
+                draw_outages(streams[OUTAGES_STREAM], dynamics, episode)
+                crowds, members = dynamics.crowds[episode], dynamics.members[episode]
+                if len(crowds):
+                    gather_crowds(streams[CROWDS_STREAM], settings, crowds, members, motion)
 
         if parts & SERVE:
             row, served_by = state.metrics[episode], users.served_by[episode]
+            action, free = actions[episode], scratch.free_bbus
             earned = admit(
-                actions[episode],
-                eligible,
-                bbus_needed,
-                value,
-                network.capacity,
-                scratch.free_bbus,
-                served_by,
+                action, tti.eligible, tti.bbus_needed, tti.value, tti.capacity, free, served_by
             )
             if not reward.own_objective:  # else Python has put the reward there
                 row[REWARD] = earned + record.reward_offset
-            measure(
-                reward,
-                services,
-                network.radius_ratio,
-                service,
-                call,
-                last_node,
-                lost,
-                bbus_needed,
-                rate_bps.T,
-                served_by,
-                record.bandwidth_hz,
-                state.tti[episode],
-                row,
-            )
-            _close_tti(network, state, users, scratch.free_bbus, episode)
+            measure(tti, served_by, row)
+            if dynamics is not None:
+                measure_nodes(network.reward, network.node_specs, nodes, free, row)
+            _close_tti(network, state, users, free, episode)
             mobility.move_users(streams[MAIN_STREAM], settings, services, service, motion)
+            if dynamics is not None:
+                trail_m = dynamics.trails_m[episode, tti.tti % TRAIL_TTIS]
+                steer_nodes(network, nodes, dynamics.commands[episode], trail_m)
 
-        first = state.tti[episode] == 0
         if parts & ADVANCE:
-            elapsed_s = state.tti[episode] * settings.tti_s
+            first, elapsed_s = state.tti[episode] == 0, state.tti[episode] * settings.tti_s
+            record.hour = (record.start_hour + elapsed_s / 3600) % 24
             if settings.mobility == TRACE:
                 mobility.follow_trace(
                     settings,
@@ -119,61 +117,51 @@ def run(
                     motion,
                 )
             if settings.calls:
-                lossless = parts & LOSSLESS > 0
-                update_calls(
-                    streams[CALLS_STREAM], services, settings.tti_s, users, episode, first, lossless
-                )
-            if passes is not None:  # without orbits, Numba spends no time compiling this
+                stream, lossless = streams[CALLS_STREAM], parts & LOSSLESS > 0
+                update_calls(stream, network, record.hour, users, episode, first, lossless)
+            if passes is not None:
                 _move_satellites(network, passes, state, users, episode, elapsed_s)
+            if dynamics is not None:
+                apply_outages(dynamics, nodes, episode, state.tti[episode], settings.tti_s)
+                if settings.mobility == CROWD_WALK:
+                    crowds, members = dynamics.crowds[episode], dynamics.members[episode]
+                    stream, walked_s = streams[CROWDS_STREAM], settings.tti_s * (not first)
+                    walk_crowds(
+                        stream, settings, services, service, crowds, members, motion, walked_s
+                    )
+            draw_channel(network, nodes, streams, users, links, scratch, episode, first)
 
         if parts & LINKS:
-            locate_users(settings, network.tiers, nodes, motion, links, scratch, episode, first)
-            if passes is not None:
-                for tier in network.tiers:
-                    if tier.geometry == ORBIT:
-                        locate_under_orbits(settings, tier, nodes, motion, links, scratch, episode)
-            mean_power(network, nodes, links, scratch, episode, first)
-            drawn_power(network, nodes, service, streams, links, scratch, episode, first)
-            mean_mw, mean_bps = links.mean_power_mw[episode], links.mean_rate_per_bbu_bps[episode]
-            link_rates(network, mean_mw, scratch.work, scratch.mean_sinr, mean_bps, first, _MEAN)
-            sinr = links.sinr[episode]
-            link_rates(network, scratch.power_mw, scratch.work, sinr, rate_bps, first, _DRAWN)
-            link_demands(network, service, call, links, scratch, episode, first)
-            link_values(network, links, scratch, episode, first)
-            record.reward_offset = 0.0
+            derive_links(network, passes, nodes, users, links, scratch, episode, YES)
+            record.reward_offset = record.node_cost = 0.0
+
+        if dynamics is not None:  # noqa: SIM102 (Numba leaves out only a branch on this alone)
+            if parts & PRICES:
+                record.node_cost = apply_prices(network, nodes, links, episode)
+                record.reward_offset -= record.node_cost
 
         if parts & PENALTIES:
-            record.reward_offset = apply_penalties(network, users, links, scratch, episode, first)
+            record.reward_offset += apply_penalties(network, nodes, users, links, scratch, episode)
 
         if parts & OBSERVE:
             mean_bps, dwell = links.mean_rate_per_bbu_bps[episode], links.dwell_ttis[episode]
-            out = observations[episode]
-            write_observation(
-                scales,
-                network.capacity,
-                service,
-                last_node,
-                eligible,
-                bbus_needed,
-                value,
-                mean_bps.T,
-                dwell.T,
-                out,
-            )
-            if settings.calls or settings.orbits:
-                write_extension(scales, services, service, call, last_node, lost, nodes, out)
+            write_observation(scales, tti, mean_bps.T, dwell.T, observations[episode])
+            if scales.is_extended:
+                write_extension(scales, tti, observations[episode])
 
 
 @inner
-def _start_episode(state: Episodes, users: Users, episode: int) -> None:
+def _start_episode(network: Network, state: Episodes, users: Users, episode: int) -> None:
     """Forget the last episode. Python has seeded the main stream, and the others branch off it."""
-    streams: Stream = state.streams[episode]
+    streams, record = state.streams[episode], state.record[episode]
     for index in range(MAIN_STREAM + 1, STREAMS):
         branch(streams[MAIN_STREAM], index, streams[index])
     state.tti[episode] = 0
-    state.record[episode].orbit_start = uniform(streams[NEW_TIERS_STREAM])
-    for node in state.nodes[episode]:
-        node.pass_index = -1
+    record.orbit_start = uniform(streams[NEW_TIERS_STREAM])
+    hour = network.settings[0].start_hour
+    record.start_hour = 24 * uniform(streams[CLOCK_STREAM]) if math.isnan(hour) else hour
+    for node in range(len(network.first_nodes)):
+        state.nodes[episode, node] = network.first_nodes[node]
     for total in state.metric_totals[episode]:
         total[0] = total[1] = 0.0
     for user in range(users.last_node.shape[1]):
@@ -185,32 +173,27 @@ def _close_tti(
     network: Network, state: Episodes, users: Users, free_bbus: Integers, episode: int
 ) -> None:
     """Keep what a picture of this TTI needs, and remember which node served each user."""
-    settings, row, totals = (
-        network.settings[0],
-        state.metrics[episode],
-        state.metric_totals[episode],
-    )
+    settings, nodes = network.settings[0], state.nodes[episode]
+    row, totals = state.metrics[episode], state.metric_totals[episode]
     for metric in range(len(row)):
         if row[metric] == row[metric]:  # not NaN
             totals[metric, 0] += row[metric]
             totals[metric, 1] += 1
-    for node in range(len(free_bbus)):
-        state.bbus_used[episode, node] = network.capacity[node] - free_bbus[node]
-    for node in range(len(free_bbus) * settings.orbits):
-        state.scored_nodes[episode, node] = state.nodes[episode, node]
+    for node in range(len(nodes)):
+        nodes[node].bbus_used = network.node_specs[node].capacity - free_bbus[node]
+    for node in range(len(nodes) * settings.changing_nodes):
+        state.scored_nodes[episode, node] = nodes[node]
     served_by, last_node = users.served_by[episode], users.last_node[episode]
-    lost, changing = (
-        users.satellite_lost[episode],
-        changing_users(settings, settings.all_values_change),
-    )
+    lost = users.satellite_lost[episode]
+    changing = users_among(settings, EVERYONE if settings.all_values_change else MOBILE)
     for user in range(changing.start, changing.stop):
         scored, motion = users.scored[episode, user], users.motion[episode, user]
         scored.x_m, scored.y_m, scored.call = motion.x_m, motion.y_m, users.call[episode, user]
         scored.last_node, scored.satellite_lost = last_node[user], lost[user]
         lost[user] &= served_by[user] == 0
         scored.last_pass = scored.served_pass
-        if settings.orbits and served_by[user]:
-            scored.served_pass = state.nodes[episode, served_by[user] - 1].pass_index
+        if served_by[user]:
+            scored.served_pass = nodes[served_by[user] - 1].pass_index
     for user in range(len(served_by)):
         last_node[user] = served_by[user] if served_by[user] else last_node[user]
     state.tti[episode] += 1
@@ -221,17 +204,13 @@ def _move_satellites(
     network: Network, passes: Passes, state: Episodes, users: Users, episode: int, elapsed_s: float
 ) -> None:
     """Bring the slots to this TTI. A user whose last satellite has set has no last node."""
-    record, nodes, orbiting_tiers = state.record[episode], state.nodes[episode], 0
-    record.bandwidth_hz = 0.0
+    start, nodes, orbiting_tiers = state.record[episode].orbit_start, state.nodes[episode], 0
     for tier in network.tiers:
-        slots, orbits = nodes[tier.first_node : tier.end_node], tier.geometry == ORBIT
-        if orbits:
-            update_slots(passes, orbiting_tiers, record.orbit_start, elapsed_s, slots)
+        if tier.geometry == ORBIT:
+            slots = nodes[tier.first_node : tier.end_node]
+            update_slots(passes, orbiting_tiers, start, elapsed_s, slots)
             orbiting_tiers += 1
-        for slot in slots:
-            if slot.satellite_id != 0 or not orbits:
-                record.bandwidth_hz += tier.bbus * tier.bbu_hz
     last_node = users.last_node[episode]
     for user in range(len(last_node)):
-        if last_node[user] > 0 and nodes[last_node[user] - 1].changed:
+        if last_node[user] > 0 and nodes[last_node[user] - 1].new_satellite:
             last_node[user], users.satellite_lost[episode, user] = 0, True

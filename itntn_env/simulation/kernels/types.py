@@ -9,8 +9,8 @@ from itntn_env.arrays import Flags, Floats, Integers, Observations, SmallInteger
 
 # The models that a scenario can choose. OWN is one that a user wrote, which runs in Python.
 OWN = 0
-LOG_DISTANCE, AIR_TO_GROUND, TR38811 = 1, 2, 3  # TIER.path_loss
-RANDOM_WALK, GAUSS_MARKOV, TRACE = 1, 2, 3  # SETTINGS.mobility
+LOG_DISTANCE, AIR_TO_GROUND, TR38811, MACRO = 1, 2, 3, 4  # TIER.path_loss
+RANDOM_WALK, GAUSS_MARKOV, TRACE, CROWD_WALK = 1, 2, 3, 4  # SETTINGS.mobility
 FLAT, ROUND, FIXED_ELEVATION, ORBIT = 0, 1, 2, 3  # TIER.geometry
 
 # The state of a user's call. Those up to ONGOING ask for service. A SILENT user's call was
@@ -18,8 +18,15 @@ FLAT, ROUND, FIXED_ELEVATION, ORBIT = 0, 1, 2, 3  # TIER.geometry
 ALWAYS_ON, NEW, ONGOING, IDLE, SILENT = 0, 1, 2, 3, 4
 
 # An episode's random streams. Separate ones let a feature be added without changing other draws.
-MAIN_STREAM, NEW_TIERS_STREAM, CALLS_STREAM = 0, 1, 2
-STREAMS = 3
+MAIN_STREAM, NEW_TIERS_STREAM, CALLS_STREAM, CROWDS_STREAM, OUTAGES_STREAM, CLOCK_STREAM = range(6)
+STREAMS = 6
+
+ON_DUTY, TO_BASE, CHARGING, RETURNING = 0, 1, 2, 3  # NODE.errand
+NOBODY, MOBILE, EVERYONE = 0, 1, 2  # whose links a stage works out; see `renewal.py`
+# A node's commands: its velocity in m/s, and its power share, where NaN keeps the one it has.
+EAST, NORTH, UP, POWER = range(4)
+COMMANDS = 4
+TRAIL_TTIS = 24  # how far back a picture shows a flying node's path
 
 
 def _record(**fields: Any) -> np.dtype[Any]:
@@ -41,16 +48,26 @@ SETTINGS = _record(
     memory=float,
     speed_spread_mps=float,
     heading_spread_rad=float,
-    shadowing_correlation=float,
+    crowd_share=float,
+    crowd_spread_m=float,
+    crowd_speed_mps=float,
+    start_hour=float,  # NaN if it is random
+    still_correlation=float,  # of a standing user's draws, from one TTI to the next
+    decorrelation_per_m=float,
     fading=bool,
+    rate_factor=float,
+    min_sinr=float,
+    max_sinr=float,
     calls=bool,
-    orbits=bool,
-    all_values_change=bool,  # see `changes.py`
+    changing_nodes=bool,
+    all_values_change=bool,  # a standing user's values can change although its rates have not
 )
 
 REWARD = _record(
     rate_scale_bps=float,
     handoff_penalty=float,
+    power_penalty=float,
+    switch_penalty=float,
     radius_per_bbu=bool,
     by_demand=bool,  # the `demand` link value, and otherwise the paper's
     own_objective=bool,
@@ -67,6 +84,8 @@ SERVICE = _record(
     mean_call_s=float,  # infinite for a service that is always on
     mean_idle_s=float,
     drop_penalty=float,
+    first_entry=np.int64,  # its profile is `Network.profiles[first_entry:end_entry]`
+    end_entry=np.int64,
 )
 
 TIER = _record(
@@ -76,19 +95,18 @@ TIER = _record(
     end_node=np.int64,  # one past its last
     stream=np.int64,
     geometry=np.int64,
-    height_m=float,
+    height_m=float,  # at the start of an episode
     elevation_deg=float,  # under FIXED_ELEVATION
     radius_m=float,
-    coverage_m=float,  # the radius, or the distance to the horizon if that is less
+    has_horizon=bool,  # it ends a cell that would reach beyond it
     longest_link_m=float,  # a fixed satellite that is farther away is below the horizon
     radius_ratio=float,
     bbu_hz=float,
     bbus=np.int64,
-    transmit_dbm=float,  # per BBU, with the antenna gain
+    transmit_dbm=float,  # per BBU at full power, with the antenna gain
     noise_mw=float,
     path_loss=np.int64,
-    loss_at_1m_db=float,
-    loss_per_decade_db=float,
+    loss_at_1m_db=float,  # under MACRO, without the terms of the height
     shadowed=bool,
     shadowing_db=float,
     a=float,
@@ -96,8 +114,106 @@ TIER = _record(
     los_db=float,
     nlos_db=float,
     zenith_gas_db=float,
-    all_means_change=bool,  # see `changes.py`
-    all_draws_change=bool,
+    draws_for_everyone=bool,  # and otherwise, after the first TTI, only for mobile users
+)
+
+# What is fixed about a node.
+NODE_SPEC = _record(
+    capacity=np.int64,
+    bbu_hz=float,
+    radius_m=float,
+    radius_ratio=float,
+    in_orbit=bool,
+    redrawn=bool,  # the shadowing of a standing user changes
+    # Flight
+    has_flight=bool,
+    can_fly=bool,  # one of its two limits is above 0
+    max_speed_mps=float,
+    max_climb_mps=float,
+    min_height_m=float,
+    max_height_m=float,
+    blade_w=float,  # the keys of `flight.propulsion`
+    tip_speed_mps=float,
+    induced_w=float,
+    induced_speed_mps=float,
+    drag_ratio=float,
+    air_density=float,
+    solidity=float,
+    disc_m2=float,
+    weight_n=float,
+    # Its battery
+    battery_j=float,  # 0 if it has none
+    base_east_m=float,
+    base_north_m=float,
+    recharge_s=float,
+    cruise_mps=float,
+    most_w=float,  # that it can draw in a TTI on duty
+    last_leg_w=float,  # the most at any speed up to `cruise_mps`
+    # Power
+    can_set_power=bool,
+    can_sleep=bool,
+    min_share=float,
+    idle_w=float,
+    load_w=float,  # what a full load adds at full power
+    sleep_w=float,
+)
+
+# A node as it stands in a TTI.
+NODE = _record(
+    east_m=float,  # NaN for an empty slot
+    north_m=float,
+    up_m=float,
+    power_share=float,
+    down=bool,
+    errand=np.uint8,
+    switched=bool,  # the last decision woke it or put it to sleep
+    new_satellite=bool,  # the slot has just been given another satellite, or been emptied
+    # Only `renewal.py` writes these.
+    renew_power=np.uint8,
+    renew_mean_rate=np.uint8,
+    renew_rate=np.uint8,
+    renew_value=np.uint8,
+    linked_east_m=float,
+    linked_north_m=float,
+    linked_up_m=float,
+    linked_share=float,  # 0 off the air
+    bbus_used=np.int64,  # in the TTI that was scored last
+    # A slot in orbit
+    satellite_id=np.int64,  # 0 if it is empty
+    pass_index=np.int64,  # −1 if it is empty
+    seconds_left=float,  # until the satellite sets
+    elevation_rate_deg_per_s=float,  # seen from the origin
+    # A flying node
+    flown_m=float,  # in its last move
+    propulsion_w=float,
+    charge_j=float,  # before it pays for this TTI
+    charging_left_s=float,
+    post_east_m=float,  # where it is handed back after recharging
+    post_north_m=float,
+)
+
+OUTAGE = _record(
+    first=np.int64,  # its nodes are `Dynamics.outage_nodes[first:end]`
+    end=np.int64,
+    earliest_s=float,
+    latest_s=float,
+    duration_s=float,
+)
+
+CROWD = _record(
+    x_m=float,
+    y_m=float,
+    x_mps=float,
+    y_mps=float,
+    goal_x_m=float,
+    goal_y_m=float,
+    sizes_so_far=float,  # its own size and those of the crowds before it
+)
+
+CROWD_MEMBER = _record(
+    crowd=np.int64,  # −1 for a user who is in none
+    x_m=float,  # from the crowd's centre
+    y_m=float,
 )
 
 CHANNEL = _record(
@@ -130,8 +246,10 @@ MOTION = _record(
 EPISODE = _record(
     orbit_start=float,  # uniform from 0 to 1: where a random `start` lies in its 24 hours
     trace_start_s=float,
-    bandwidth_hz=float,  # of the nodes that are there in this TTI
+    start_hour=float,
+    hour=float,
     reward_offset=float,
+    node_cost=float,  # what the offset charges for power and switches
 )
 
 SCORED_USER = _record(
@@ -156,8 +274,9 @@ class Network(NamedTuple):
     elevation_rows: Table  # (tiers, 9) ELEVATION_ROW, by the tier's index
     channels: Table  # CHANNEL, one for each set of nodes that interfere
     nodes_by_channel: Integers  # (nodes,)
-    capacity: Integers  # (nodes,)
-    radius_ratio: Floats  # (nodes,)
+    node_specs: Table  # (nodes,) NODE_SPEC
+    first_nodes: Table  # (nodes,) NODE, as every episode starts
+    profiles: Floats  # the services' profiles one after another
     waypoints: Table  # WAYPOINT, of a trace's tracks one after another
 
 
@@ -185,8 +304,9 @@ class Links(NamedTuple):
     elevation_row: NDArray[np.uint8]
     mean_power_mw: Floats  # before shadowing and fading
     mean_rate_per_bbu_bps: Floats
-    shadowing_draw: Floats  # standard normal; kept only when draws are correlated
+    shadowing_draw: Floats  # standard normal
     los_draw: Floats  # standard normal
+    fading: Floats  # drawn only within the range of the mobile users
     sinr: Floats
     rate_per_bbu_bps: Floats
     bbus_needed: SmallIntegers
@@ -200,11 +320,46 @@ class Episodes(NamedTuple):
     streams: Stream  # (episodes, STREAMS, 4)
     tti: Integers
     record: Table  # EPISODE
-    nodes: Table  # (episodes, nodes) satellites.NODE, with each node's position in this TTI
-    scored_nodes: Table  # the same, in the TTI that was scored last
-    bbus_used: Integers  # (episodes, nodes) in that TTI
+    nodes: Table  # (episodes, nodes) NODE, in this TTI
+    scored_nodes: Table  # the same, in the TTI that was scored last; kept only if nodes can change
     metrics: Floats  # (episodes, metrics) of that TTI, NaN where there is nobody to count
     metric_totals: Floats  # (episodes, metrics, 2) the sum and the count over the episode so far
+
+
+class Dynamics(NamedTuple):
+    """What crowds, outages, controls and a random hour add. Without any, theirs is not compiled."""
+
+    outages: Table  # OUTAGE
+    outage_nodes: Integers
+    outage_start_s: Floats  # (episodes, outages)
+    crowds: Table  # (episodes, crowds) CROWD
+    members: Table  # (episodes, users) CROWD_MEMBER
+    commands: Floats  # (episodes, nodes, COMMANDS) for the next move
+    trails_m: Floats  # (episodes, TRAIL_TTIS, nodes, 2) with TTI t in row t mod TRAIL_TTIS
+
+
+class Tti(NamedTuple):
+    """What scoring and observing read of one TTI. Each field is the `Problem`'s of that name."""
+
+    tti: int
+    reward_offset: float
+    reward_table: Table
+    service_table: Table
+    # (nodes,)
+    node_table: Table
+    capacity: Integers
+    radius_ratio: Floats
+    bbu_hz: Floats
+    # (users,)
+    service: NDArray[Any]
+    call_state: NDArray[Any]
+    last_node: NDArray[Any]
+    satellite_lost: Flags
+    # (users, nodes)
+    eligible: Flags
+    bbus_needed: NDArray[Any]
+    rate_per_bbu_bps: Floats
+    value: Floats
 
 
 class Scratch(NamedTuple):
@@ -217,6 +372,7 @@ class Scratch(NamedTuple):
     mean_sinr: Floats
     # (users,)
     work: Floats
+    memory: Floats
     x_m: Floats
     y_m: Floats
     min_rate_bps: Floats
@@ -235,5 +391,17 @@ class ObservationScales(NamedTuple):
     value_scale: float
     value_limit: float
     peak_rate_bps: float
-    service_features: Observations  # (services, user features)
-    network_features: Observations  # what follows the users' features
+    is_extended: bool
+    starts: Table  # (1,) where each part starts, by its name
+    service_features: Observations  # (services, the parts from `mobile` to `demand`)
+    network_features: Observations  # the parts from `capacity` to `handoff_penalty`
+
+
+class NodeScales(NamedTuple):
+    """The same for the observation of the control environment."""
+
+    controlled: Integers  # the nodes that have a row
+    boundary_radius_m: float
+    row_size: int
+    row: Table  # (1,) where each part of a row starts, by its name
+    network: Table  # and each part that follows the rows

@@ -1,16 +1,25 @@
 """Stage 5, value: what serving each link adds to the reward."""
 
-from itntn_env.arrays import Record
-from itntn_env.simulation.kernels.changes import changing_users
+from itntn_env.arrays import Record, Table
 from itntn_env.simulation.kernels.compiling import inlined, inner
-from itntn_env.simulation.kernels.types import ONGOING, Links, Network, Scratch, Users
+from itntn_env.simulation.kernels.renewal import users_among
+from itntn_env.simulation.kernels.types import (
+    EVERYONE,
+    MOBILE,
+    NOBODY,
+    ONGOING,
+    Links,
+    Network,
+    Scratch,
+    Users,
+)
 
 
 @inner
 def link_values(
-    network: Network, links: Links, scratch: Scratch, episode: int, first_tti: bool
+    network: Network, nodes: Table, links: Links, scratch: Scratch, episode: int
 ) -> None:
-    """Fill in `value`, before any penalty. A link that is not eligible is worth 0.
+    """Fill in `value`, before any price or penalty. A link that is not eligible is worth 0.
 
     paper:   priority × (alpha × rate / rate scale + (1 − alpha) × radius / largest radius)
     demand:  priority × minimum rate / rate scale
@@ -21,11 +30,10 @@ def link_values(
     settings, reward = network.settings[0], network.reward[0]
     scale_bps, per_bbu = reward.rate_scale_bps, reward.radius_per_bbu
     for tier in network.tiers:
-        everyone = first_tti | tier.all_draws_change | settings.all_values_change
-        users, radius_ratio = changing_users(settings, everyone), tier.radius_ratio
-        priority, alpha = scratch.priority[users], scratch.alpha[users]
-        min_rate_bps = scratch.min_rate_bps[users]
         for node in range(tier.first_node, tier.end_node):
+            users, radius_ratio = users_among(settings, nodes[node].renew_value), tier.radius_ratio
+            priority, alpha = scratch.priority[users], scratch.alpha[users]
+            min_rate_bps = scratch.min_rate_bps[users]
             value, eligible = (
                 links.value[episode, node, users],
                 links.eligible[episode, node, users],
@@ -51,7 +59,7 @@ def pays_handoff(service: Record, last_node: int, satellite_lost: bool) -> bool:
 
 @inner
 def apply_penalties(
-    network: Network, state: Users, links: Links, scratch: Scratch, episode: int, first_tti: bool
+    network: Network, nodes: Table, state: Users, links: Links, scratch: Scratch, episode: int
 ) -> float:
     """Value += the drop penalty of an ongoing call − the handoff penalty of a change of node.
 
@@ -61,8 +69,8 @@ def apply_penalties(
     settings, handoff_penalty = network.settings[0], network.reward[0].handoff_penalty
     if handoff_penalty == 0 and not settings.calls:
         return 0.0
-    # Every tier has new values for these users, and only they can pay a penalty.
-    users = changing_users(settings, first_tti | settings.all_values_change)
+    # Only these users can pay a penalty, and a node that has any new values has theirs.
+    users = users_among(settings, EVERYONE if settings.all_values_change else MOBILE)
     service, call = state.service[episode, users], state.call[episode, users]
     last_node, lost = state.last_node[episode, users], state.satellite_lost[episode, users]
     to_stay, to_move, offset = scratch.to_stay[users], scratch.to_move[users], 0.0
@@ -72,7 +80,9 @@ def apply_penalties(
         pays = pays_handoff(kind, last_node[user], lost[user])
         to_move[user] = to_stay[user] - handoff_penalty * pays
         offset -= to_stay[user]
-    for node in range(len(network.capacity)):
+    for node in range(len(nodes)):
+        if nodes[node].renew_value == NOBODY:
+            continue
         value, eligible = links.value[episode, node, users], links.eligible[episode, node, users]
         for user in range(len(value)):
             staying, moving = to_stay[user], to_move[user]

@@ -1,0 +1,108 @@
+"""``ITNTN-Control-v0``: the view for learning to fly nodes and to set their power."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gymnasium.vector import AutoresetMode
+
+from itntn_env.arrays import Floats, Integers
+from itntn_env.info import Info
+from itntn_env.node_simulator import Association, NodeSimulator
+from itntn_env.scenario.loading import Config, load_scenario
+from itntn_env.single_view import SingleView, Step
+from itntn_env.vector_view import VectorView, checked_count
+
+
+class ControlEnv(SingleView):
+    """The controlled nodes of a network, a TTI a step. The users are associated for you.
+
+    ## Action space
+    - ``"continuous"``: a flat ``Box`` from −1 to 1. Each controlled node in turn has east and
+      north, then up if it may climb, then power if it has that control. Motion is a share of the
+      limit. For power, below 0 is sleep where that is allowed, and the rest of the range maps
+      evenly onto ``min_share`` to 1. Values outside the box are clipped.
+    - ``"discrete"``: ``MultiDiscrete``, with one entry for each controlled node. Choice 0 is to
+      hover at full power.
+
+    With ``association="agent"`` it is a ``Dict`` of ``association`` and ``control``. `step` also
+    takes a `Decision`. Velocities and powers are in force from the next TTI.
+
+    ## Observation space
+    A flat float32 ``Box``, with one row for each controlled node and a few numbers for the
+    network. `itntn_env.node_views` names its parts.
+
+    ## Reward
+    That of ``ITNTN-v0``: the value of the users served, less the prices of power and of switches.
+
+    ## Starting state
+    Users as in ``ITNTN-v0``. The nodes hover at full power where the scenario places them.
+
+    ## Episode end
+    Truncated after ``episode.steps`` TTIs. It never terminates.
+
+    ## Info
+    The TTI's counts and sums, under the same keys at the reset and in every step.
+    ``reward_service``, ``reward_power`` and ``reward_switching`` add up to the reward.
+
+    ## Arguments
+    Those of ``ITNTN-v0``, and:
+
+    - ``actions``: ``"continuous"`` or ``"discrete"``.
+    - ``association``: None for `itntn_env.associate`, any policy, or ``"agent"``.
+    """
+
+    _simulator: NodeSimulator
+
+    def __init__(
+        self,
+        config: Config = "carnival",
+        overrides: Mapping[str, Any] | None = None,
+        render_mode: str | None = None,
+        info_keys: Iterable[str] | None = None,
+        actions: str = "continuous",
+        association: Association = None,
+    ) -> None:
+        scenario = load_scenario(config, overrides)
+        simulator = NodeSimulator(scenario, 1, 1, actions, association)
+        info = Info(simulator.constants.metric_columns, info_keys, only_sums=True)
+        super().__init__(scenario, simulator, info, render_mode)
+        self.action_space = simulator.action_space
+        self.observation_space = simulator.observation_space
+        self.controlled = simulator.constants.controlled  # columns of a `Problem`, in order
+        self.node_action_spaces = simulator.actions.node_spaces
+
+    def step(self, action: Any) -> Step:
+        self._running("step()")
+        return self._step(*self._simulator.decode(action, (), self._simulator.everyone))
+
+
+class ControlVectorEnv(VectorView):
+    """Copies of `ControlEnv`, with its arguments and those of `ITNTNVectorEnv`.
+
+    `step` also takes a list of decisions. Each copy gets its own copy of an association policy.
+    """
+
+    _simulator: NodeSimulator
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        config: Config = "carnival",
+        overrides: Mapping[str, Any] | None = None,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
+        max_episode_steps: int | None = None,
+        info_keys: Iterable[str] | None = None,
+        actions: str = "continuous",
+        association: Association = None,
+    ) -> None:
+        scenario, size = load_scenario(config, overrides), checked_count("num_envs", num_envs)
+        threads = min(checked_count("threads", threads), size)
+        simulator = NodeSimulator(scenario, size, threads, actions, association)
+        info = Info(simulator.constants.metric_columns, info_keys, only_sums=True)
+        super().__init__(scenario, simulator, info, render_mode, autoreset_mode, max_episode_steps)
+        self._set_spaces(simulator.action_space, simulator.observation_space)
+
+    def _decode(self, actions: Any, playing: Integers) -> tuple[Integers, Floats | None]:
+        return self._simulator.decode(actions, (self.num_envs,), playing)

@@ -1,0 +1,67 @@
+"""What a policy may decide in a TTI, and the rule that associates users where it does not."""
+
+import inspect
+from dataclasses import dataclass
+from inspect import Parameter
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from itntn_env.arrays import Flags, Floats, Integers
+from itntn_env.simulation.kernels.association import associate_users
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """Who is served where in this TTI, and how the nodes go into the next one.
+
+    Entries for nodes that cannot obey are ignored.
+
+    Attributes:
+        association: (users,) An action of ``ITNTN-v0``. By default `associate` chooses it.
+        velocity_mps: (nodes, 3) East, north and up. By default the nodes hover.
+        power_share: (nodes,) From 0, which is sleep, to 1. By default the shares stay as they are.
+    """
+
+    association: ArrayLike | None = None
+    velocity_mps: ArrayLike | None = None
+    power_share: ArrayLike | None = None
+
+
+class Assignment(Protocol):
+    """The part of a `Problem` that `associate` reads."""
+
+    @property
+    def eligible(self) -> Flags: ...
+    @property
+    def bbus_needed(self) -> Integers: ...
+    @property
+    def value(self) -> Floats: ...
+    @property
+    def capacity(self) -> Integers: ...
+
+
+def associate(problem: Assignment) -> Integers:
+    """A quick and nearly optimal action for one TTI. Every user that it assigns is admitted."""
+    action = np.empty(len(problem.value), np.int64)
+    associate_users(problem.eligible, problem.bbus_needed, problem.value, problem.capacity, action)
+    return action
+
+
+def reset_policy(policy: Any, seed: int) -> None:
+    """Call a policy's optional ``reset``, with the seed if it takes one under any name."""
+    if not callable(reset := getattr(policy, "reset", None)):
+        return
+    try:
+        kinds = {name: each.kind for name, each in inspect.signature(reset).parameters.items()}
+    except ValueError:  # a compiled method, such as a list's `clear`, may have no signature
+        kinds = {}
+    if kinds.get("seed") is not Parameter.POSITIONAL_ONLY and (
+        "seed" in kinds or Parameter.VAR_KEYWORD in kinds.values()
+    ):
+        reset(seed=seed)
+    elif set(kinds.values()) - {Parameter.KEYWORD_ONLY}:
+        reset(seed)
+    else:
+        reset()

@@ -1,0 +1,145 @@
+"""The simulator as the control environments use it: actions over nodes, and nodes observed."""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from itntn_env.actions import checked_action, checked_commands
+from itntn_env.arrays import Floats, Integers, Observations
+from itntn_env.control_actions import control_actions
+from itntn_env.decision import Decision, reset_policy
+from itntn_env.errors import ActionError, InputError
+from itntn_env.node_observation import node_observation_space, node_scales
+from itntn_env.problem import Problem
+from itntn_env.scenario.schema import Scenario
+from itntn_env.simulation.kernels.compiling import entry_point
+from itntn_env.simulation.kernels.node_observation import observe_episodes
+from itntn_env.simulation.kernels.types import MAIN_STREAM
+from itntn_env.simulator import Simulator
+
+Association = Callable[[Problem], Any] | str | None
+
+
+class NodeSimulator(Simulator):
+    """The observation needs each TTI's `associate`, so that is kept for the step which follows."""
+
+    def __init__(
+        self, scenario: Scenario, size: int, threads: int, actions: str, association: Association
+    ) -> None:
+        super().__init__(scenario, size, threads)
+        self.constants.require_controls("ITNTN-Control-v0")
+        self._is_joint = isinstance(association, str) and association == "agent"
+        if not (association is None or self._is_joint or callable(association)):
+            raise InputError(
+                f"association: should be None, 'agent' or a policy, not {association!r:.60}; "
+                "baselines.make(name) gives a built-in policy"
+            )
+        self._policies = _one_each(association, size) if callable(association) else []
+        self.actions = control_actions(actions, self.constants)
+        self.action_space = self.actions.space
+        if self._is_joint:
+            choices = spaces.MultiDiscrete(np.full(self.users, self.nodes + 1))
+            self.action_space = spaces.Dict(association=choices, control=self.actions.space)
+        self._scales = node_scales(self.constants)
+        self.observation_space = node_observation_space(len(self._scales.controlled))
+        self.observation_size = spaces.flatdim(self.observation_space)
+        self._associations = np.zeros((size, self.users), np.int64)
+        self._observer: Callable[..., None] | None = None
+
+    def reset(
+        self,
+        episodes: Integers,
+        rngs: Iterable[np.random.Generator],
+        observations: Observations | None = None,
+    ) -> None:
+        super().reset(episodes, rngs)
+        self.observe(episodes, self.new_observations() if observations is None else observations)
+
+    def seed_policies(self, seeds: Mapping[int, int | None]) -> None:
+        """As in the evaluator, a policy gets the episode's seed. With none, it gets a drawn one."""
+        for episode, seed in seeds.items() if self._policies else ():
+            drawn = self.state.episodes.streams.item(episode, MAIN_STREAM, 0) >> 33
+            reset_policy(self._policies[episode], drawn if seed is None else seed)
+
+    def step(
+        self,
+        episodes: Integers,
+        actions: Integers,
+        commands: Floats | None = None,
+        observations: Observations | None = None,
+    ) -> None:
+        super().step(episodes, actions, commands)
+        self.observe(episodes, self.new_observations() if observations is None else observations)
+
+    def observe(self, episodes: Integers, observations: Observations) -> None:
+        state = self.state
+        shared = self.network, self._scales, state.episodes, state.users, state.links
+        out = self._associations, observations
+        observe = self._observer or entry_point(observe_episodes, *shared, episodes, *out)
+        self._observer = observe
+        if len(self._scratches) == 1:
+            observe(*shared, episodes, *out)
+        else:
+            self._share_out(episodes, lambda _, mine: observe(*shared, mine, *out))
+
+    def decode(
+        self, action: Any, batch: tuple[int, ...], episodes: Integers
+    ) -> tuple[Integers, Floats]:
+        """Check an action, or a batch, and give the associations and commands for `step`."""
+        decisions = [action] if isinstance(action, Decision) else action
+        if isinstance(decisions, list | tuple) and any(isinstance(d, Decision) for d in decisions):
+            return self._decode_decisions(decisions, episodes)
+        if not self._is_joint:
+            commands = self.actions.commands(action, batch)
+            return self._associate(episodes), commands
+        if not isinstance(action, Mapping) or action.keys() != {"association", "control"}:
+            raise ActionError(
+                "with association='agent', an action maps 'association' and 'control'"
+            )
+        shape = (*batch, self.users)
+        choices = checked_action(action["association"], shape, self.nodes, "action['association']")
+        return choices.reshape(-1, self.users), self.actions.commands(action["control"], batch)
+
+    def _decode_decisions(self, decisions: Any, episodes: Integers) -> tuple[Integers, Floats]:
+        size, nodes = len(self.everyone), self.state.episodes.nodes
+        if len(decisions) != size or not all(isinstance(each, Decision) for each in decisions):
+            raise ActionError(f"give a list of {size} decisions, one for each copy")
+        commands, given = np.zeros((size, self.nodes, 4)), {}
+        for episode in episodes.tolist():
+            decision, specs = decisions[episode], self.constants.node_specs
+            commands[episode] = checked_commands(specs, nodes[episode], decision)
+            if decision.association is not None:
+                given[episode] = checked_action(
+                    decision.association, (self.users,), self.nodes, "Decision.association"
+                )
+        choices = self._associate([each for each in episodes.tolist() if each not in given]).copy()
+        for episode, association in given.items():
+            choices[episode] = association
+        return choices, commands
+
+    def _associate(self, episodes: Iterable[int]) -> Integers:
+        if not self._policies:
+            return self._associations
+        choices = self._associations.copy()
+        for episode in episodes:
+            problem = self.problem(episode)
+            choices[episode] = problem.association_of(self._policies[episode](problem))
+        return choices
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_observer": None}
+
+
+def _one_each(policy: Any, size: int) -> list[Any]:
+    """A policy may remember the past, so the copies of an environment cannot share one."""
+    if isinstance(policy, type):
+        return [policy() for _ in range(size)]
+    try:
+        return [policy] if size == 1 else [copy.deepcopy(policy) for _ in range(size)]
+    except Exception as error:
+        raise InputError(
+            f"association: each copy needs its own policy, and this cannot be copied: {error}"
+        ) from error

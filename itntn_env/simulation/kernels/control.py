@@ -1,0 +1,54 @@
+"""What a decision does to the nodes. It is in force from the next TTI."""
+
+import math
+
+from itntn_env.arrays import Floats, Record, Table
+from itntn_env.simulation.kernels.compiling import inlined, inner, kernel
+from itntn_env.simulation.kernels.energy import consumed_w
+from itntn_env.simulation.kernels.flight import fly, move_to
+from itntn_env.simulation.kernels.renewal import is_available
+from itntn_env.simulation.kernels.types import EAST, NORTH, POWER, UP, Network
+
+
+@inlined
+def set_power(spec: Record, node: Record, share: float) -> None:
+    """A share of 0 is sleep where that is allowed. Otherwise it is raised to the least share."""
+    node.power_share = 0.0 if share == 0 and spec.can_sleep else max(share, spec.min_share)
+
+
+@inner
+def steer_nodes(network: Network, nodes: Table, commands: Floats, trail_m: Floats) -> None:
+    """Pay for the TTI that was served, then follow each node's commands and clear them."""
+    settings = network.settings[0]
+    for index in range(len(nodes)):
+        spec, node, command = network.node_specs[index], nodes[index], commands[index]
+        spent_j = consumed_w(spec, node, node.bbus_used) * settings.tti_s
+        node.charge_j = max(node.charge_j - spent_j, 0.0)  # only rounding could go below
+        if not is_available(node):
+            _clear(command)
+        was_asleep = node.power_share == 0
+        if spec.can_set_power and not math.isnan(command[POWER]):
+            set_power(spec, node, command[POWER])
+        node.switched = was_asleep != (node.power_share == 0)
+        if spec.has_flight:
+            trail_m[index, EAST], trail_m[index, NORTH] = node.east_m, node.north_m
+            fly(settings, spec, node, command[EAST], command[NORTH], command[UP])
+        _clear(command)
+
+
+@kernel
+def place_nodes(network: Network, nodes: Table, wishes: Floats) -> None:
+    """Put the nodes that obey at once where `wishes` says, at those powers. NaN changes nothing."""
+    for index in range(len(nodes)):
+        spec, node, wish = network.node_specs[index], nodes[index], wishes[index]
+        if is_available(node) and spec.can_fly and not math.isnan(wish[EAST]):
+            move_to(network.settings[0], spec, node, wish[EAST], wish[NORTH], wish[UP])
+        if is_available(node) and spec.can_set_power and not math.isnan(wish[POWER]):
+            set_power(spec, node, wish[POWER])
+
+
+@inlined
+def _clear(command: Floats) -> None:
+    """Hover, and keep the power as it is."""
+    command[EAST] = command[NORTH] = command[UP] = 0.0
+    command[POWER] = math.nan

@@ -1,0 +1,78 @@
+"""The channel's random draws. They come before the links, and depend on no node's state."""
+
+import math
+
+from itntn_env.arrays import Floats, Record, Stream, Table
+from itntn_env.simulation.kernels.compiling import inlined, inner
+from itntn_env.simulation.kernels.random import exponential, normal
+from itntn_env.simulation.kernels.renewal import users_among
+from itntn_env.simulation.kernels.types import (
+    EVERYONE,
+    MOBILE,
+    TR38811,
+    Links,
+    Network,
+    Scratch,
+    Users,
+)
+
+
+@inner
+def draw_channel(
+    network: Network,
+    nodes: Table,
+    streams: Stream,
+    users: Users,
+    links: Links,
+    scratch: Scratch,
+    episode: int,
+    first_tti: bool,
+) -> None:
+    """Bring `shadowing_draw`, `los_draw` and `fading` to this TTI.
+
+    The first two are standard normal, and follow an AR(1) process over the TTIs. Rayleigh fading is
+    exponential with mean 1, and only mobile users have it.
+    """
+    settings, service = network.settings[0], users.service[episode]
+    _correlate(settings, users.motion[episode], users.scored[episode], scratch)
+    for tier in network.tiers:
+        drawn = users_among(settings, EVERYONE if first_tti | tier.draws_for_everyone else MOBILE)
+        stream, memory, novelty = streams[tier.stream], scratch.memory[drawn], scratch.work[drawn]
+        for node in range(tier.first_node, tier.end_node):
+            # A slot that has changed hands holds another satellite, so its draws start afresh.
+            afresh = first_tti | nodes[node].new_satellite | (settings.still_correlation == 0)
+            if tier.shadowed:
+                _drift(stream, links.shadowing_draw[episode, node, drawn], memory, novelty, afresh)
+            if tier.path_loss == TR38811:
+                _drift(stream, links.los_draw[episode, node, drawn], memory, novelty, afresh)
+            if settings.fading:
+                for user in range(settings.first_mobile_user, settings.end_mobile_user):
+                    mobile = network.services[service[user]].mobile
+                    links.fading[episode, node, user] = exponential(stream) if mobile else 1.0
+
+
+@inlined
+def _correlate(settings: Record, motion: Table, before: Table, scratch: Scratch) -> None:
+    """Each user's correlation with the last TTI, which falls with the metres that it moved.
+
+    It goes into the scratch `memory`, and √(1 − its square) into `work`.
+    """
+    still = settings.still_correlation
+    if still == 0:
+        return
+    novelty = math.sqrt(1 - still * still)
+    for user in range(len(motion)):
+        scratch.memory[user], scratch.work[user] = still, novelty
+    if settings.decorrelation_per_m > 0:
+        for user in range(settings.first_mobile_user, settings.end_mobile_user):
+            x_m, y_m = motion[user].x_m - before[user].x_m, motion[user].y_m - before[user].y_m
+            moved_m = math.sqrt(x_m * x_m + y_m * y_m)
+            memory = still * math.exp(-moved_m * settings.decorrelation_per_m)
+            scratch.memory[user], scratch.work[user] = memory, math.sqrt(1 - memory * memory)
+
+
+@inlined
+def _drift(stream: Stream, draw: Floats, memory: Floats, novelty: Floats, afresh: bool) -> None:
+    for user in range(len(draw)):
+        new = normal(stream)
+        draw[user] = new if afresh else memory[user] * draw[user] + novelty[user] * new

@@ -1,0 +1,73 @@
+"""Energy: the watts that each node draws, and what the reward charges for them."""
+
+from itntn_env import metrics
+from itntn_env.arrays import Floats, Integers, Record, Table
+from itntn_env.simulation.kernels.compiling import inlined, inner, kernel
+from itntn_env.simulation.kernels.renewal import is_available, sending_share, users_among
+from itntn_env.simulation.kernels.types import Links, Network
+
+
+@inlined
+def radio_w(spec: Record, node: Record, bbus: int) -> float:
+    """The EARTH model: idle power + slope × the power sent × the share of the BBUs in use.
+
+    Asleep the radio draws its sleep power, and down or away it draws nothing.
+    """
+    share = sending_share(node)
+    if share > 0:
+        return spec.idle_w + spec.load_w * share * bbus / spec.capacity
+    return spec.sleep_w * is_available(node)
+
+
+@inlined
+def consumed_w(spec: Record, node: Record, bbus: int) -> float:
+    return node.propulsion_w + radio_w(spec, node, bbus)
+
+
+@inlined
+def priced_w(spec: Record, node: Record, bbus: int) -> float:
+    """No decision can save the sleep power, so only what is drawn above it has a price."""
+    return node.propulsion_w + max(radio_w(spec, node, bbus) - spec.sleep_w, 0.0)
+
+
+@inner
+def apply_prices(network: Network, nodes: Table, links: Links, episode: int) -> float:
+    """Value −= the price of the power that a link's BBUs add.
+
+    Returns what the nodes cost whoever is served: their other watts, and their switches.
+    """
+    settings, reward, cost = network.settings[0], network.reward[0], 0.0
+    for index in range(len(nodes)):
+        spec, node = network.node_specs[index], nodes[index]
+        cost += reward.power_penalty * priced_w(spec, node, 0)
+        cost += reward.switch_penalty * node.switched
+        per_bbu = reward.power_penalty * spec.load_w * sending_share(node) / spec.capacity
+        if per_bbu > 0:
+            users = users_among(settings, node.renew_value)
+            value = links.value[episode, index, users]
+            bbus = links.bbus_needed[episode, index, users]
+            eligible = links.eligible[episode, index, users]
+            for user in range(len(value)):
+                value[user] -= per_bbu * bbus[user] * eligible[user]
+    return cost
+
+
+@kernel
+def measure_nodes(
+    rewards: Table, specs: Table, nodes: Table, free_bbus: Integers, row: Floats
+) -> None:
+    """Fill in the metrics of the nodes, and the parts of the reward that is already in `row`."""
+    reward, total_w, total_priced_w, flown_m, on_air, switches = rewards[0], 0.0, 0.0, 0.0, 0, 0
+    for index in range(len(nodes)):
+        spec, node = specs[index], nodes[index]
+        total_w += consumed_w(spec, node, spec.capacity - free_bbus[index])
+        total_priced_w += priced_w(spec, node, spec.capacity - free_bbus[index])
+        flown_m += node.flown_m
+        on_air += sending_share(node) > 0
+        switches += node.switched
+    row[metrics.CONSUMED], row[metrics.NODES_ON_AIR] = total_w, on_air
+    row[metrics.SWITCHES], row[metrics.FLOWN] = switches, flown_m
+    has_prices = not reward.own_objective
+    power = row[metrics.REWARD_POWER] = 0.0 - reward.power_penalty * total_priced_w * has_prices
+    switching = row[metrics.REWARD_SWITCHING] = 0.0 - reward.switch_penalty * switches * has_prices
+    row[metrics.REWARD_SERVICE] = row[metrics.REWARD] - power - switching

@@ -1,0 +1,55 @@
+"""A copy of one TTI on which a search tries other places and powers, from compiled code."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from itntn_env.arrays import Integers
+from itntn_env.simulation.kernels.association import associate_users
+from itntn_env.simulation.kernels.compiling import compiled, kernel
+from itntn_env.simulation.kernels.derivation import derive_links, tti_of
+from itntn_env.simulation.kernels.energy import apply_prices
+from itntn_env.simulation.kernels.types import Episodes, Links, Network, Scratch, Users
+from itntn_env.simulation.kernels.value import apply_penalties
+
+_ONLY = cast(int, np.int64(0))  # the episode; Numba would compile every stage again for a plain 0
+
+
+class Trial(NamedTuple):
+    """A batch of one episode. Change ``state.nodes[0]``, as `control.place_nodes` does."""
+
+    network: Network
+    state: Episodes
+    users: Users
+    links: Links
+    scratch: Scratch
+
+
+@kernel
+def rederive(trial: Trial, new_tti: bool) -> None:
+    """Bring the links up to date with the nodes. With `new_tti` a change of the calls counts too.
+
+    Call `reprice` once after it. Users' own models run in Python, so they are left out:
+    `Problem.with_nodes` includes them.
+    """
+    network, state, users, links, scratch = trial
+    derive_links(network, True, state.nodes[0], users, links, scratch, _ONLY, new_tti)
+
+
+@kernel
+def reprice(trial: Trial, with_penalties: bool) -> None:
+    """Apply the prices to the values that `rederive` renewed, and set the reward's offset."""
+    network, state, users, links, scratch = trial
+    nodes, record = state.nodes[0], state.record[0]
+    record.node_cost = apply_prices(network, nodes, links, _ONLY)
+    record.reward_offset = 0.0 - record.node_cost
+    if with_penalties:
+        record.reward_offset += apply_penalties(network, nodes, users, links, scratch, _ONLY)
+
+
+@compiled
+def associated_reward(trial: Trial, action: Integers) -> float:
+    """The reward of the links as they stand under `associate`, whose action is filled in."""
+    tti = tti_of(trial.network, trial.state, trial.users, trial.links, _ONLY)
+    earned = associate_users(tti.eligible, tti.bbus_needed, tti.value, tti.capacity, action)
+    return earned + tti.reward_offset

@@ -1,0 +1,106 @@
+"""What the Gymnasium environments of one episode share."""
+
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+import gymnasium
+from gymnasium.error import ResetNeeded
+
+from itntn_env.arrays import Floats, Integers, Observations
+from itntn_env.info import Info
+from itntn_env.metrics import REWARD
+from itntn_env.problem import Problem
+from itntn_env.rendering.display import RENDER_FPS, RENDER_MODES, Display
+from itntn_env.scenario.schema import Scenario
+from itntn_env.simulation.snapshot import Snapshot
+from itntn_env.simulator import Simulator
+from itntn_env.spec import JsonSpec
+
+Step = tuple[Observations, float, bool, bool, dict[str, Any]]
+
+
+def warn_of_options(options: dict[str, Any] | None, known: Collection[str] = ()) -> None:
+    """PettingZoo's own check passes an option named "options", so that one goes unremarked."""
+    if unknown := [key for key in options or () if key not in (*known, "options")]:
+        warnings.warn(
+            f"reset() ignores the options {unknown}. A scenario is fixed when the environment is "
+            "made: to change its keys, pass them to gym.make as `overrides`",
+            stacklevel=3,
+        )
+
+
+class SingleView(JsonSpec, gymnasium.Env[Observations, Any]):
+    """One episode of a simulator. A subclass gives the spaces, and turns an action into a step."""
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(
+        self, scenario: Scenario, simulator: Simulator, info: Info, render_mode: str | None
+    ) -> None:
+        self.scenario, self.render_mode = scenario, render_mode
+        self._display = Display(scenario, render_mode)
+        self._simulator, self._info = simulator, info
+        self._problem: Problem | None = None
+        self._started = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        super().reset(seed=seed)
+        warn_of_options(options)
+        simulator = self._simulator
+        observations = simulator.new_observations()
+        simulator.reset(simulator.everyone, [self.np_random], observations)
+        simulator.seed_policies({0: seed})
+        self._problem, self._started = None, True
+        if self.render_mode == "human":
+            self.render()
+        return observations[0], self._info.unscored()
+
+    def _step(self, choices: Integers, commands: Floats | None = None) -> Step:
+        simulator, self._problem = self._simulator, None
+        observations, episodes = simulator.new_observations(), simulator.state.episodes
+        simulator.step(simulator.everyone, choices, commands, observations)
+        row, truncated = episodes.metrics[0], episodes.tti.item() >= self.scenario.episode.steps
+        if self.render_mode == "human":
+            self.render()
+        return observations[0], row.item(REWARD), False, truncated, self._info.of_row(row)
+
+    @property
+    def problem(self) -> Problem:
+        """The TTI that the next action decides."""
+        if self._problem is None:
+            self._problem = self._running("problem").problem(0)
+        return self._problem
+
+    @property
+    def user_positions_m(self) -> Floats:
+        """(users, 2)"""
+        return self.problem.user_positions_m
+
+    @property
+    def node_positions_m(self) -> Floats:
+        """(nodes, 3) East, north and up in the present TTI; NaN for an empty slot."""
+        return (self.problem if self._started else self._simulator.constants).node_positions_m
+
+    @property
+    def served_by(self) -> Integers:
+        """(users,) The node that served each user in the last step, numbered like an action."""
+        return self._running("served_by").state.users.served_by[0].copy()
+
+    def snapshot(self) -> Snapshot:
+        """The TTI that was scored last, as plain data to draw."""
+        return self._running("snapshot()").snapshot(0)
+
+    def render(self) -> Any:
+        """A frame of height × width × 3 bytes in ``rgb_array`` mode, and otherwise None."""
+        return self._display.show(self._running("render()").snapshot(0))
+
+    def close(self) -> None:
+        self._display.close()
+
+    def _running(self, wanted: str) -> Simulator:
+        if not self._started:
+            raise ResetNeeded(f"call reset() before using {wanted}")
+        return self._simulator

@@ -1,0 +1,73 @@
+"""The questions that code may ask of a scenario, or of one of its problems.
+
+Ask the question that you mean, such as `future_is_independent`, and not for a list of features.
+A new feature then has to answer it only here.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+
+class Features(NamedTuple):
+    """What a scenario uses."""
+
+    calls: bool = False
+    orbits: bool = False
+    profiles: bool = False
+    crowds: bool = False
+    outages: bool = False
+    flight: bool = False
+    power_control: bool = False
+    consumption: bool = False
+    handoff_penalty: bool = False
+
+
+class Traits:
+    """A base of `Scenario` and of `Problem`, which give it their ``features``."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def features(self) -> Features: ...
+
+    @property
+    def has_calls(self) -> bool:
+        return self.features.calls
+
+    @property
+    def has_orbits(self) -> bool:
+        return self.features.orbits
+
+    @property
+    def has_controls(self) -> bool:
+        """Whether a `Decision` can fly a node or set its power."""
+        return self.features.flight or self.features.power_control
+
+    @property
+    def has_changing_nodes(self) -> bool:
+        """Whether a node's place, watts or being on the air can change, apart from orbits."""
+        return self.has_controls or self.features.outages or self.features.consumption
+
+    @property
+    def has_lasting_decisions(self) -> bool:
+        """Whether a decision changes what later TTIs can earn."""
+        return self.has_lasting_associations or self.has_controls
+
+    @property
+    def has_lasting_associations(self) -> bool:
+        """Whether who is served where changes what later TTIs can earn."""
+        return self.features.handoff_penalty or self.has_calls
+
+    @property
+    def future_is_independent(self) -> bool:
+        """Whether the links of later TTIs are the same whatever is decided, as a planner needs."""
+        return not self.has_controls
+
+    @property
+    def everyone_can_hand_off(self) -> bool:
+        """Whether users who stand still can be handed off too."""
+        return self.has_calls or self.has_orbits or self.features.outages or self.has_controls
+
+    @property
+    def has_extended_observation(self) -> bool:
+        """Whether the observation ends with the block of `ExtensionViews`."""
+        return self.has_calls or self.has_orbits

@@ -1,0 +1,241 @@
+"""`ITNTN-Control-v0`: its actions, its observation, its other forms, and `associate`."""
+
+import copy
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+
+import baselines
+import itntn_env
+from itntn_env import ControlEnv, Decision, InputError, associate, node_views, observe_nodes
+from itntn_env.errors import ActionError, PolicyError
+from itntn_env.parallel_env import node_env, parallel_env
+from tests import reference
+from tests.env.test_info_keys import assert_same
+from tests.strategies import random_decision
+
+ID = "itntn_env:ITNTN-Control-v0"
+MIXED = {
+    "users.count": 25,
+    "episode.steps": 12,
+    "tiers.mbs": {"power_control": {"sleep": True, "min_share": 0.2}, "consumption": {"idle_w": 9}},
+    "tiers.lap.count": 2,
+    "tiers.lap.flight": {"max_climb_mps": 2, "min_height_m": 50, "max_height_m": 200},
+    "tiers.lap.flight.battery": {"capacity_wh": 6, "start_share": [1, 0.6], "recharge_s": 10},
+    "tiers.lap.power_control": {"min_share": 0.5},
+    "outages": [{"tier": "hap", "start_s": [20, 60]}],
+    "reward": {"power_penalty": 1e-3, "switch_penalty": 0.01},
+}
+KINDS = [{}, {"actions": "discrete"}, {"association": "agent"}]
+
+
+def started(config="carnival", overrides=MIXED, **arguments):
+    env = ControlEnv(config, overrides, **arguments)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    return env
+
+
+@pytest.mark.parametrize("arguments", [*KINDS, {"config": "sleep", "overrides": None}])
+@pytest.mark.filterwarnings("error")
+def test_gymnasiums_checks_pass(arguments):
+    check_env(gym.make(ID, **({"overrides": MIXED} | arguments)).unwrapped, skip_render_check=True)
+
+
+@pytest.mark.parametrize("actions", ["continuous", "discrete"])
+def test_pettingzoos_checks_pass(actions):
+    parallel_api_test(node_env(overrides=MIXED, actions=actions), num_cycles=30)
+    parallel_seed_test(lambda: node_env(overrides=MIXED, actions=actions))
+
+
+def test_worked_example_of_a_continuous_action():
+    env = started()
+    env.step([0.5, 1, 0, 0.5, -1, 7, -7, -1, 0])  # the station, and then four entries a drone
+    assert env.problem.power_share == pytest.approx([0.6, 0.5, 0.75, 1])
+    corner_m = 150 / np.sqrt(2)
+    expected_m = [[650, 0, 130], [-500 + corner_m, -corner_m, 100]]
+    assert env.node_positions_m[1:3] == pytest.approx(np.array(expected_m))
+    env.step([-0.01, 0, 0, 0, 1, 0, 0, 0, 1])
+    assert env.problem.power_share.tolist() == [0, 1, 1, 1]
+
+
+def test_worked_example_of_a_discrete_action():
+    env = started(actions="discrete")
+    assert env.action_space.nvec.tolist() == [4, 33, 33]
+    env.step([3, 3 + 11, 10 + 22])
+    assert env.problem.power_share.tolist() == [0, 0.75, 0.5, 1]
+    assert env.node_positions_m[1:3] == pytest.approx(np.array([[500, 150, 120], [-500, 0, 100]]))
+    before_m = env.node_positions_m
+    env.step([0, 0, 0])
+    assert env.problem.power_share.tolist() == [1] * 4
+    assert env.node_positions_m[1].tolist() == before_m[1].tolist()
+
+
+@pytest.mark.parametrize("arguments", KINDS)
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_the_vector_form_repeats_gymnasiums_own(arguments, mode):
+    arguments = {"overrides": MIXED} | arguments
+    ours = gym.make_vec(ID, 3, threads=2, autoreset_mode=mode, **arguments)
+    theirs = gym.make_vec(ID, 3, "sync", {"autoreset_mode": mode}, **arguments)
+    ours.action_space.seed(0)
+    np.testing.assert_equal(ours.reset(seed=4), theirs.reset(seed=4))
+    for _ in range(27):
+        action = ours.action_space.sample()
+        assert_same(ours.step(action), theirs.step(action))
+
+
+@pytest.mark.parametrize("actions", ["continuous", "discrete"])
+def test_all_views_agree(actions):
+    env, by_decision = started(actions=actions), started()
+    agents = node_env(overrides=MIXED, actions=actions)
+    vector = gym.make_vec(ID, 1, overrides=MIXED)
+    released = itntn_env.ITNTNEnv("carnival", MIXED)
+    for each in (agents, vector, released):
+        each.reset(seed=0)
+    assert agents.agents == ["node_1", "node_2", "node_3"]
+    for _ in range(12):
+        by_agent = {name: agents.action_space(name).sample() for name in agents.agents}
+        action = np.hstack(list(by_agent.values()))
+        decision = itntn_env.to_decision(env.problem, action, actions)
+        observation, reward, _, ended, _ = env.step(action)
+        assert env.observation_space.contains(observation)
+        np.testing.assert_array_equal(observation, observe_nodes(env.problem))
+        np.testing.assert_equal(by_decision.step(decision)[:2], (observation, reward))
+        np.testing.assert_equal(vector.step([decision])[:2], ([observation], [reward]))
+        assert released.follow(decision)[1] == reward
+        seen, rewards, _, truncated, _ = agents.step(by_agent)
+        assert (set(rewards.values()), set(truncated.values())) == ({reward}, {ended})
+        np.testing.assert_array_equal(agents.state(), observation)
+        np.testing.assert_array_equal(
+            node_views(seen["node_2"]).load, node_views(observation).load[1:2]
+        )
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_as_the_original_does(duplicate):
+    env = started(association=baselines.make("rua"))
+    for _ in range(3):
+        env.step(env.action_space.sample())
+    twin, problem = duplicate(env), duplicate(env.problem)
+    np.testing.assert_array_equal(problem.with_nodes().value, env.problem.value)
+    for _ in range(9):
+        action = env.action_space.sample()
+        np.testing.assert_equal(twin.step(action), env.step(action))
+
+
+def test_a_policy_may_associate_the_users():
+    env, policy = started(association=baselines.make("rua")), baselines.make("rua")
+    policy.reset(seed=0)
+    for _ in range(3):
+        expected = env.problem.score(policy(env.problem)).reward
+        assert env.step(env.action_space.sample())[1] == expected
+
+
+def test_the_observation_against_plain_numpy():
+    env, rng = started(overrides=MIXED | {"users.count": 200}), np.random.default_rng(0)
+    for _ in range(4):
+        env.step(random_decision(env.problem, rng))
+        problem, seen = env.problem, node_views(observe_nodes(env.problem))
+        served_by = associate(problem)
+        for row, node in enumerate(problem.controlled):
+            offsets = (
+                problem.user_positions_m - problem.node_positions_m[node, :2]
+            ) / problem.radius_m[node]
+            sector = np.rint(np.arctan2(offsets[:, 1], offsets[:, 0]) / (np.pi / 4)).astype(int) % 8
+            ring = np.digitize(np.hypot(*offsets.T), [0.15, 0.35, 0.6, 1, 1.75])
+            demand = problem.min_rate_bps / (problem.capacity * problem.bbu_hz)[node]
+            for grid, weights in (
+                (seen.demand, demand),
+                (seen.unserved, demand * (served_by == 0)),
+            ):
+                sums = np.bincount(sector * 6 + ring, weights, 48).reshape(8, 6)
+                np.testing.assert_allclose(grid[row], sums / (sums + 1), atol=1e-6)
+            mean = offsets[served_by == node + 1].sum(axis=0) / max(
+                (served_by == node + 1).sum(), 1
+            )
+            np.testing.assert_allclose(
+                seen.own_offset[row], mean / (np.hypot(*mean) + 0.2), atol=1e-6
+            )
+        assert (seen.neighbours > 0).sum(axis=(1, 2)).max() <= 2
+        np.testing.assert_allclose(seen.battery_share, problem.battery_share[:3], atol=1e-6)
+    assert started().observation_space == env.observation_space
+
+
+def test_info_has_the_same_finite_keys_throughout():
+    env = ControlEnv("sleep")
+    infos = [env.reset(seed=0)[1], *(env.step(-np.ones(12))[-1] for _ in range(3))]
+    assert all(info.keys() == infos[0].keys() for info in infos)
+    assert np.isfinite([list(info.values()) for info in infos]).all()
+    assert {"reward_service", "consumed_w", "blocked"} <= infos[0].keys()
+    assert not {"reward", "acceptance", "spectral_efficiency"} & infos[0].keys()
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (Decision(velocity_mps=np.zeros((2, 3))), r"Decision.velocity_mps has shape \(4, 3\)"),
+        (Decision(velocity_mps=np.full((4, 3), np.nan)), r"velocity_mps\[1\] is \[NaN"),
+        (Decision(power_share=[np.nan, 1, 1, 1]), r"power_share\[0\] is NaN"),
+        (
+            Decision(power_share=[1, 1, 1.5, 1]),
+            r"power_share\[2\] is 1.5, but should be from 0 to 1",
+        ),
+        (Decision(power_share=["a"] * 4), "power_share holds numbers"),
+        (Decision([9] * 25, np.ones((4, 3))), r"Decision.association\[0\] is 9"),
+        (np.zeros(8), r"an action has shape \(9,\)"),
+        (np.full(9, np.nan), r"action\[0\] is NaN"),
+    ],
+)
+def test_a_bad_action_is_named_and_changes_nothing(action, message):
+    env = started()
+    with pytest.raises(ActionError, match=message):
+        env.step(action)
+    np.testing.assert_equal(env.step(Decision()), started().step(Decision()))
+
+
+def test_entries_of_nodes_that_cannot_obey_are_ignored():
+    velocity_mps = np.array([[np.nan] * 3, [0, 0, 0], [0, 0, 0], [5, 5, np.inf]])
+    step = started().step(Decision(None, velocity_mps, [1, 1, 1, np.nan]))
+    np.testing.assert_equal(step, started().step(Decision()))
+
+
+def test_the_other_views_refuse_a_decision_and_point_here():
+    single = [gym.make(f"ITNTN{kind}-v0", config="carnival") for kind in ("", "-Sequential")]
+    vector, agents = gym.make_vec("ITNTN-v0", 2, config="carnival"), parallel_env("carnival")
+    tries = [(env, Decision()) for env in (*single, vector, agents)] + [(vector, [Decision()] * 2)]
+    for env, action in tries:
+        env.reset(seed=0)
+        with pytest.raises(ActionError, match="ITNTN-Control-v0"):
+            env.step(action)
+
+
+def test_what_needs_controls_or_their_absence_says_so():
+    problem = next(reference.problems("paper"))
+    for wanted in (lambda: ControlEnv("paper"), problem.with_nodes, lambda: observe_nodes(problem)):
+        with pytest.raises(InputError, match="needs a scenario with controls"):
+            wanted()
+    with pytest.raises(PolicyError, match="the future depends on the decisions"):
+        itntn_env.preview_episode(started(), 0)
+    with pytest.raises(InputError, match="did you mean 'discrete'"):
+        ControlEnv(actions="discret")
+    with pytest.raises(InputError, match=r"baselines\.make"):
+        ControlEnv(association="ilp")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("preset", ["carnival", "sleep"])
+def test_associate_is_admitted_whole_and_close_to_the_optimum(preset):
+    ilp, earned, best = baselines.make("ilp"), 0, 0
+    for problem in reference.problems(preset, seeds=range(100, 112)):
+        action = associate(problem)
+        np.testing.assert_array_equal(reference.serve(problem, action), action)
+        earned, best = (
+            earned + problem.score(action).reward,
+            best + problem.score(ilp(problem)).reward,
+        )
+    assert 0.98 < earned / best <= 1 + 1e-9
