@@ -170,7 +170,7 @@ class Results:
         return total * self.experiment.episodes / len(records)
 
     def over_time(self, policy: str, metric: str, point: int = 0) -> list[Interval]:
-        """A metric in each bin of `timeline.bin_times`. It is empty if the metric was not kept."""
+        """A metric in each bin of a `Timeline`. It is empty if the metric was not kept."""
         kept = [record.series.get(metric) for record in self._records_of(policy, point)]
         if not (known := next(filter(None, kept), None)):
             return []

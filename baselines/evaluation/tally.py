@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from baselines.evaluation.columns import metrics_over_time
 from baselines.evaluation.counts import Counts
-from baselines.evaluation.timeline import Series, bin_of_each_tti, binned
+from baselines.evaluation.timeline import Series, Timeline
 from itntn_env import Problem, Scenario
 from itntn_env.arrays import Floats, Integers
 from itntn_env.metrics import describe, is_built_in, reported
@@ -54,7 +54,7 @@ class Tally:
         self._keep_fitness_history = keep_fitness_history
         self._ttis = 0
         self._values = defaultdict[str, Floats](lambda: np.full(scenario.episode.steps, math.nan))
-        self._counts = Counts(scenario)
+        self._counts, self._timeline = Counts(scenario), Timeline(scenario)
         self._deciding_s = 0.0
         self._bounds: list[float] = []
         self._proofs: list[bool | None] = []
@@ -65,6 +65,7 @@ class Tally:
         for name, value in info.items():
             self._values[name][self._ttis] = value
         self._counts.add(problem, served_by)
+        self._timeline.add(problem)
         self._ttis += 1
 
     def add_decision(self, duration_s: float, diagnostics: object) -> None:
@@ -90,7 +91,6 @@ class Tally:
                 metrics[name] = float(part.sum()) / total
                 if describe(name).probability and metrics[name] in (0, 1):
                     trials[name] = round(total)
-        bins = bin_of_each_tti(self._scenario, steps)
         drawn = [name for name in metrics_over_time([self._scenario]) if name in by_tti]
         metrics["decision_ms"] = 1e3 * self._deciding_s / steps
         if all(map(math.isfinite, self._bounds)):
@@ -109,7 +109,7 @@ class Tally:
             ttis=ttis,
             trials=trials,
             handoffs_by_return=self._counts.handoffs_by_return(),
-            series={name: [binned(row, bins) for row in by_tti[name]] for name in drawn},
+            series={name: [*map(self._timeline.binned, by_tti[name])] for name in drawn},
         )
 
     def _by_tti(self) -> dict[str, list[Floats]]:

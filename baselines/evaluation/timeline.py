@@ -4,27 +4,38 @@ import math
 
 import numpy as np
 
-from itntn_env import Scenario
-from itntn_env.arrays import Floats, Integers
+from itntn_env import Problem, Scenario
+from itntn_env.arrays import Floats
 
 MAX_BINS = 60
 Series = list[float | None]  # a number for each bin, or None where it has nobody to count
 
 
-def bin_of_each_tti(scenario: Scenario, ttis: int) -> Integers:
-    return np.arange(ttis) // math.ceil(scenario.episode.steps / MAX_BINS)
+class Timeline:
+    """Bins run from an episode's start. If it starts at a random hour, they are the day's hours."""
 
+    def __init__(self, scenario: Scenario) -> None:
+        self._episode = episode = scenario.episode
+        self._by_hour = episode.start_hour == "random"
+        self._width = math.ceil(episode.steps / MAX_BINS)
+        self._count = 24 if self._by_hour else math.ceil(episode.steps / self._width)
+        self._bins: list[int] = []
 
-def bin_times(scenario: Scenario) -> tuple[Floats, str]:
-    """The mean time of each bin's TTIs, and the label of an axis that shows it."""
-    bins = bin_of_each_tti(scenario, scenario.episode.steps)
-    times_s = np.bincount(bins, np.arange(len(bins))) / np.bincount(bins) * scenario.episode.tti_s
-    return (times_s / 3600, "Time (h)") if times_s[-1] > 3 * 3600 else (times_s, "Time (s)")
+    def add(self, problem: Problem) -> None:
+        self._bins.append(int(problem.hour) if self._by_hour else problem.tti // self._width)
 
+    def binned(self, values: Floats) -> Series:
+        """The means of a value for each TTI. Five digits can be drawn, and keep a folder small."""
+        known = ~np.isnan(values)
+        sums = np.bincount(self._bins, np.where(known, values, 0), self._count).tolist()
+        counts = np.bincount(self._bins, known, self._count).tolist()
+        return [float(f"{s / n:.5g}") if n else None for s, n in zip(sums, counts, strict=True)]
 
-def binned(values: Floats, bins: Integers) -> Series:
-    """Five digits are enough to draw, and keep a result folder small."""
-    known = ~np.isnan(values)
-    sums, counts = np.bincount(bins, np.where(known, values, 0)), np.bincount(bins, known)
-    pairs = zip(sums.tolist(), counts.tolist(), strict=True)
-    return [float(f"{total / count:.5g}") if count else None for total, count in pairs]
+    def axis(self) -> tuple[Floats, str]:
+        """The middle of each bin, and the label of an axis that shows it."""
+        if self._by_hour:
+            return np.arange(24) + 0.5, "Hour of the day"
+        ttis = np.arange(self._episode.steps)
+        bins = ttis // self._width
+        times_s = np.bincount(bins, ttis) / np.bincount(bins) * self._episode.tti_s
+        return (times_s / 3600, "Time (h)") if times_s[-1] > 3 * 3600 else (times_s, "Time (s)")

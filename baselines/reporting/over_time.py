@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from baselines.evaluation.columns import metrics_over_time
-from baselines.evaluation.timeline import bin_times
+from baselines.evaluation.timeline import Timeline
 from baselines.reporting.captions import Captions, caption_of, listed
 from baselines.reporting.curves import draw_band, near_0_to_1
 from baselines.reporting.page import COLUMN_IN, FOLDER, add_legend, new_page, save_figure, wrapped
@@ -52,7 +52,7 @@ def curves_at(results: Results, point: int) -> Curves:
 
 def over_time_figure(results: Results, point: int, curves: Curves) -> Figure:
     figure, panels = new_page(len(curves), 1, (COLUMN_IN, 0.95 + 0.9 / len(curves)))
-    times, time_label = bin_times(results.scenarios[point])
+    times, time_label = Timeline(results.scenarios[point]).axis()
     styles = policy_styles(results.policies, results.runs)
     for axes, (name, by_policy) in zip(panels, curves.items(), strict=True):
         metric = describe(name)

@@ -37,3 +37,9 @@ def test_a_users_metric_displaces_a_built_in_one_of_its_name(register, name, cap
     )
     assert run_experiment(experiment, progress=False).mean("rua", name) == (7, 0)
     assert metrics.describe(name) == metrics.Metric(name, name)
+
+
+def test_every_trait_that_a_declaration_names_is_one_of_a_scenario():
+    traits = {trait for each in metrics.DECLARED.values() for trait in (each.needs, each.hidden_by)}
+    scenario = itntn_env.load_scenario("paper")
+    assert all(isinstance(getattr(scenario, trait), bool) for trait in traits - {""})

@@ -42,6 +42,37 @@ def test_the_curves_over_time_are_the_binned_ttis_of_plain_episodes():
     assert len(line.get_markevery()) <= 6
 
 
+def test_episodes_that_start_at_random_hours_are_aligned_by_the_hour():
+    day = {
+        "users.count": 20,
+        "episode": {"start_hour": "random", "tti_s": 1800, "steps": 48},
+        "services.fembb.traffic": {"model": "calls", "mean_call_s": 3600, "mean_idle_s": 3600},
+        "services.fembb.traffic.profile": [0, 0, 1, 0],
+        "tiers.mbs.consumption": {"idle_w": 780, "slope": 4.7, "sleep_w": 450},
+    }
+    by_hour, bits, joules = np.zeros(24), np.zeros(3), np.zeros(3)
+    env, policy = ITNTNEnv("paper", day), baselines.make("greedy")
+    for seed in range(3):
+        env.reset(seed=seed)
+        for _ in range(48):
+            problem = env.problem
+            outcome = problem.score(action := policy(problem))
+            has_call = problem.new_call | problem.ongoing
+            by_hour[int(problem.hour)] += (outcome.served_by[has_call] > 0).sum() / (2 * 3)
+            info = env.step(action)[-1]
+            bits[seed] += 1800 * info["throughput_bps"]
+            joules[seed] += 1800 * info["consumed_w"]
+    experiment = Experiment(overrides=day, policies=["greedy"], episodes=3)
+    results = run_experiment(experiment, progress=False)
+    curves = curves_at(results, 0)
+    assert curves["calls_carried"]["greedy"][:, 0] == pytest.approx(by_hour)
+    assert 10 <= by_hour.argmax() <= 14
+    assert {"consumed_w", "nodes_on_air"} <= curves.keys()
+    assert results.samples("greedy", "energy_efficiency_bpj").to_numpy() == pytest.approx(
+        bits / joules
+    )
+
+
 @pytest.mark.slow
 def test_the_series_are_resumed_and_episodes_without_them_still_open(tmp_path, monkeypatch):
     monkeypatch.setattr("baselines.reporting.figures.save_figure", lambda *_, **__: None)
