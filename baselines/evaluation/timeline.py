@@ -34,7 +34,7 @@ class Timeline:
     def axis(self) -> tuple[Floats, str]:
         """The middle of each bin, and the label of an axis that shows it."""
         if self._by_hour:
-            return np.arange(24) + 0.5, "Hour of the day"
+            return np.arange(0.5, 24, dtype=np.float64), "Hour of the day"
         ttis = np.arange(self._episode.steps)
         bins = ttis // self._width
         times_s = np.bincount(bins, ttis) / np.bincount(bins) * self._episode.tti_s

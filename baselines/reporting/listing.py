@@ -39,7 +39,8 @@ def _presets(_: Scenario) -> Entries:
 
 
 def _metrics(scenario: Scenario) -> Entries:
-    always = metric_names([scenario, load_scenario("constellation")])  # with calls and orbits
+    # Between them, these presets have calls, orbits and nodes that change.
+    always = metric_names([scenario, *map(load_scenario, ("constellation", "sleep"))])
     for name in always:
         yield name, describe(name).label
     for name in (*(each.name for each in DECLARED.values() if each.if_listed), *OWN):
