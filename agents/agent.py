@@ -9,7 +9,7 @@ from agents.layout import Layout, View, layout_of
 from agents.networks import sequential, shared
 from agents.networks.backend import ILLEGAL, Array, Backend, Weights
 from agents.networks.links import eligible_links
-from itntn_env import Problem, Scenario, observation_views, observe
+from itntn_env import Decision, Problem, Scenario, observation_views, observe
 from itntn_env.arrays import Integers
 from itntn_env.errors import PolicyError
 from itntn_env.turns import Turns
@@ -37,7 +37,7 @@ class Agent:
         self.layout = Layout(self.view, users, nodes)
         self.options: dict[str, Any] = {}  # a subclass's further arguments, which are saved as JSON
 
-    def __call__(self, problem: Problem) -> Integers:
+    def __call__(self, problem: Problem) -> Integers | Decision:
         self.check_layout(layout_of(problem, self.layout.view))
         return self.decide(problem)
 

@@ -4,31 +4,35 @@ A zip, and the arrays of an MLP, keep only sizes and bounds. This is the one pla
 layout out from those, and that notices a wrapper between the environment and the network.
 """
 
-from typing import Any, Literal, NamedTuple
+from typing import Any, Final, Literal, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from itntn_env import Problem, Scenario, observation_views
+from itntn_env import Problem, Scenario, node_views, observation_views
 from itntn_env.errors import PolicyError
+from itntn_env.node_observation import NETWORK, ROW, node_observation_space
 from itntn_env.observation import observation_layout, observation_size
 from itntn_env.turns import turn_size, turn_space, turn_views
 
-View = Literal["ITNTN-v0", "ITNTN-Sequential-v0"]
+View = Literal["ITNTN-v0", "ITNTN-Sequential-v0", "ITNTN-Control-v0"]
+CONTROL: Final = "ITNTN-Control-v0"
 
 RULE_WEIGHTS = 3  # the numbers of `BidAction`'s "prices" action that follow the nodes' prices
 
 
 class Layout(NamedTuple):
     view: View
-    users: int  # 0 if it is not known, since a turn's observation does not depend on it
-    nodes: int
+    users: int  # 0 if it is not known, since only ``ITNTN-v0``'s observation depends on it
+    nodes: int  # on the control view, only the controlled ones
     extended: bool = False  # it ends with the block for orbits and calls
 
     @property
     def size(self) -> int:
         if self.view == "ITNTN-v0":
             return observation_size(self.users, self.nodes, self.extended)
+        if self.view == CONTROL:
+            return self.nodes * ROW.size + NETWORK.size
         return turn_size(self.nodes, self.extended)
 
     def of_size(self, size: int) -> "Layout | None":
@@ -37,6 +41,8 @@ class Layout(NamedTuple):
         return next((layout for layout in both if layout.size == size), None)
 
     def observation_space(self, value_limit: float) -> Any:
+        if self.view == CONTROL:
+            return node_observation_space(self.nodes)
         if self.view != "ITNTN-v0":
             return turn_space(self.nodes, value_limit, self.extended)
         layout = observation_layout(self.users, self.nodes, self.extended)
@@ -46,6 +52,9 @@ class Layout(NamedTuple):
         """Refuse observations that a wrapper has changed without changing their space."""
         if self.view == "ITNTN-v0":
             check_flags(observation_views(observations, self.users, self.nodes).eligible)
+        elif self.view == CONTROL:
+            views = node_views(observations)
+            check_flags(np.array([views.on_air, views.can_fly, views.can_set_power]))
         else:
             check_flags(turn_views(observations).legal)
 
@@ -58,11 +67,13 @@ def layout_of(source: Scenario | Problem, view: View = "ITNTN-v0") -> Layout:
 
 
 def recognise(observations: spaces.Space[Any], actions: spaces.Space[Any]) -> Layout:
-    """The layout of ``ITNTN-v0``, ``ITNTN-Sequential-v0`` or `BidAction` that has these spaces."""
+    """The layout that has these spaces: that of a Gymnasium view, `BidAction` or `JointAction`."""
     if not isinstance(observations, spaces.Box):
         raise WrappedError(f"the observations are {observations!s:.60}, and ours are a flat Box")
     size = observations.low.size
-    candidates = _layouts_for(actions, size)
+    candidates = [*_control_layouts(actions, size), *_layouts_for(actions, size)]
+    if not candidates:
+        raise WrappedError(f"the actions are {actions!s:.60}, which none of our environments has")
     fitting = [each for each in candidates if observations.shape == (each.size,)]
     if not fitting:
         sizes = " or ".join(f"({each.size},)" for each in candidates)
@@ -71,7 +82,9 @@ def recognise(observations: spaces.Space[Any], actions: spaces.Space[Any]) -> La
             "these actions, as happens under VecFrameStack or FrameStackObservation"
         )
     limit = observations.high.max()  # that of the values, which differs between scenarios
-    for layout in fitting if 1 < limit < np.inf else ():
+    for layout in fitting:
+        if layout.view != CONTROL and not 1 < limit < np.inf:
+            continue
         ours = layout.observation_space(limit)
         if np.array_equal([ours.low, ours.high], [observations.low, observations.high]):
             return layout
@@ -94,7 +107,18 @@ def _layouts_for(actions: spaces.Space[Any], size: int) -> list[Layout]:
             return [Layout("ITNTN-v0", actions.shape[0], actions.shape[1], each) for each in both]
         if (nodes := actions.low.size - RULE_WEIGHTS) > 0:
             return [_with_users_for(size, Layout("ITNTN-v0", 0, nodes, each)) for each in both]
-    raise WrappedError(f"the actions are {actions!s:.60}, which none of our environments has")
+    return []
+
+
+def _control_layouts(actions: spaces.Space[Any], size: int) -> list[Layout]:
+    """Discrete entries beyond one for each node are those of the users, under `JointAction`."""
+    nodes, rest = divmod(size - NETWORK.size, ROW.size)
+    if rest or nodes < 1:
+        return []
+    if isinstance(actions, spaces.MultiDiscrete) and actions.nvec.size >= nodes:
+        return [Layout(CONTROL, actions.nvec.size - nodes, nodes)]
+    is_continuous = isinstance(actions, spaces.Box) and actions == spaces.Box(-1, 1, actions.shape)
+    return [Layout(CONTROL, 0, nodes)] * is_continuous
 
 
 def _with_users_for(size: int, empty: Layout) -> Layout:

@@ -3,26 +3,44 @@
 import os
 import zipfile
 from pathlib import Path
+from typing import Any
 
 from agents.agent import Agent
+from agents.control import ControlAgent
 from agents.runs import MANIFEST, seed_of, unfinished
 from agents.storage import BEST, CHECKPOINT, DESCRIPTION, WEIGHTS, read_agent
-from baselines.registry import SHIPPED_AGENTS
+from baselines.policy import is_planner
+from baselines.registry import SHIPPED_AGENTS, make
 from itntn_env.errors import PolicyError
 
 SHIPPED_FOLDER = Path(__file__).with_name("shipped")
 _WEIGHTS_SUFFIXES = (".pt", ".pth", ".ckpt", ".pkl", ".onnx", ".safetensors", ".keras", ".h5")
 
 
-def load_policy(name_or_path: str | os.PathLike[str]) -> Agent:
+def load_policy(name_or_path: str | os.PathLike[str], association: Any = None) -> Agent:
     """Load a shipped agent, a training run's best agent, or a Stable-Baselines3 zip.
 
     Only a zip needs the ``agents`` extra. Loading one can run code, so load none you distrust.
+
+    Args:
+        association: For an agent that controls nodes, the policy or the spec that serves the users
+            in place of `itntn_env.associate`.
 
     Raises:
         PolicyError: The agent is missing, damaged or from a later release.
         MissingExtraError: It is a zip, and Stable-Baselines3 is not installed.
     """
+    agent = _load(name_or_path)
+    if association is not None:
+        if not isinstance(agent, ControlAgent) or agent.layout.users:
+            raise PolicyError(f"{name_or_path} serves the users itself, so it takes no association")
+        agent.association = association if callable(association) else make(str(association))
+        if is_planner(agent.association):
+            raise PolicyError(f"association: '{association}' plans whole episodes, and not one TTI")
+    return agent
+
+
+def _load(name_or_path: str | os.PathLike[str]) -> Agent:
     if name_or_path in SHIPPED_AGENTS:
         return _read_run(SHIPPED_FOLDER / name_or_path)
     path = Path(name_or_path)

@@ -1,4 +1,4 @@
-"""``ITNTN-v0`` with a continuous action, for algorithms such as SAC and TD3."""
+"""Actions in the forms that Stable-Baselines3's algorithms need."""
 
 from typing import Any, Literal
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from agents.assignment import assign
 from agents.layout import RULE_WEIGHTS
 from agents.networks.observed import observed_problems
-from itntn_env import ITNTNEnv, observe
+from itntn_env import ControlEnv, ITNTNEnv, observe
 from itntn_env.arrays import Integers, Observations
 from itntn_env.errors import ActionError, InputError, suggest
 
@@ -56,6 +56,37 @@ class BidAction(
             raise ActionError(f"an action has the shape {shape}, not {bids.shape}")
         problem = self._whole.problem
         return assignment_for(bids, observe(problem), problem.users, problem.nodes)
+
+
+class JointAction(gym.ActionWrapper[Observations, Any, Any], gym.utils.RecordConstructorArgs):
+    """The joint action of ``ITNTN-Control-v0`` as one ``MultiDiscrete``: SB3 takes no ``Dict``.
+
+    Make the environment with ``actions="discrete"`` and ``association="agent"``. The users'
+    entries come first, and then the controlled nodes'.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.ActionWrapper.__init__(self, env)
+        control = (
+            env.action_space.get("control") if isinstance(env.action_space, spaces.Dict) else None
+        )
+        if not (
+            isinstance(env.unwrapped, ControlEnv) and isinstance(control, spaces.MultiDiscrete)
+        ):
+            raise InputError(
+                "JointAction wraps ITNTN-Control-v0 with actions='discrete' and association='agent'"
+            )
+        scenario = env.unwrapped.scenario
+        self._users = scenario.users.count
+        self.action_space = joint_space(self._users, scenario.node_count, control)
+
+    def action(self, action: Any) -> dict[str, Any]:
+        return {"association": action[: self._users], "control": action[self._users :]}
+
+
+def joint_space(users: int, nodes: int, control: Any) -> spaces.MultiDiscrete:
+    return spaces.MultiDiscrete([*[nodes + 1] * users, *control.nvec])
 
 
 def assignment_for(bids: Any, observation: Observations, users: int, nodes: int) -> Integers:

@@ -68,6 +68,9 @@ def parse_spec(text: str | os.PathLike[str]) -> PolicySpec:
         return PolicySpec(kind, name, _parse_parameters(parameters, text))
     if os.path.exists(text):  # noqa: PTH110 (pathlib's raises on a name that is too long)
         return PolicySpec("path", text)
+    path, has_association, association = text.partition(":association=")
+    if has_association and os.path.exists(path):  # noqa: PTH110
+        return PolicySpec("path", path, _parse_parameters(f"association={association}", text))
     if found := _IMPORT_SPEC.fullmatch(text):
         return PolicySpec("import", found[1], _parse_parameters(found[2] or "", text))
     if "/" in name or os.sep in name or name.endswith((".zip", ".py")):
@@ -112,9 +115,11 @@ def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
         return policy
     if parsed.kind == "import":
         return _own_policy(name, parameters)
-    if parameters:
-        raise PolicyError(f"{name}: an agent takes no parameters, not '{next(iter(parameters))}'")
-    return _import(AGENT_LOADER)(name)
+    if unknown := [key for key in parameters if key != "association"]:
+        raise PolicyError(
+            f"{name}: an agent takes no parameters but association, not '{unknown[0]}'"
+        )
+    return _import(AGENT_LOADER)(name, **parameters)
 
 
 def _parse_parameters(text: str, spec: str) -> dict[str, Any]:

@@ -76,7 +76,7 @@ class OwnAgent(Agent):
             self._by_size[given.users, given.nodes] = policy_agent(self._build(layout))
 
     def decide(self, problem: Problem) -> Integers:
-        return self._by_size[problem.users, problem.nodes](problem)
+        return problem.association_of(self._by_size[problem.users, problem.nodes](problem))
 
     def _build(self, layout: Layout) -> BasePolicy:
         options, choices = self.options, layout.nodes + 1

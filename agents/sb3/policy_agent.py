@@ -8,11 +8,13 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import BasePolicy
 
 from agents.agent import Agent, SequentialAgent
-from agents.layout import Layout, recognise
+from agents.control import ControlAgent
+from agents.layout import CONTROL, Layout, recognise
 from agents.memory import Memory
-from agents.wrappers import assignment_for
-from itntn_env import Problem, observe
+from agents.wrappers import assignment_for, joint_space
+from itntn_env import Problem, node_views, observe
 from itntn_env.arrays import Flags, Integers, Observations
+from itntn_env.errors import PolicyError
 from itntn_env.turns import Turns
 
 
@@ -20,6 +22,8 @@ def policy_agent(policy: BasePolicy) -> Agent:
     layout = recognise(policy.observation_space, policy.action_space)
     if layout.view == "ITNTN-Sequential-v0":
         return _TurnAgent(policy, layout)
+    if layout.view == CONTROL:
+        return ControlPolicyAgent(policy, layout)
     bids = isinstance(policy.action_space, spaces.Box)
     return (_BidAgent if bids else _WholeAgent)(policy, layout)
 
@@ -35,9 +39,10 @@ class _PolicyAgent(Agent):
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
+        super().reset(seed)
         self._memory: Memory[Any] = Memory()
 
-    def __call__(self, problem: Problem) -> Integers:
+    def __call__(self, problem: Problem) -> Any:
         self._state = self._memory.recall(problem)
         action = super().__call__(problem)
         self._memory.keep(problem, self._state)
@@ -69,3 +74,37 @@ class _TurnAgent(_PolicyAgent, SequentialAgent):
 
     def choose(self, turns: Turns) -> int:
         return int(self.predict(turns.observation(), turns.masks()))
+
+
+class ControlPolicyAgent(_PolicyAgent, ControlAgent):
+    seen: Observations | None = None  # in training; it shows which controls the nodes had
+
+    def __init__(self, policy: BasePolicy, layout: Layout) -> None:
+        super().__init__(policy, layout)
+        if isinstance(policy.action_space, spaces.MultiDiscrete):
+            self.actions = "discrete"
+
+    def fit(self, problem: Problem) -> None:
+        super().fit(problem)
+        trained, controlled = self.layout, problem.controlled
+        if len(controlled) != trained.nodes:
+            raise PolicyError(
+                f"this agent's network is built for {trained.nodes} controlled nodes, and the "
+                f"scenario has {len(controlled)}; only a network that the nodes share, as that of "
+                "agents.train, runs on any number"
+            )
+        space = self.decoder.space
+        if trained.users:
+            space = joint_space(problem.users, problem.nodes, space)
+        if space != self.policy.action_space:
+            raise PolicyError(
+                f"this agent's actions are {self.policy.action_space!s:.80}, and the scenario's "
+                f"are {space!s:.80}: its {'users or its ' * bool(trained.users)}controls differ"
+            )
+        for name in ("can_fly", "can_set_power") if self.seen is not None else ():
+            if (getattr(node_views(self.seen), name) != getattr(problem, name)[controlled]).any():
+                raise PolicyError(f"this agent was trained on nodes whose `{name}` differs")
+
+    def act(self, observation: Observations) -> tuple[Any, Integers | None]:
+        action, users = self.predict(observation), self.layout.users
+        return action[users:], action[:users] if users else None

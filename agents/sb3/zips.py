@@ -14,7 +14,7 @@ from agents.networks.user_features import Column
 from agents.sb3.backend import plain_weights
 from agents.sb3.bidding_policy import BiddingPolicy
 from agents.sb3.policies import MaskableSharedPolicy, SharedPolicy
-from agents.sb3.policy_agent import policy_agent
+from agents.sb3.policy_agent import ControlPolicyAgent, policy_agent
 from itntn_env.errors import PolicyError
 
 # Acting needs no schedules. They may be pickled functions, which load in one Python version only.
@@ -28,11 +28,13 @@ def load_zip(path: Path) -> Agent:
         agent = _agent_for(policy)
         if (seen := data.get("_last_obs")) is not None:
             _check_unscaled(seen, agent)
+            if isinstance(agent, ControlPolicyAgent):
+                agent.seen = seen
     except WrappedError as error:
         raise PolicyError(
-            f"{path} was not trained on ITNTN-v0, ITNTN-Sequential-v0 or BidAction as they stand: "
-            f"{error.args[0]}. A zip holds no wrappers, so put the model and its wrappers in a "
-            "package.module:callable of your own"
+            f"{path} was not trained on ITNTN-v0, ITNTN-Control-v0, ITNTN-Sequential-v0 or "
+            f"BidAction as they stand: {error.args[0]}. A zip holds no wrappers, so put the model "
+            "and its wrappers in a package.module:callable of your own"
         ) from None
     except Exception as error:  # unpickling can fail in any way
         raise PolicyError(

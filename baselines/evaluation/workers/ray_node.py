@@ -45,9 +45,9 @@ class NodeInputs:
         files, saved_policies = _inside(_MODULES, _with_neighbours(modules)), {}
         specs = {name: None for p in plans for name in p.policies if name not in p.callables}
         for number, spec in enumerate(specs):
-            if parse_spec(spec).kind == "path":
-                folder, name = f"policy-{number}", Path(spec).resolve().name
-                saved_policies[spec] = f"{folder}/{name}"
+            if (parsed := parse_spec(spec)).kind == "path":
+                folder, name = f"policy-{number}", Path(parsed.target).resolve().name
+                saved_policies[spec] = f"{folder}/{name}{spec.removeprefix(parsed.target)}"
                 files |= _inside(folder, policy_files(spec))
         code = pack(plans, imports, record=record, script_runs_again=False)
         sizes = {str(path): path.stat().st_size for path in files.values()}
