@@ -10,6 +10,8 @@ from matplotlib.lines import Line2D
 
 from itntn_env.arrays import Floats
 
+KM = 1e3  # the map's unit, in metres
+
 
 class Layers:
     """Makes named artists on one axes, with no points yet.

@@ -28,6 +28,7 @@ class Boxes(NamedTuple):
     legend: Box
     legend_columns: int
     load: Box
+    watts: Box | None
     metrics: Box
 
 
@@ -38,6 +39,7 @@ def arrange(
     legend_entries: int,
     legend_entry_px: float,
     load_rows: int,
+    watts_rows: int,
     metric_rows: int,
 ) -> Boxes:
     side = layout.map_px
@@ -49,10 +51,12 @@ def arrange(
 
     legend_rows = math.ceil(legend_entries / max(inner // legend_entry_px, 1))
     load_px, metrics_px = load_rows * layout.row_px, metric_rows * layout.row_px
+    watts_px, between_px = watts_rows * layout.row_px, _PANEL_TITLE_PX + _MARGIN_PX
+    nodes_px = load_px + (watts_px and between_px + watts_px)  # the watts stand below the loads
     legend_px = legend_rows * _LEGEND_ROW_PX
     if layout.panel_px:
         load = (right + _GAP_PX, _TOP_PX, layout.panel_px, load_px)
-        metrics_top = _TOP_PX + load_px + _PANEL_TITLE_PX + _MARGIN_PX
+        metrics_top = _TOP_PX + nodes_px + between_px
         metrics = (load[0], metrics_top, layout.panel_px, metrics_px)
         legend_top = max(bottom, metrics_top + metrics_px) + 2
         bottom = legend_top + legend_px
@@ -61,7 +65,7 @@ def arrange(
         top, half = legend_top + legend_px + _PANEL_TITLE_PX + 4, (inner - _GAP_PX) // 2
         load = (_MARGIN_PX, top, half, load_px)
         metrics = (_MARGIN_PX + half + _GAP_PX, top, half, metrics_px)
-        bottom = top + max(load_px, metrics_px)
+        bottom = top + max(nodes_px, metrics_px)
     return Boxes(
         size_px=(width, max(_whole_blocks(bottom + 2), layout.least_height_px)),
         map=(_MAP_LEFT_PX, _TOP_PX, side, side),
@@ -69,6 +73,7 @@ def arrange(
         legend=(_MARGIN_PX, legend_top, inner, legend_px),
         legend_columns=math.ceil(legend_entries / legend_rows),
         load=load,
+        watts=(load[0], load[1] + load_px + between_px, load[2], watts_px) if watts_px else None,
         metrics=metrics,
     )
 

@@ -6,11 +6,15 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from itntn_env.problem import ProblemConstants
+from itntn_env.rendering.node_states import BADGES, has_battery, possible_states
 from itntn_env.rendering.styles import (
+    BASE,
     CALL_MARKS,
+    CHARGE,
     HANDOFF_RING,
     MUTED_COLOR,
     SET_SATELLITE,
+    TRAIL,
     is_slot,
     node_colors,
     service_styles,
@@ -22,6 +26,7 @@ from itntn_env.simulation.kernels.geometry import coverage_m
 def all_entries(network: ProblemConstants, user_counts: tuple[int, ...]) -> list[Line2D]:
     return [
         *tier_entries(network),
+        *_node_entries(network),
         *service_entries(network, user_counts),
         *_decision_entries(network, user_counts),
         *(_sky_entries(network) if is_slot(network).any() else []),
@@ -48,6 +53,17 @@ def service_entries(network: ProblemConstants, user_counts: tuple[int, ...]) -> 
     ]
 
 
+def _node_entries(network: ProblemConstants) -> list[Line2D]:
+    """What can become of a node in this network."""
+    badges = [BADGES[state] for state in possible_states(network)]
+    entries = [_entry(each.label, each.shape, 9, **each.line()) for each in badges]
+    if network.can_fly.any():
+        entries.append(_entry("Trail", "", 0, ls="-", **TRAIL))
+    if has_battery(network).any():
+        entries += [_entry("Charge", "", 0, ls="-", **CHARGE), _entry("Base", size_pt=8, **BASE)]
+    return entries
+
+
 def _decision_entries(network: ProblemConstants, user_counts: tuple[int, ...]) -> list[Line2D]:
     """What can become of a user in this network."""
     entries = []
@@ -72,6 +88,6 @@ def _sky_entries(network: ProblemConstants) -> list[Line2D]:
     ]
 
 
-def _entry(label: str, marker: str, size_pt: float, **style: Any) -> Line2D:
+def _entry(label: str, marker: Any, size_pt: float, **style: Any) -> Line2D:
     style.setdefault("ls", "")
     return Line2D([], [], label=label, marker=marker, ms=size_pt, **style)

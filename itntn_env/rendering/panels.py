@@ -1,4 +1,4 @@
-"""The tables beside the map: the nodes' use of their BBUs, and the episode's metrics so far."""
+"""The tables beside the map: the nodes' BBUs and watts, and the episode's metrics so far."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from matplotlib.text import Text
 from itntn_env.arrays import Floats, Integers
 from itntn_env.metrics import describe
 from itntn_env.problem import ProblemConstants
+from itntn_env.propulsion import most_power_w
+from itntn_env.rendering.node_states import possible_states, states_of
 from itntn_env.rendering.styles import (
     FAINT_COLOR,
     GAUGE_COLOR,
@@ -29,13 +31,13 @@ _BAR_LEFT, _BAR_WIDTH, _BAR_HEIGHT = 0.42, 0.3, 0.7
 _VALUE_PX = 72
 
 
-class LoadRow(NamedTuple):
+class NodeRow(NamedTuple):
     label: str
     suffix: str  # a number or a count, which is never cut short
     nodes: Integers
 
 
-def load_rows(network: ProblemConstants) -> list[LoadRow]:
+def load_rows(network: ProblemConstants) -> list[NodeRow]:
     """A row for each node. The largest tiers are folded into one row each until all fit."""
     tiers = {tier: np.flatnonzero(network.tier == tier) for tier in np.unique(network.tier)}
     row_counts = {tier: len(nodes) for tier, nodes in tiers.items()}
@@ -45,27 +47,24 @@ def load_rows(network: ProblemConstants) -> list[LoadRow]:
     for tier, nodes in tiers.items():
         label = styles[tier].label
         if row_counts[tier] == 1:
-            rows.append(LoadRow(label, f" ×{len(nodes)}" * (len(nodes) > 1), nodes))
+            rows.append(NodeRow(label, f" ×{len(nodes)}" * (len(nodes) > 1), nodes))
         else:
-            rows += [LoadRow(label, f" {n + 1}", nodes[n : n + 1]) for n in range(len(nodes))]
+            rows += [NodeRow(label, f" {n + 1}", nodes[n : n + 1]) for n in range(len(nodes))]
     return rows
 
 
 class LoadPanel:
     """A bar for each node. A folded tier's row has a column for each node, fullest first."""
 
-    def __init__(self, axes: Axes, network: ProblemConstants, rows: list[LoadRow]) -> None:
+    def __init__(self, axes: Axes, network: ProblemConstants, rows: list[NodeRow]) -> None:
         self._capacity, self._is_slot, self._rows = network.capacity, is_slot(network), rows
         _start_table(axes, "BBUs in use", len(rows))
         colors, styles = node_colors(network), tier_styles(network)
         self._labels, self._cells = [], []
         self.moving: list[Artist] = []
         for row, (label, suffix, nodes) in enumerate(rows):
-            corner = (_BAR_LEFT, row - _BAR_HEIGHT / 2)
-            axes.add_patch(Rectangle(corner, _BAR_WIDTH, _BAR_HEIGHT, color=GAUGE_COLOR, lw=0))
             color = colors[nodes[0]] if len(nodes) == 1 else styles[network.tier[nodes[0]]].color
-            bar = Polygon([corner], color=color, lw=0)
-            axes.add_patch(bar)
+            bar = _add_bar(axes, row, color)
             longest = " 000000" if self._is_one_slot(nodes) else suffix
             room_px = _BAR_LEFT * axes.bbox.width - width_px(longest, _SIZE_PT)
             self._labels.append(shortened(label, room_px, _SIZE_PT))
@@ -74,13 +73,14 @@ class LoadPanel:
             self.moving += [bar, count, name] if self._is_one_slot(nodes) else [bar, count]
 
     def update(self, snapshot: Snapshot) -> None:
-        is_there = ~self._is_slot | (snapshot.satellite_ids > 0)
+        states = states_of(snapshot)
         for row, (name, bar, count) in enumerate(self._cells):
             nodes = self._rows[row].nodes
             used, capacity = snapshot.bbus_used[nodes], self._capacity[nodes]
-            x, y = _bar_outline(used / capacity)
-            bar.set_xy(np.column_stack([_BAR_LEFT + _BAR_WIDTH * x, row + _BAR_HEIGHT * (0.5 - y)]))
-            count.set_text(_share(used.sum(), capacity[is_there[nodes]].sum()))
+            _fill_bar(bar, row, used / capacity)
+            off = [state for state in ("down", "away", "asleep") if states[state][nodes].all()]
+            share = _share(used.sum(), capacity[snapshot.on_air[nodes]].sum())
+            count.set_text(off[0] if off else share)
             if self._is_one_slot(nodes):
                 satellite_id = snapshot.satellite_ids[nodes[0]]
                 label = f"{self._labels[row]} {satellite_id}"
@@ -89,6 +89,43 @@ class LoadPanel:
 
     def _is_one_slot(self, nodes: Integers) -> bool:
         return len(nodes) == 1 and bool(self._is_slot[nodes[0]])
+
+
+def watts_rows(network: ProblemConstants) -> list[NodeRow]:
+    """A row for each tier that draws power."""
+    rows = []
+    for tier, style in enumerate(tier_styles(network)):
+        nodes = np.flatnonzero(network.tier == tier)
+        if len(nodes) and _most_w(network, nodes[0]) > 0:
+            rows.append(NodeRow(style.label, f" ×{len(nodes)}" * (len(nodes) > 1), nodes))
+    return rows
+
+
+class WattsPanel:
+    """Each tier's watts, with a column for each node. A full one is the most that it can draw."""
+
+    def __init__(self, axes: Axes, network: ProblemConstants, rows: list[NodeRow]) -> None:
+        _start_table(axes, "Power drawn", len(rows))
+        styles, self._cells = tier_styles(network), []
+        self.moving: list[Artist] = []
+        for row, (label, suffix, nodes) in enumerate(rows):
+            bar = _add_bar(axes, row, styles[network.tier[nodes[0]]].color)
+            room_px = _BAR_LEFT * axes.bbox.width - width_px(suffix, _SIZE_PT)
+            _, total = _table_row(axes, row, shortened(label, room_px, _SIZE_PT) + suffix)
+            self._cells.append((nodes, _most_w(network, nodes[0]), bar, total))
+            self.moving += [bar, total]
+
+    def update(self, snapshot: Snapshot) -> None:
+        for row, (nodes, most_w, bar, total) in enumerate(self._cells):
+            _fill_bar(bar, row, snapshot.consumed_w[nodes] / most_w)
+            watts = snapshot.consumed_w[nodes].sum()
+            total.set_text(f"{watts:,.0f} W" if watts < 1e4 else f"{watts / 1e3:,.1f} kW")
+
+
+def _most_w(network: ProblemConstants, node: int) -> float:
+    spec = network.node_specs.view(np.recarray)[node]
+    flying_w = most_power_w(spec, spec.max_speed_mps) if spec.has_flight else 0
+    return float(spec.idle_w + spec.load_w + flying_w + spec.weight_n * spec.max_climb_mps)
 
 
 class MetricRow(NamedTuple):
@@ -116,6 +153,12 @@ def metric_rows(scenario: Scenario, network: ProblemConstants) -> list[MetricRow
     if scenario.has_calls:
         calls = {"arrivals": "Calls", "blocked": "    blocked", "dropped": "    dropped"}
         rows += [MetricRow(name, label, ",.0f", is_total=True) for name, label in calls.items()]
+    of_nodes = {
+        MetricRow("consumed_w", "Mean power (W)", ",.0f"): bool(watts_rows(network)),
+        MetricRow("nodes_on_air", "Nodes on the air", ".1f"): bool(possible_states(network)),
+        MetricRow("switches", "Switches", ",.0f", is_total=True): network.can_sleep.any(),
+    }
+    rows += [row for row, shown in of_nodes.items() if shown and row.metric not in scenario.metrics]
     return rows + [MetricRow(name, describe(name).label, ".3g") for name in scenario.metrics]
 
 
@@ -143,6 +186,19 @@ def _share(used: int, capacity: int) -> str:
         return "–"
     count = f"{used}/{capacity}"
     return count if len(count) <= 7 else f"{used / capacity:.0%}"
+
+
+def _add_bar(axes: Axes, row: int, color: str) -> Polygon:
+    corner = (_BAR_LEFT, row - _BAR_HEIGHT / 2)
+    axes.add_patch(Rectangle(corner, _BAR_WIDTH, _BAR_HEIGHT, color=GAUGE_COLOR, lw=0))
+    bar = Polygon([corner], color=color, lw=0)
+    axes.add_patch(bar)
+    return bar
+
+
+def _fill_bar(bar: Polygon, row: int, shares: Floats) -> None:
+    x, y = _bar_outline(shares)
+    bar.set_xy(np.column_stack([_BAR_LEFT + _BAR_WIDTH * x, row + _BAR_HEIGHT * (0.5 - y)]))
 
 
 def _bar_outline(loads: Floats) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from matplotlib.patches import Circle
 from itntn_env.arrays import Floats, Integers
 from itntn_env.problem import ProblemConstants
 from itntn_env.rendering.layers import Layers, unit_vectors
+from itntn_env.rendering.node_states import Badges, faded, sending_shares
 from itntn_env.rendering.styles import (
     FAINT_COLOR,
     GAUGE_COLOR,
@@ -74,6 +75,7 @@ class SkyPlot:
             )
             for tier in np.unique(network.tier[self._is_slot]).tolist()
         }
+        self._badges = Badges(layers, network, self._is_slot, 14, "in orbit")
         self._set = layers.line("set", ms=15, **SET_SATELLITE)
         self._caption = axes.text(0.5, -0.015, "", ha="center", va="top", transform=axes.transAxes)
         self.moving: list[Artist] = [*layers.artists, self._caption]
@@ -81,9 +83,11 @@ class SkyPlot:
     def update(self, snapshot: Snapshot) -> None:
         nodes = np.flatnonzero(snapshot.satellite_ids)
         at = sky_points(snapshot.node_positions_m)
+        fills = faded(self._colors, sending_shares(snapshot))
         for tier, markers in self._satellites.items():
             mine = nodes[self._network.tier[nodes] == tier]
-            markers.set(offsets=at[mine], facecolor=self._colors[mine])
+            markers.set(offsets=at[mine], facecolor=fills[mine])
+        self._badges.update(snapshot, at)
         self._update_tracks(snapshot, nodes, at)
         loads = snapshot.bbus_used / self._network.capacity
         self._gauges.set_segments([self._arc(at[node], 1) for node in nodes])

@@ -44,13 +44,17 @@ HANDOFF_COLOR = "#E6007E"
 MUTED_COLOR = "#555555"
 FAINT_COLOR = "#B4B4B4"
 GAUGE_COLOR = "#E8E8E8"
+GOOD_COLOR, ALARM_COLOR = "#00802B", "#E00000"
 TEXT_BOX = {"fc": "w", "ec": "none", "pad": 0.5, "alpha": 0.85}  # keeps text legible over lines
 HANDOFF_RING: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "none", "mec": HANDOFF_COLOR}
 SET_SATELLITE: dict[str, Any] = {"marker": "*", "ls": "", "mfc": "w", "mec": HANDOFF_COLOR}
+BASE: dict[str, Any] = {"marker": "D", "ls": "", "mfc": "none", "mec": GOOD_COLOR, "mew": 1.2}
+CHARGE: dict[str, Any] = {"c": GOOD_COLOR, "lw": 3.6, "solid_capstyle": "butt"}
+TRAIL: dict[str, Any] = {"color": MUTED_COLOR, "lw": 1.3}
 CALL_MARKS = {
-    "new": CallMark("New call", "#00802B", "s", 2.7, 1.5),
+    "new": CallMark("New call", GOOD_COLOR, "s", 2.7, 1.5),
     "blocked": CallMark("Blocked call", "#000000", "x", 1.9, 1.8),
-    "dropped": CallMark("Dropped call", "#E00000", "X", 2.5, 0),
+    "dropped": CallMark("Dropped call", ALARM_COLOR, "X", 2.5, 0),
     "silent": CallMark("Lost its call earlier", "#8C8C8C", "x", 0.9, 0.9),
     "idle": CallMark("Idle", FAINT_COLOR, "o", 0.6, 0),
 }

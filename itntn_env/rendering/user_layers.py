@@ -7,7 +7,7 @@ from matplotlib.colors import to_rgba_array
 
 from itntn_env.arrays import Flags, Integers
 from itntn_env.problem import ProblemConstants
-from itntn_env.rendering.layers import Layers, segments, unit_vectors
+from itntn_env.rendering.layers import KM, Layers, segments, unit_vectors
 from itntn_env.rendering.styles import (
     CALL_MARKS,
     HANDOFF_COLOR,
@@ -21,7 +21,6 @@ from itntn_env.simulation.kernels.types import ALWAYS_ON, IDLE, NEW, ONGOING, SI
 from itntn_env.simulation.snapshot import Snapshot
 
 MAX_USERS_DRAWN = 3000  # in each group below; more would only blacken the map
-KM = 1e3
 _POINTER_LENGTH = 0.085  # of the view's half-width
 
 

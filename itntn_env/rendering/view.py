@@ -39,9 +39,9 @@ class View(NamedTuple):
     def contains(self, positions_m: Floats) -> Flags:
         return self._offsets_m(positions_m) <= self.half_width_m
 
-    def holding(self, positions_m: Floats) -> Self:
-        """Widened, in steps so that it seldom changes, until all but a few strays are inside."""
-        needed_m = np.quantile(self._offsets_m(positions_m), _SHARE_HELD, method="higher")
+    def holding(self, positions_m: Floats, share: float = _SHARE_HELD) -> Self:
+        """Widened, in steps so that it seldom changes, until that share of them is inside."""
+        needed_m = np.quantile(self._offsets_m(positions_m), share, method="higher")
         half_width_m = self.half_width_m
         while half_width_m < needed_m:
             half_width_m *= _GROWTH

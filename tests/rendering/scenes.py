@@ -20,7 +20,9 @@ class Scene:
         self.infos = []
         self.dashboard = Dashboard(env.scenario, env.snapshot().network, title, layout)
         figure = self.dashboard.figure
-        self.map, self.load, self.metrics, self.sky = [*figure.axes, None][:4]
+        named = {axes.get_label(): axes for axes in figure.axes}
+        names = ("map", "load", "metrics", "sky", "watts")
+        self.map, self.load, self.metrics, self.sky, self.watts = map(named.get, names)
         self.layers = {each.get_gid(): each for axes in figure.axes for each in axes.get_children()}
         self.legend = [text.get_text() for text in figure.legends[0].texts]
         for _ in range(ttis):
@@ -31,7 +33,7 @@ class Scene:
         self.problem = self.env.problem
         action = self.policy(self.problem) if action is None else action
         self.outcome = self.problem.score(action)
-        self.infos.append(self.env.step(action)[-1])
+        self.infos.append(self.env.follow(action)[-1])
 
     def draw(self):
         self.frame = self.dashboard.frame(self.env.snapshot())

@@ -4,7 +4,7 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
-from matplotlib.text import Text
+from matplotlib.text import Annotation, Text
 
 from itntn_env import SERVICES, TIERS, ITNTNEnv, limits
 from itntn_env.rendering.gif import encode_gif
@@ -194,6 +194,8 @@ def test_a_released_scenario_keeps_the_size_of_its_frames(city):
         ("paper", {"tiers.mbs.count": 13}, TALL),
         pytest.param("paper", most_tiers_and_services(), WIDE, marks=pytest.mark.slow),
         pytest.param("paper", most_tiers_and_services(), TALL, marks=pytest.mark.slow),
+        pytest.param("sleep", {}, WIDE, marks=pytest.mark.slow),
+        pytest.param("sleep", {}, TALL, marks=pytest.mark.slow),
         pytest.param("constellation", {}, WIDE, marks=pytest.mark.slow),
         pytest.param("integrated", {"metrics": ["jain_fairness"]}, WIDE, marks=pytest.mark.slow),
     ],
@@ -203,6 +205,7 @@ def test_no_text_overlaps_or_leaves_the_frame(config, overrides, layout):
     scene = Scene(overrides | {"episode.steps": 1000}, config, layout, title)
     figure = scene.dashboard.figure
     texts = [text for axes in figure.axes for text in axes.get_children() if isinstance(text, Text)]
+    texts = [text for text in texts if not isinstance(text, Annotation)]  # these follow the nodes
     # Text inside the sky plot moves with the satellites, and may cross the grid's.
     texts = [t for t in texts if t.axes is not scene.sky or t.get_transform() != t.axes.transData]
     texts += [*figure.legends[0].texts, scene.map.xaxis.label, scene.map.yaxis.label]
