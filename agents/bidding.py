@@ -35,7 +35,7 @@ class BiddingAgent(Agent):
         sizes = problem.users, problem.nodes
         before = self._memory.recall(problem) or History.empty(1, *sizes)
         history = History(*(array.copy() for array in before))
-        problems = observed_problems(observe(problem)[None], *sizes)
+        problems = observed_problems(observe(problem)[None], *sizes, problem.everyone_can_hand_off)
         bids = self.bids(user_features(problems, history)[0])
         self._memory.keep(problem, history)
         return assign(problems, link_scores(problems, history, bids))[0][0]

@@ -16,7 +16,8 @@ class HybridAgent(Agent):
     network = "hybrid"
 
     def decide(self, problem: Problem) -> Integers:
-        problems = observed_problems(observe(problem)[None], problem.users, problem.nodes)
+        sizes = problem.users, problem.nodes
+        problems = observed_problems(observe(problem)[None], *sizes, problem.everyone_can_hand_off)
         future_value = self.future_value(problems, link_features(problems))
         return assign(problems, with_future(problems.value, future_value, problems.last_node))[0][0]
 

@@ -55,7 +55,8 @@ class BidAction(
         if bids.shape != shape:
             raise ActionError(f"an action has the shape {shape}, not {bids.shape}")
         problem = self._whole.problem
-        return assignment_for(bids, observe(problem), problem.users, problem.nodes)
+        sizes = problem.users, problem.nodes
+        return assignment_for(bids, observe(problem), *sizes, problem.everyone_can_hand_off)
 
 
 class JointAction(gym.ActionWrapper[Observations, Any, Any], gym.utils.RecordConstructorArgs):
@@ -89,11 +90,18 @@ def joint_space(users: int, nodes: int, control: Any) -> spaces.MultiDiscrete:
     return spaces.MultiDiscrete([*[nodes + 1] * users, *control.nvec])
 
 
-def assignment_for(bids: Any, observation: Observations, users: int, nodes: int) -> Integers:
+def assignment_for(
+    bids: Any,
+    observation: Observations,
+    users: int,
+    nodes: int,
+    everyone_can_hand_off: bool = False,
+) -> Integers:
     """The action of ``ITNTN-v0`` that an action of `BidAction` stands for, in either mode."""
     if np.isnan(bids).any():
         raise ActionError("an action holds NaN")
-    bids, problems = bids.clip(-1, 1), observed_problems(observation[None], users, nodes)
+    bids = bids.clip(-1, 1)
+    problems = observed_problems(observation[None], users, nodes, everyone_can_hand_off)
     if bids.ndim == 1:
         views, (new_call, waiver, dwell) = problems.views, bids[nodes:]
         is_handoff = problems.pays_handoff[..., None] * (1 - views.last_node)

@@ -6,7 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from baselines.first_fit import is_last_node
-from baselines.optimization.link_forecast import Outlook, Sky, forecast_sky, staying_values
+from baselines.optimization.link_forecast import (
+    Outlook,
+    Sky,
+    efficiency_limits,
+    forecast_sky,
+    lasting_shares,
+    staying_values,
+)
 from baselines.optimization.outage_forecast import OutageFilter
 from baselines.policy import EpisodeWatch, Probability
 from baselines.price import Price
@@ -52,7 +59,8 @@ class BidPrice(Rule):
         stay_bonus: What each TTI on the same link saves, in handoff penalties.
         discount: The weight of each further TTI on a link, against the one before it.
         outage_weight: Multiplies the forecast chance that a link falls into outage.
-        memory: The share of a link's departure from its mean rate that lasts another TTI.
+        memory: The share of a link's departure from its mean rate that lasts another TTI. It is
+            less for a user who moves fast under ``channel.decorrelation``.
 
     Call ``reset`` before each episode, to forget the links' past.
     """
@@ -138,10 +146,12 @@ class BidPrice(Rule):
             has_calls=has_calls,
             alternative=alternative,
             discount=self.discount * (1 - problem.tti_s / problem.mean_call_s),
+            memory=lasting_shares(problem, self.memory),
             bbu_price=later_price,
             efficiency_gain=sky.efficiency_gain,
+            efficiency_limits=efficiency_limits(problem),
         )
-        staying = staying_values(outlook, survival, float(self.memory))
+        staying = staying_values(outlook, survival)
         # Whatever its link, a user can move to its best one for one penalty.
         best = staying.max(axis=1)
         staying = np.maximum(staying, (best - penalty)[:, None])

@@ -65,6 +65,7 @@ class Clairvoyant(Baseline):
 
     def plan(self, problems: Sequence[Problem]) -> Integers:
         """Actions, TTIs × users, for the problems that `itntn_env.preview_episode` gives."""
+        require_independent_future(problems[0])
         _check_is_preview(problems)
         deadline_s, first = time.monotonic() + (self.time_limit_s or math.inf), problems[0]
         # With no penalty and no calls, the TTIs are far easier one by one.
@@ -84,6 +85,7 @@ class Clairvoyant(Baseline):
         price, solver = Price(), self._new_solver()
         for problem in problems:
             action, reward, tti_bound, _ = price.solve(problem, problem.value)
+            reward, tti_bound = reward + problem.reward_offset, tti_bound + problem.reward_offset
             left_s = deadline_s - time.monotonic()
             if solver and left_s > 0 and relative_gap(reward, tti_bound) > self.gap:
                 solver.time_limit_s = left_s
@@ -100,7 +102,7 @@ class Clairvoyant(Baseline):
         search = EpisodeSearch(episode, self.gap, deadline_s)
         search.find_plan(search.tighten_bound(self.rounds))
         is_too_large = (
-            (problems[0].has_calls or problems[0].has_orbits)
+            problems[0].has_turnover
             and np.isfinite(episode.value).sum() > _MOST_LINKS_SOLVED
             and self.time_limit_s is not None
         )

@@ -102,6 +102,6 @@ class RewardGeneticAlgorithm(GeneticAlgorithm):
 
     def _may_go_unserved(self, problem: Problem) -> Flags | bool:
         """Refusing a user can pay: its value may be negative, or a call may need its room."""
-        if not (problem.has_calls or problem.has_orbits or problem.has_own_link_value):
+        if not (problem.has_turnover or problem.has_own_link_value or problem.power_penalty > 0):
             return False
         return ~problem.ongoing | (problem.value.max(axis=1) <= 0)

@@ -83,7 +83,9 @@ class A3(Rule):
 
     def _advance_timers(self, problem: Problem) -> Flags:
         """Count the TTIs for which each node has led each user's, and say which have triggered."""
-        serving_db = np.where(is_last_node(problem), problem.sinr_db, np.inf).min(axis=1)
+        # No timer runs for a node that is off the air, or against one.
+        serving = is_last_node(problem) & problem.on_air
+        serving_db = np.where(serving, problem.sinr_db, np.inf).min(axis=1)
         ahead = problem.in_range & (problem.sinr_db > serving_db[:, None] + self.offset_db)
         before = np.zeros(ahead.shape, np.int64)
         if self._ttis_ahead.shape == ahead.shape:

@@ -21,7 +21,8 @@ class Lookahead(Rule):
 
     Each user is taken to go straight on, and to earn in each cell on its way what a link of that
     tier has earned on average so far in the episode. The best series of handoffs along that way
-    says how much the user can still earn after being served by each node.
+    says how much the user can still earn after being served by each node. A node that is off the
+    air is taken to stay so.
 
     Args:
         horizon: How many TTIs ahead to look. At 0 it is ``ilp``.
@@ -87,7 +88,7 @@ class Lookahead(Rule):
             self._watch.see(problem)
             users &= problem.asking
             future_value[users] = forecast_future_value(
-                self._mean_value(problem)[users],
+                np.where(problem.on_air, self._mean_value(problem)[users], -np.inf),
                 problem.user_positions_m[users],
                 problem.user_velocities_mps[users] * problem.tti_s,
                 problem.node_positions_m,

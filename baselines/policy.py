@@ -67,9 +67,13 @@ class EpisodeWatch:
         self._has_warned = False
 
     def see(self, problem: Problem) -> None:
-        # No draw depends on an action, so other rates in the same TTI mean another episode.
-        tti, rates = self._last or (0, problem.rate_per_bbu_bps)
-        if 0 < tti == problem.tti and not np.array_equal(rates, problem.rate_per_bbu_bps):
+        # No draw depends on an action, so other draws in the same TTI mean another episode. Rates
+        # show the draws, unless a decision or `with_nodes` can change them.
+        drawn = problem.rate_per_bbu_bps
+        if problem.has_controls:
+            drawn = np.append(problem.user_positions_m, problem.draws)
+        tti, before = self._last or (0, drawn)
+        if 0 < tti == problem.tti and not np.array_equal(before, drawn):
             if not self._has_warned:
                 logger.warning(
                     "a policy that remembers the past was given TTI %d of two episodes, and will "
@@ -77,7 +81,7 @@ class EpisodeWatch:
                     tti,
                 )
             self._has_warned = True
-        self._last = problem.tti, problem.rate_per_bbu_bps
+        self._last = problem.tti, drawn
 
 
 def is_planner(policy: Any) -> bool:

@@ -130,7 +130,7 @@ class Price(Baseline):
 
     def solve(self, problem: Problem, value: Floats) -> Assignment:
         """Like `assign`, but it returns all that it found and leaves ``diagnostics`` alone."""
-        usual = CHAINS if problem.has_calls or problem.has_orbits else 0
+        usual = CHAINS if problem.has_turnover else 0
         return _solve(
             np.where(problem.eligible, np.asarray(value, np.float64), 0.0),
             problem.bbus_needed,

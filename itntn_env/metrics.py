@@ -160,7 +160,7 @@ _declare("energy_efficiency_bpj", "Energy efficiency", 2, **_MORE,
     unit="bit/J", needs="has_changing_nodes", absent_without="nodes that consume power", main=5,
     ratio=Ratio("throughput_bps", "consumed_w"))
 
-_declare("proven_gap", "Proven gap to the optimum", 5, **_LESS, **_PROVEN, short="Proven gap")
+_declare("proven_gap", "Gap to the proven bound", 5, **_LESS, **_PROVEN, short="Proven gap")
 _declare("decision_ms", "Decision time per TTI", **_LESS,
     unit="ms", short="Time", is_timing=True, main=2)
 _declare("reward_bound", "Upper bound on reward per TTI", **_PROVEN,

@@ -13,6 +13,7 @@ from itntn_env.scenario.schema import Scenario
 from itntn_env.simulation.kernels.types import ALWAYS_ON, SILENT
 from itntn_env.simulator import Simulator
 from itntn_env.single_view import SingleView
+from itntn_env.traits import Traits
 
 _TTIS_CHECKED = 4
 
@@ -33,8 +34,8 @@ def preview_episode(source: SingleView | Scenario, seed: int) -> list[Problem]:
     return _preview_draws(scenario, seed)
 
 
-def require_independent_future(scenario: Scenario) -> None:
-    if not scenario.future_is_independent:
+def require_independent_future(source: Traits) -> None:
+    if not source.future_is_independent:
         raise PolicyError(
             "nodes can fly or set their power here, so the future depends on the decisions, and an "
             "episode cannot be previewed or planned in advance"

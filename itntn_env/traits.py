@@ -38,6 +38,11 @@ class Traits:
         return self.features.orbits
 
     @property
+    def has_turnover(self) -> bool:
+        """Whether calls or satellites come and go, which makes assignments harder to solve."""
+        return self.has_calls or self.has_orbits
+
+    @property
     def has_controls(self) -> bool:
         """Whether a `Decision` can fly a node or set its power."""
         return self.features.flight or self.features.power_control
@@ -65,9 +70,9 @@ class Traits:
     @property
     def everyone_can_hand_off(self) -> bool:
         """Whether users who stand still can be handed off too."""
-        return self.has_calls or self.has_orbits or self.features.outages or self.has_controls
+        return self.has_turnover or self.features.outages or self.has_controls
 
     @property
     def has_extended_observation(self) -> bool:
         """Whether the observation ends with the block of `ExtensionViews`."""
-        return self.has_calls or self.has_orbits
+        return self.has_turnover

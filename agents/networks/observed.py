@@ -44,20 +44,24 @@ class ObservedProblems(NamedTuple):
         return np.maximum(self.views.handoff_penalty[:, 0], 2 * mean_value) * (links > 0)
 
 
-def observed_problems(observations: Observations, users: int, nodes: int) -> ObservedProblems:
-    """Read observations, TTIs × numbers, with or without the block for orbits and calls."""
+def observed_problems(
+    observations: Observations, users: int, nodes: int, everyone_can_hand_off: bool = False
+) -> ObservedProblems:
+    """Read observations, TTIs × numbers, with or without the block for orbits and calls.
+
+    Give the scenario's ``everyone_can_hand_off``, which no observation without the block shows.
+    """
     views: Array = observation_views(observations, users, nodes)
     block: Array = extension_views(observations, users, nodes)
     eligible = views.eligible > 0
     last_node = (views.last_node @ np.arange(1, nodes + 1, dtype=np.float32)).astype(np.int64)
+    can_hand_off = np.maximum(views.mobile, everyone_can_hand_off or block is not None)
     if block is not None:
         new_call, ongoing, pays = block.new_call > 0, block.ongoing > 0, block.pays_handoff > 0
-        can_hand_off, drop_penalty = np.ones_like(views.mobile), block.drop_penalty
-        elevation, trend = block.elevation, block.elevation_trend
+        drop_penalty, elevation, trend = block.drop_penalty, block.elevation, block.elevation_trend
     else:
         new_call = ongoing = np.zeros(last_node.shape, bool)
-        pays = (views.mobile > 0) & (last_node > 0)
-        can_hand_off, drop_penalty = views.mobile, np.zeros_like(views.mobile)
+        pays, drop_penalty = (can_hand_off > 0) & (last_node > 0), np.zeros_like(views.mobile)
         elevation = trend = np.zeros_like(views.capacity)
     handoff_penalty = views.handoff_penalty * can_hand_off
     penalties = (handoff_penalty * pays)[..., None] * (1 - views.last_node)

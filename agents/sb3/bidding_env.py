@@ -52,13 +52,14 @@ class BiddingVecEnv(VecEnv):
                 "policy bidding credits each user with its own link's value, and an own "
                 "reward.objective cannot be split among users: use --policy shared"
             )
-        if not scenario.has_lasting_decisions:
+        if not scenario.has_lasting_associations:
             raise InputError(
                 "policy bidding has nothing to learn without calls or a reward.handoff_penalty: "
                 "it would be the price baseline"
             )
         self.copies, self._exploration, self._rng = copies, exploration, np.random.default_rng()
         self._sizes = users, nodes = scenario.users.count, scenario.node_count
+        self._reading = users, nodes, scenario.everyone_can_hand_off
         super().__init__(copies.num_envs * users, *bidding_spaces(nodes))
 
     def reset(self) -> np.ndarray:
@@ -71,7 +72,7 @@ class BiddingVecEnv(VecEnv):
 
     def _features(self, observations: Any) -> np.ndarray:
         check_flags(observation_views(observations, *self._sizes).eligible)
-        self._problems = observed_problems(observations, *self._sizes)
+        self._problems = observed_problems(observations, *self._reading)
         return user_features(self._problems, self._history).reshape(self.num_envs, -1, FEATURES)
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -91,7 +92,8 @@ class BiddingVecEnv(VecEnv):
         in_call = problems.new_call | problems.ongoing
         always_on = bidding_users(problems) & ~in_call
         for copy in np.flatnonzero(truncated).tolist():
-            last = observed_problems(copy_infos[copy]["terminal_observation"][None], *self._sizes)
+            observation = copy_infos[copy]["terminal_observation"]
+            last = observed_problems(observation[None], *self._reading)
             history = History(*(array[copy : copy + 1] for array in self._history))
             features = user_features(last, history)[0]
             for array in history:

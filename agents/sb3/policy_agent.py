@@ -65,8 +65,9 @@ class _WholeAgent(_PolicyAgent):
 
 class _BidAgent(_PolicyAgent):
     def decide(self, problem: Problem) -> Integers:
-        observation = observe(problem)
-        return assignment_for(self.predict(observation), observation, **self.sizes)
+        observation, sizes = observe(problem), (problem.users, problem.nodes)
+        bids = self.predict(observation)
+        return assignment_for(bids, observation, *sizes, problem.everyone_can_hand_off)
 
 
 class _TurnAgent(_PolicyAgent, SequentialAgent):

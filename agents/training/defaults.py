@@ -86,7 +86,7 @@ def _is_same_method(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> bool
 def _conditions(scenario: Scenario, asked: Mapping[str, Any]) -> dict[str, bool]:
     """Which of the files' ``when`` sections apply."""
     imitation = asked.get("warm_start")
-    can_bid = scenario.has_lasting_decisions and not scenario.has_own_objective
+    can_bid = scenario.has_lasting_associations and not scenario.has_own_objective
     has_teacher = isinstance(imitation, dict) and imitation.get("teacher")
     policy = asked.get("policy", "bidding" if can_bid and not has_teacher else "shared")
     bidding = asked["algo"] == "ppo" and policy == "bidding"
@@ -94,7 +94,7 @@ def _conditions(scenario: Scenario, asked: Mapping[str, Any]) -> dict[str, bool]
         "mlp": policy == "mlp",
         "own_policy": ":" in str(policy),
         "dependent_ttis": not scenario.ttis_are_independent,
-        "lasting_decisions": scenario.has_lasting_decisions,
+        "lasting_decisions": scenario.has_lasting_associations,
         "bidding": bidding,
         "bidding_on_calls": bidding and scenario.has_calls,
     }

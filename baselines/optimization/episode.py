@@ -20,6 +20,7 @@ class Episode(NamedTuple):
     replaced: Flags  # (TTIs, nodes) the slot no longer holds what it held in the TTI before
     handoff_penalty: Floats  # (users,)
     drop_penalty: Floats  # (users,)
+    offset: float  # of every plan's return: minus what the nodes cost whoever is served
 
     @classmethod
     def of(cls, problems: Sequence[Problem]) -> Self:
@@ -42,4 +43,5 @@ class Episode(NamedTuple):
             replaced=np.diff(ids, axis=0, prepend=ids[:1]) != 0,
             handoff_penalty=np.where(first.can_hand_off, first.handoff_penalty, 0.0),
             drop_penalty=np.array(first.drop_penalty, np.float64),
+            offset=0.0 - sum(problem.node_cost for problem in problems),
         )

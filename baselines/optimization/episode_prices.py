@@ -1,7 +1,8 @@
 """A bound on an episode's return, and a plan for it, from a price on each TTI's BBUs.
 
 Once BBUs have prices, the capacities can be ignored and each user plans alone. What the users then
-earn, plus the price of all the BBUs, is a bound on every plan (Lagrangian relaxation).
+earn, plus the price of all the BBUs and the episode's offset, is a bound on every plan
+(Lagrangian relaxation).
 
 Plans are users × TTIs here, numbered like actions.
 """
@@ -108,7 +109,7 @@ def _carry_over(episode: Episode, call: int, tti: int, column: int) -> int:
 @kernel
 def plan_return(episode: Episode, plan: Integers) -> float:
     """The return of a plan that overfills no node, and serves no call after losing it."""
-    total = 0.0
+    total = episode.offset
     for user in range(len(plan)):
         column = 0
         for tti in range(plan.shape[1]):

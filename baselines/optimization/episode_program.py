@@ -70,6 +70,7 @@ def episode_program(episode: Episode) -> Program:
         matrix=matrix,
         limits=np.concatenate(limits),
         binary=np.arange(matrix.shape[1]) < len(value),
+        offset=episode.offset,
     )
 
 

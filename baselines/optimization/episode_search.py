@@ -28,7 +28,7 @@ class EpisodeSearch:
         self._users = np.arange(len(episode.value))
         self._no_prices = np.zeros(episode.replaced.shape)
         draft = empty_draft(episode)
-        self.plan, self.earned, self.bound = draft.plan.copy(), 0.0, math.inf
+        self.plan, self.earned, self.bound = draft.plan.copy(), episode.offset, math.inf
         self._settle(draft, self._no_prices)
 
     def is_over(self) -> bool:
@@ -44,7 +44,7 @@ class EpisodeSearch:
         best_prices = prices = direction = self._no_prices
         for done in range(rounds):
             bound = replan(episode, prices, 0.0, self._users, draft)
-            bound += float((prices * episode.capacity).sum())
+            bound += float((prices * episode.capacity).sum()) + episode.offset
             if bound < self.bound:
                 self.bound, best_prices = max(bound, self.earned), prices
             if self.is_over():

@@ -40,8 +40,23 @@ def forecast_sky(problem: Problem) -> Sky:
         up_m = np.minimum(over_centre_m, orbit_m) - _EARTH_RADIUS_M
         ranges_m = np.sqrt(orbit_m**2 - _EARTH_RADIUS_M**2 - 2 * _EARTH_RADIUS_M * up_m)
         sine[moving] = np.clip(up_m / ranges_m, 0, 1)
-        efficiency_gain[moving] = 2 * np.log2(range_m / ranges_m)
+        factor = problem.settings_table["rate_factor"][0]
+        efficiency_gain[moving] = factor * 2 * np.log2(range_m / ranges_m)
     return Sky(sine, efficiency_gain)
+
+
+def efficiency_limits(problem: Problem) -> tuple[float, float]:
+    """The least and the most bit/s/Hz of a link that carries anything, under the rate model."""
+    settings = problem.settings_table[0]
+    ratios = np.array([settings["min_sinr"], settings["max_sinr"]])
+    lowest, highest = settings["rate_factor"] * np.log2(1 + ratios)
+    return lowest, highest
+
+
+def lasting_shares(problem: Problem, memory: float) -> Floats:
+    """(users,) ``memory``, or less for a user whose movement leaves its shadowing behind sooner."""
+    moved_m = np.hypot(*problem.user_velocities_mps.T) * problem.tti_s
+    return np.minimum(memory, np.exp(-moved_m * problem.settings_table["decorrelation_per_m"][0]))
 
 
 class Outlook(NamedTuple):
@@ -58,13 +73,15 @@ class Outlook(NamedTuple):
     has_calls: Flags
     alternative: Floats  # what a call earns in a TTI once it has left the link
     discount: Floats
+    memory: Floats
     # (nodes, TTIs), starting with this TTI
     bbu_price: Floats
     efficiency_gain: Floats
+    efficiency_limits: tuple[float, float]
 
 
 @compiled
-def staying_values(outlook: Outlook, survival: Survival, memory: float) -> Floats:
+def staying_values(outlook: Outlook, survival: Survival) -> Floats:
     """Users × nodes: what keeping each link after this TTI earns over leaving it.
 
     It is a sum over the TTIs for which the link is best kept, of
@@ -76,8 +93,9 @@ def staying_values(outlook: Outlook, survival: Survival, memory: float) -> Float
     less than 0.
     """
     users, nodes = outlook.value.shape
-    values = np.zeros((users, nodes))
+    values, (lowest, highest) = np.zeros((users, nodes)), outlook.efficiency_limits
     for user in range(users):
+        memory, by_level = outlook.memory[user], survival.by_level[survival.group[user]]
         for node in range(nodes):
             if not outlook.usable[user, node]:
                 continue
@@ -87,6 +105,8 @@ def staying_values(outlook: Outlook, survival: Survival, memory: float) -> Float
             for passed in range(int(min(outlook.dwell_ttis[user, node], HORIZON_TTIS))):
                 weight, deviation = weight * outlook.discount[user], deviation * memory
                 efficiency = mean + deviation + outlook.efficiency_gain[node, passed + 1]
+                # A link at the lowest must not fall below it by rounding.
+                efficiency = min(efficiency, highest) * (efficiency >= 0.999 * lowest)
                 # Rounding up to whole BBUs adds half a BBU on average.
                 bbus = outlook.demand[user, node] / max(efficiency, _LOWEST_EFFICIENCY) + 0.5
                 cost = outlook.bbu_price[node, passed + 1] * max(bbus, 1.0)
@@ -95,7 +115,7 @@ def staying_values(outlook: Outlook, survival: Survival, memory: float) -> Float
                     before, survived = max(survived, 1e-9), 0.0
                     for level in range(LEVELS):
                         chance = survival.belief[node, user, level]
-                        survived += chance * survival.by_level[node, level, passed]
+                        survived += chance * by_level[node, level, passed]
                     weight *= max(1 - survival.correction[node] * (1 - survived / before), 0.0)
                     total += weight * (gain - outlook.alternative[user])
                 else:

@@ -1,19 +1,19 @@
 """The chance that a link stays out of outage, from its past and from its satellite's path.
 
-Each link is taken to have a hidden level, a standard normal that drifts with the scenario's
+Each link is taken to have a hidden level, a standard normal that drifts with its user's
 shadowing correlation. The link is good while that level is below a threshold, which depends on the
 tier and the elevation. So a link that stayed good under a low satellite is safe once it has risen,
 and one that has only just become good is not. The thresholds are measured during the episode.
 """
 
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from itntn_env import Problem
-from itntn_env.arrays import Flags, Floats
+from itntn_env.arrays import Flags, Floats, Integers
 from itntn_env.simulation.kernels.compiling import compiled, kernel
 
 LEVELS = 16  # the hidden level is rounded to this many equally likely ones
@@ -24,13 +24,16 @@ _BAND_DEG = 10  # as in the tables of TR 38.811
 _GUESSED_SHARE = np.linspace(0.15, 0.98, 90 // _BAND_DEG + 1)
 _GUESS_LINKS = 10  # the guess counts for as much as this many links
 _SURPRISE = 1e-9  # no level is ever ruled out altogether
+# Users are grouped by their correlation, exp(−1 / n), with n rounded to the nearest of these TTIs.
+_LASTING_TTIS = 2.0 ** np.arange(-2, 10, 0.5)
 
 
 class Survival(NamedTuple):
-    """``belief @ by_level`` is the chance that a link is good in each of the next 1, 2, … TTIs."""
+    """``belief @ by_level[group]`` is the chance that a link is good for 1, 2, … more TTIs."""
 
     belief: Floats  # (nodes, users, levels) the chance of each hidden level now
-    by_level: Floats  # (nodes, levels, TTIs)
+    by_level: Floats  # (groups, nodes, levels, TTIs)
+    group: Integers  # (users,) those of one group have the same correlation
     # (nodes,) Outages seen over outages expected, in the node's tier. Fading raises it above 1.
     correction: Floats
 
@@ -40,7 +43,7 @@ class OutageFilter:
 
     def __init__(self, problem: Problem) -> None:
         self.shape = problem.eligible.shape
-        self._drift = _drift(float(np.median(problem.shadowing_correlation)))
+        self._drifts, self._group = _group_drifts(problem)
         self._belief = np.full((problem.nodes, problem.users, LEVELS), 1 / LEVELS)
         self._was_good = np.zeros((problem.nodes, problem.users), bool)
         self._satellite_ids = problem.satellite_ids
@@ -61,15 +64,34 @@ class OutageFilter:
 
         replaced = problem.satellite_ids != self._satellite_ids
         self._belief[replaced], self._was_good[replaced] = 1 / LEVELS, False
-        self._belief = self._belief @ self._drift
+        self._belief = self._drifted_belief()
         _observe(self._belief, good_at, in_range, is_good, self._was_good, self._outages)
         self._was_good, self._satellite_ids = is_good, problem.satellite_ids
         seen, expected = (np.bincount(tier, counts)[tier] + 1 for counts in self._outages)
-        by_level = _survival_by_level(self._drift, good_at, problem.dwell_ttis.max(axis=0))
-        return Survival(self._belief, by_level, seen / expected)
+        self._drifts, self._group = _group_drifts(problem)
+        ttis_left = problem.dwell_ttis.max(axis=0)
+        by_level = np.array([_survival_by_level(each, good_at, ttis_left) for each in self._drifts])
+        return Survival(self._belief, by_level, self._group, seen / expected)
+
+    def _drifted_belief(self) -> Floats:
+        """The belief one TTI later, at the speeds that the users had when it was formed."""
+        belief = self._belief @ self._drifts[0]
+        for group, drift in enumerate(self._drifts[1:], start=1):
+            belief[:, self._group == group] = self._belief[:, self._group == group] @ drift
+        return belief
 
 
-@cache
+def _group_drifts(problem: Problem) -> tuple[list[Floats], Integers]:
+    """Each group's drift, and each user's group. The highest correlation is not rounded."""
+    correlation = problem.shadowing_correlation
+    if (lower := correlation < correlation.max()).any():
+        steps = np.exp(-1 / _LASTING_TTIS)
+        correlation[lower] = steps[np.abs(correlation[lower, None] - steps).argmin(axis=1)]
+    correlations, group = np.unique(correlation, return_inverse=True)
+    return [_drift(float(each)) for each in correlations], group
+
+
+@lru_cache(maxsize=256)
 def _drift(correlation: float) -> Floats:
     """Levels × levels: the chance of going from one to the other in a TTI."""
     samples = 20 * LEVELS

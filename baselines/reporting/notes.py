@@ -44,6 +44,7 @@ def _notes(results: Results) -> Iterator[Note]:
     elif results.ilp_specs:
         yield from _ilp_ratio_notes(results)
     yield from _tti_bound_notes(results)
+    yield from _controls_notes(results)
     for policy in results.policies:
         yield from map(Note, _policy_notes(results, policy))
     if any(scenario.has_calls for scenario in results.scenarios):
@@ -120,14 +121,31 @@ def _tti_bound_notes(results: Results) -> Iterator[Note]:
     if "reward_bound" not in results.metrics:
         return
     proved = results.episodes.dropna(subset="reward_bound")[["policy", "point"]].drop_duplicates()
-    policies = [name for name, index in proved.values if _bounds_only_ttis(results, name, index)]
+    policies = [
+        name
+        for name, index in proved.values
+        if _bounds_only_ttis(results, name, index) and not results.scenarios[index].has_controls
+    ]
     if policies:
         yield Note(
             f"The proofs of {', '.join(dict.fromkeys(policies))} hold for one TTI at a time. "
             "Decisions last here, so another policy can earn more.",
             "Only a planner such as clairvoyant bounds an episode.",
-            lambda metric: metric.startswith(("reward_", "proven_gap")),
+            _rests_on_proofs,
         )
+
+
+def _controls_notes(results: Results) -> Iterator[Note]:
+    if "reward_bound" in results.metrics and any(each.has_controls for each in results.scenarios):
+        yield Note(
+            "Nodes can fly or set their power here. Proofs, bounds and ratios to ilp are about one "
+            "TTI's association with the nodes as they stand, so a controller can earn more.",
+            concerns=_rests_on_proofs,
+        )
+
+
+def _rests_on_proofs(metric: str) -> bool:
+    return metric.startswith(("reward_", "proven_gap"))
 
 
 def _bounds_only_ttis(results: Results, policy: str, index: int) -> bool:
@@ -152,7 +170,7 @@ def _policy_notes(results: Results, policy: str) -> Iterator[str]:
         yield f"{policy} sees the future, so it is not a usable policy."
     if solvers := results.solvers(policy):
         ties = any(
-            scenario.reward.link_value.model == "demand" and scenario.has_lasting_decisions
+            scenario.reward.link_value.model == "demand" and scenario.has_lasting_associations
             for scenario in results.scenarios
         )
         yield f"{policy} ran on {' and '.join(solvers)}." + (

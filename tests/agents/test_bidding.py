@@ -28,6 +28,10 @@ MIXED = load_scenario(
         "services.ldhmc": {"traffic": {"model": "always"}, "drop_penalty": 0},
     },
 )
+# Users who stand still pay for handoffs here, and the observation has no block that says so.
+FAILING = load_scenario(
+    "physical", {"outages": [{"tier": "mbs", "start_s": 3}], "reward.handoff_penalty": 0.3}
+)
 TASKS = ["vehicles", "constellation", "integrated"]
 
 
@@ -44,10 +48,11 @@ def shaken(config):
     return learner
 
 
-@pytest.mark.parametrize("config", [*TASKS, MIXED], ids=[*TASKS, "mixed"])
+@pytest.mark.parametrize("config", [*TASKS, MIXED, FAILING], ids=[*TASKS, "mixed", "outage"])
 def test_the_observation_gives_back_the_problem(config):
     for problem, *_ in play(baselines.make("rua"), load_scenario(config), [0], steps=30):
-        seen = observed_problems(observe(problem)[None], problem.users, problem.nodes)
+        sizes = problem.users, problem.nodes
+        seen = observed_problems(observe(problem)[None], *sizes, problem.everyone_can_hand_off)
         for name in ("capacity", "last_node", "eligible", "new_call", "ongoing", "pays_handoff"):
             np.testing.assert_equal(getattr(seen, name)[0], getattr(problem, name))
         np.testing.assert_equal(seen.bbus_needed[0], problem.bbus_needed * problem.eligible)

@@ -23,6 +23,11 @@ _CALLS = {
 _ALWAYS = {"traffic": {"model": "always"}, "drop_penalty": 0}
 TINY_CALLS = {"services.eurllc": _CALLS, "services.fembb": _CALLS}
 ALWAYS_ON = {"services.eurllc": _ALWAYS, "services.fembb": _ALWAYS}
+# Overrides under which power has a price, and the weaker links cost more than they earn.
+PRICED = {
+    f"tiers.{tier}.consumption": {"idle_w": 30, "slope": slope, "sleep_w": 10}
+    for tier, slope in (("lap", 40), ("hap", 10), ("leo", 40))
+} | {"reward.power_penalty": 0.004}
 OWN_VALUE = {"reward.link_value": {"model": "net_of_bbus"}}
 OWN_OBJECTIVE = {"reward.objective": {"model": "root_of_served"}}
 

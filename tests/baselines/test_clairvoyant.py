@@ -11,7 +11,16 @@ from baselines.optimization.solvers import Solver
 from itntn_env import InputError, ITNTNEnv, load_scenario
 from itntn_env.preview import preview_episode
 from itntn_env.simulation.kernels import types
-from tests.baselines.playing import ALWAYS_ON, CAUSAL, OWN_VALUE, TINY_CALLS, TINY_SKY, met, play
+from tests.baselines.playing import (
+    ALWAYS_ON,
+    CAUSAL,
+    OWN_VALUE,
+    PRICED,
+    TINY_CALLS,
+    TINY_SKY,
+    met,
+    play,
+)
 
 # Two users who cross cells within a few TTIs, and often cannot both fit on a node.
 TINY = {
@@ -68,7 +77,7 @@ def check_against_brute_force(env, seed):
     program = episode_program(Episode.of(preview_episode(env, seed)))
     for solver in ("auto", "highs"):
         solution = Solver(solver, None, 0).solve(program)
-        assert program.objective @ solution.x == pytest.approx(best, abs=1e-6)
+        assert program.offset + program.objective @ solution.x == pytest.approx(best, abs=1e-6)
 
 
 @pytest.mark.slow
@@ -103,6 +112,35 @@ def test_equals_brute_force_when_slots_change_hands_and_calls_are_dropped(traffi
         dropped += sum((problem.ongoing & (action == 0)).sum() for problem, action in steps)
     assert replaced > 0
     assert dropped > 0 or traffic is ALWAYS_ON
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("penalty", [0, 0.2])
+@pytest.mark.parametrize("with_calls", [False, True])
+def test_equals_brute_force_under_outages_profiles_and_a_price_on_power(penalty, with_calls):
+    overrides = TINY | HALF_STATIC | PRICED | {"reward.handoff_penalty": penalty}
+    overrides["services.fembb.min_rate_bps"] = 5e6
+    overrides["outages"] = [
+        {"tier": "hap", "start_s": [0, 30], "duration_s": 12},
+        {"tier": "lap", "nodes": [1], "start_s": 24},
+    ]
+    if with_calls:
+        traffic = {"model": "calls", "mean_call_s": 40, "mean_idle_s": 15, "profile": [1, 0.3]}
+        overrides |= {"services.fembb.traffic": traffic, "services.fembb.drop_penalty": 0.5}
+        overrides["episode"] = TINY["episode"] | {"start_hour": "random"}
+    env = ITNTNEnv("vehicles", overrides)
+    for seed in range(5):
+        check_against_brute_force(env, seed)
+
+
+@pytest.mark.parametrize("config", ["carnival", "sleep"])
+def test_refuses_a_scenario_with_controls_and_says_why(config):
+    env, planner = ITNTNEnv(config), baselines.make("clairvoyant")
+    env.reset(seed=0)
+    with pytest.raises(InputError, match="the future depends on the decisions"):
+        planner.check_scenario(env.scenario)
+    with pytest.raises(InputError, match="the future depends on the decisions"):
+        planner.plan([env.problem])
 
 
 def test_first_service_is_free_and_a_pause_keeps_the_last_node():

@@ -120,6 +120,14 @@ def test_a3s_timer_starts_again_when_a_slot_changes_hands_and_at_a_reset():
     assert a3(second)[0] == 1
 
 
+def test_a3s_timer_does_not_run_while_the_serving_node_is_off_the_air():
+    a3, back = A3(offset_db=3, trigger_ttis=2), two_nodes([10, 20], [1])
+    nodes = back.node_table.copy()
+    nodes["linked_share"] = 0, 1
+    a3(replace(two_nodes([-np.inf, 20], [1], bbus=11), node_table=nodes))  # node 2 has no room
+    assert [a3(back)[0], a3(back)[0]] == [1, 2]
+
+
 def test_guard_keeps_the_last_bbus_from_new_calls_only():
     guard = GuardChannel(reserve=0.3)
     new = two_nodes([10, -30], [0] * 6, [types.NEW] * 6, bbus=2)

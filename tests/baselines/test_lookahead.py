@@ -73,6 +73,20 @@ def test_it_pays_for_a_handoff_only_when_the_new_cell_will_last():
         assert baselines.make("lookahead")(problem).tolist() == [expected]
 
 
+def test_it_does_not_wait_for_a_node_that_is_down():
+    # The HAP pays back the handoff only if the user's station stays down.
+    overrides = {"users.count": 1, "channel.fading": "none", "tiers.mbs.radius_m": 9000}
+    overrides |= {"tiers.lap.count": 0, "tiers.leo.count": 0, "tiers.mbs.count": 1}
+    env = ITNTNEnv("vehicles", overrides | {"outages": [{"tier": "mbs", "start_s": 1e-3}]})
+    policy = baselines.make("lookahead:horizon=8")
+    env.reset(seed=0)
+    policy(replace(env.problem, value=np.array([[0.5, 0.5]]), eligible=np.ones((1, 2), bool)))
+    env.step(np.array([1]))
+    problem = replace(env.problem, value=np.array([[0, 0.5 - 0.87]]), last_node=np.array([1]))
+    assert problem.on_air.tolist() == [False, True]
+    assert policy(problem).tolist() == [2]
+
+
 def test_every_choice_is_served_and_a_reset_forgets():
     policy = baselines.make("lookahead")
     first = list(problems_met(policy, "vehicles", {}, 15))

@@ -44,6 +44,13 @@ def test_rules_that_nobody_tuned_are_named():
     assert note.startswith("a3, Dwell ran with general defaults")
 
 
+def test_with_controls_ilp_is_not_called_the_best():
+    results = run(["ilp"], "carnival", overrides={"users.count": 20})
+    assert "with the nodes as they stand" in results.notes[0]
+    assert "with the nodes as they stand" in table_captions(results)["summary.tex"]
+    assert "clairvoyant" not in " ".join(results.notes)
+
+
 def test_a_metric_that_no_episode_has_is_explained():
     results = run(["greedy"], metrics=["reward_vs_ilp"])
     assert "reward" in results.shown_metrics

@@ -38,7 +38,7 @@ class DQNLearner(SB3Learner):
             DummyVecEnv([partial(_LateStart, self.scenario, tti) for tti in starts]),
             # With no discount, a return that ran on into later TTIs would have no end.
             ttis_are_final=settings.independent_ttis
-            or (settings.gamma == 1 and not self.scenario.has_lasting_decisions),
+            or (settings.gamma == 1 and not self.scenario.has_lasting_associations),
             gain=1 / measure_rewards(self.whole_scenario).unit,
         )
         if settings.own_policy:

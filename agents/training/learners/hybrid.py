@@ -41,7 +41,9 @@ class HybridLearner:
             )
         if scenario.has_extended_observation:
             raise InputError("algo hybrid does not model calls or orbits: use --algo ppo")
-        if not (scenario.reward.handoff_penalty and scenario.mobile_user_count):
+        self._everyone_can_hand_off = scenario.everyone_can_hand_off
+        can_hand_off = scenario.mobile_user_count or self._everyone_can_hand_off
+        if not (scenario.reward.handoff_penalty and can_hand_off):
             raise InputError(
                 "algo hybrid has nothing to learn without mobile users and a "
                 "reward.handoff_penalty: it would be the price baseline"
@@ -81,7 +83,7 @@ class HybridLearner:
         self._next_seed += self.env.num_envs
         # An episode is only cut short, so its last observation is played through too.
         for tti in range(self.steps + 1):
-            seen = observed_problems(observations, *self.sizes)
+            seen = observed_problems(observations, *self.sizes, self._everyone_can_hand_off)
             inputs = link_features(seen)
             future = agent.future_value(seen, inputs)
             actions, prices = assign(seen, with_future(seen.value, future, seen.last_node))
@@ -107,7 +109,9 @@ class HybridLearner:
         """Make the teacher's choice the best for each user, as if every node had room."""
         first = batch[0].problem
         observations = np.stack([observe(problem) for problem, _ in batch])
-        seen = observed_problems(observations, first.users, first.nodes)
+        seen = observed_problems(
+            observations, first.users, first.nodes, first.everyone_can_hand_off
+        )
         shares = future_shares(self.layers.backend(), torch.from_numpy(link_features(seen)))
         future = nn.functional.pad(
             shares * torch.from_numpy(seen.handoff_penalty[..., None]), (1, 0)
