@@ -10,6 +10,7 @@ examples:
 import argparse
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 
 from baselines import cli
 from baselines.evaluation import Experiment, print_table, run_experiment
@@ -35,7 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         metavar="SPEC",
         help="a name, name:parameter=value,..., module:callable, or a trained agent's folder or "
         "zip. LABEL=SPEC names the row, and specs with one label are training runs of one method "
-        f"(default: {' '.join(DEFAULT_POLICIES)})",
+        f"(default: {' '.join(DEFAULT_POLICIES)}, and on a scenario with controls the "
+        "controllers that apply)",
     )
     parser.add_argument(
         "--episodes", type=int, default=10, metavar="N", help="episodes (default: %(default)s)"
@@ -103,6 +105,8 @@ def _evaluate(arguments: argparse.Namespace) -> None:
         steps=arguments.steps,
         seed=arguments.seed,
     )
+    if not arguments.policies and (controllers := experiment.controllers()):
+        experiment = replace(experiment, policies=controllers)
     with cli.stdout_to_stderr():
         results = run_experiment(
             experiment,

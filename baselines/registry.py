@@ -6,7 +6,7 @@ import json
 import logging
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from typing import Any, Literal
@@ -16,6 +16,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from baselines.policy import is_planner
 from baselines.rule import Rule
+from itntn_env import Scenario
 from itntn_env.errors import InputError, PolicyError, suggest
 from itntn_env.scenario.yaml_text import parse_value
 
@@ -38,18 +39,26 @@ BASELINES = {
     "a3": "baselines.handover:A3",
     "guard": "baselines.handover:GuardChannel",
     "bid-price": "baselines.bid_price:BidPrice",
+    "hold": "baselines.controller:Hold",
+    "k-means": "baselines.k_means:KMeans",
+    "load-threshold": "baselines.load_threshold:LoadThreshold",
+    "pso": "baselines.pso:ParticleSwarm",
+    "local-search": "baselines.local_search:LocalSearch",
 }
-# The baselines that `python -m baselines.tune` can tune.
+# `python -m baselines.tune` can tune the rules, which only associate users, and the controllers.
 RULES = (
     *("max-elevation", "max-dwell", "least-loaded", "a3", "guard"),
     *("hysteresis", "lookahead", "bid-price"),
 )
+CONTROLLERS = ("hold", "k-means", "load-threshold", "pso", "local-search")
 SHIPPED_AGENTS = ("agent", "agent-vehicles", "agent-constellation", "agent-integrated")
 AGENT_FILES = ("agent.json", "agent.npz")  # all that is loaded from a training run's folder
 DEFAULT_POLICIES = ("ga", "ga-soop", "ilp", "price", "greedy", "rua")
 
 AGENT_LOADER = "agents.loading:load_policy"
 _IMPORT_SPEC = re.compile(r"(\w+(?:\.\w+)*:\w+(?:\.\w+)*)(?::(.*))?")
+# A quote opens only where a value starts, so an apostrophe in a plain value is a letter.
+_TOKEN = re.compile(r"""(?<=[=\[{,:])\s*(?:"(?:\\.|[^"\\])*"|'(?:''|[^'])*')|[\[\]{},]""")
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,13 @@ class PolicySpec:
     kind: Literal["baseline", "agent", "path", "import"]
     target: str  # a name, a path, or module:callable
     parameters: dict[str, Any] = field(default_factory=dict)
+
+
+def controllers_for(scenario: Scenario) -> tuple[str, ...]:
+    """The controllers that have something to do in a scenario, after `hold`, or else none."""
+    can_sleep = any(tier.power_control and tier.power_control.sleep for _, tier in scenario.tiers)
+    applies = {"k-means": scenario.features.flight, "load-threshold": can_sleep}
+    return tuple(name for name in CONTROLLERS if scenario.has_controls and applies.get(name, True))
 
 
 def parse_spec(text: str | os.PathLike[str]) -> PolicySpec:
@@ -108,7 +124,7 @@ def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
         logger.warning("'%s' is built in; for your run of that name, give ./%s", name, name)
     if parsed.kind == "baseline":
         policy_class = _import(BASELINES[name])
-        task = parameters.pop("tuned", None) if name in RULES else None
+        task = parameters.pop("tuned", None) if name in (*RULES, *CONTROLLERS) else None
         policy = policy_class(**_checked(name, policy_class, parameters))
         if isinstance(policy, Rule):
             policy.use_tuned_parameters(name, except_for=parameters, task=task)
@@ -124,7 +140,7 @@ def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
 
 def _parse_parameters(text: str, spec: str) -> dict[str, Any]:
     parameters = {}
-    for item in re.split(r",(?![^\[]*\])", text) if text else ():  # not the commas inside [...]
+    for item in _items(text) if text else ():
         key, equals, value = (part.strip() for part in item.partition("="))
         if not key or not equals:
             raise PolicyError(f"policy '{spec}': '{item}' is not of the form key=value")
@@ -135,6 +151,17 @@ def _parse_parameters(text: str, spec: str) -> dict[str, Any]:
         except InputError as error:
             raise PolicyError(f"policy '{spec}': {key}: {error}") from None
     return parameters
+
+
+def _items(text: str) -> Iterator[str]:
+    """Split at each comma that is outside quotes and brackets."""
+    start = depth = 0
+    for token in _TOKEN.finditer(text):
+        depth = max(depth + (token[0] in ("[", "{")) - (token[0] in ("]", "}")), 0)
+        if token[0] == "," and depth == 0:
+            yield text[start : token.start()]
+            start = token.end()
+    yield text[start:]
 
 
 def _checked(

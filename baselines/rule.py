@@ -10,12 +10,13 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from baselines.policy import Baseline
-from itntn_env import Problem
+from itntn_env import Decision, Problem, Scenario
 from itntn_env.arrays import Integers
 from itntn_env.errors import PolicyError
 from itntn_env.scenario.loading import CONFIGS_FOLDER
 
 TUNED_FOLDER = CONFIGS_FOLDER / "rules"
+_NOT_TUNED = {"association"}  # a controller's, which no task changes
 
 
 class Between(NamedTuple):
@@ -46,13 +47,18 @@ class Rule(Baseline):
             self._general = {other: v for other, v in self._general.items() if other != key}
         super().__setattr__(key, value)
 
+    def search_on(self, scenario: Scenario) -> Mapping[str, list[Any] | Between]:
+        """The part of ``SEARCH`` that makes a difference on a scenario."""
+        return self.SEARCH
+
     def use_tuned_parameters(
         self, name: str, except_for: Collection[str], task: str | None = None
     ) -> None:
         """Take all but the listed parameters from a task, by default that of each problem."""
         parameters = inspect.signature(type(self)).parameters.values()
         self._name, self._task_fingerprint, self._follows_task = name, "", task is None
-        self._general = {p.name: p.default for p in parameters if p.name not in except_for}
+        fixed = {*except_for, *_NOT_TUNED}
+        self._general = {p.name: p.default for p in parameters if p.name not in fixed}
         if task is not None:
             tasks = _shipped_tasks()
             if str(task) not in tasks:
@@ -70,16 +76,21 @@ class Rule(Baseline):
 
     def is_untuned_on(self, task_fingerprint: str) -> bool:
         """Whether nobody has chosen any of its parameters for a task."""
-        is_open = len(self._general) == len(inspect.signature(type(self)).parameters)
-        return is_open and self._follows_task and _rules_of(task_fingerprint) is None
+        is_open = (
+            self._general.keys() >= inspect.signature(type(self)).parameters.keys() - _NOT_TUNED
+        )
+        # A task with controls is tuned for the controllers alone, and `hold` is always among them.
+        rules = _rules_of(task_fingerprint)
+        is_tuned = rules is not None and (self._name in rules or "hold" not in rules)
+        return bool(self.SEARCH) and is_open and self._follows_task and not is_tuned
 
-    def __call__(self, problem: Problem) -> Integers:
+    def __call__(self, problem: Problem) -> Integers | Decision:
         if problem.task_fingerprint != self._task_fingerprint:
             self._task_fingerprint = problem.task_fingerprint
             vars(self).update(self.parameters_on(problem.task_fingerprint))
         return self.decide(problem)
 
-    def decide(self, problem: Problem) -> Integers:
+    def decide(self, problem: Problem) -> Integers | Decision:
         raise NotImplementedError
 
 

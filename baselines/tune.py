@@ -14,7 +14,7 @@ import yaml
 
 from baselines.cli import add_scenario_flags, command_parser, run_command, scenario_from
 from baselines.evaluation.storage.files import lock_folder, write_atomically
-from baselines.registry import RULES, format_spec
+from baselines.registry import RULES, controllers_for, format_spec
 from baselines.rule import TunedRule, TunedTask, read_tuned_task
 from baselines.tuning import read_rule, tune
 from itntn_env import Scenario
@@ -33,7 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         nargs="+",
         default=RULES,
         metavar="RULE",
-        help="the rules, with any parameters to keep fixed (default: all)",
+        help="the rules, with any parameters to keep fixed (default: all, and on a scenario with "
+        "controls the controllers that apply)",
     )
     parser.add_argument(
         "--episodes",
@@ -59,9 +60,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _tune(arguments: argparse.Namespace) -> None:
-    specs = list(dict.fromkeys(arguments.policies))
-    names = [read_rule(spec)[0] for spec in specs]
-    scenario, out = scenario_from(arguments), arguments.out
+    specs, scenario = list(dict.fromkeys(arguments.policies)), scenario_from(arguments)
+    if arguments.policies is RULES and scenario.has_controls:
+        specs = list(controllers_for(scenario))
+    names, out = [read_rule(spec)[0] for spec in specs], arguments.out
     if out is None:
         for spec in specs:
             _tune_and_print(spec, scenario, arguments)
@@ -83,7 +85,7 @@ def _tune(arguments: argparse.Namespace) -> None:
 def _tune_and_print(spec: str, scenario: Scenario, arguments: argparse.Namespace) -> TunedRule:
     name, rule, _ = read_rule(spec)
     tuned = tune(spec, scenario, arguments.episodes, arguments.generations, progress=True)
-    print(format_spec(name, tuned.parameters))
+    print(format_spec(name, tuned.parameters).removesuffix(":"))
     print(f"  earns {tuned.reward:.5g}; the general defaults earn {tuned.general_reward:.5g}")
     sys.stdout.flush()
     return TunedRule(

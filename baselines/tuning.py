@@ -9,7 +9,7 @@ import numpy as np
 
 from baselines.evaluation.episode import play
 from baselines.evaluation.progress import counting
-from baselines.registry import RULES, format_spec, make, parse_spec
+from baselines.registry import CONTROLLERS, RULES, format_spec, make, parse_spec
 from baselines.rule import Between, Rule
 from itntn_env import ITNTNEnv, Scenario
 from itntn_env.arrays import Floats
@@ -54,7 +54,7 @@ def tune(
     name, rule, fixed = read_rule(name)
     signature = inspect.signature(type(rule)).parameters
     general = {key: signature[key].default for key in rule.SEARCH} | fixed
-    search = {key: values for key, values in rule.SEARCH.items() if key not in fixed}
+    search = {key: values for key, values in rule.search_on(scenario).items() if key not in fixed}
     ranges = {key: span for key, span in search.items() if isinstance(span, Between)}
     lists = {key: values for key, values in search.items() if isinstance(values, list)}
     settings = 1 + bool(ranges) + _MOST_SWEEPS * sum(map(len, lists.values()))
@@ -73,8 +73,9 @@ def tune(
 
 def read_rule(spec: str) -> tuple[str, Rule, Parameters]:
     """A rule's name, the rule, and the parameters that stay fixed while it is tuned."""
-    if (name := spec.partition(":")[0]) not in RULES:
-        raise PolicyError(f"'{name}' is not a rule that can be tuned; {suggest(name, RULES)}")
+    name, names = spec.partition(":")[0], (*RULES, *CONTROLLERS)
+    if name not in names:
+        raise PolicyError(f"'{name}' is not a rule that can be tuned; {suggest(name, names)}")
     if "tuned" in (given := parse_spec(spec).parameters):
         raise PolicyError(f"{spec}: tuned= fixes every parameter, so there is nothing to tune")
     fixed = {**make(name).WHILE_TUNING, **given}

@@ -10,6 +10,7 @@ import argparse
 import math
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         nargs="+",
         action="extend",
         metavar="SPEC",
-        help="as for baselines.evaluate, so LABEL=SPEC gives a title (default: ga greedy)",
+        help="as for baselines.evaluate, so LABEL=SPEC gives a title (default: ga greedy, and on "
+        "a scenario with controls hold local-search)",
     )
     parser.add_argument("--steps", type=int, metavar="N", help="TTIs (default: the scenario's)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the episode (default: 0)")
@@ -72,6 +74,8 @@ def _watch(arguments: argparse.Namespace) -> None:
         steps=arguments.steps,
         seed=arguments.seed,
     )
+    if not arguments.policies and experiment.controllers():
+        experiment = replace(experiment, policies=("hold", "local-search"))
     plan = make_plan(experiment)
     scenario, titled = plan.scenarios[0], _titled_policies(plan)
     network, steps = build_network(scenario)[1], scenario.episode.steps

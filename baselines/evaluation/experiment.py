@@ -10,9 +10,10 @@ from os import PathLike
 from typing import Any
 
 from baselines.evaluation.labels import Policies, runs_by_label
-from baselines.registry import DEFAULT_POLICIES
+from baselines.registry import DEFAULT_POLICIES, controllers_for
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError
+from itntn_env.scenario import notices
 
 MAX_POINTS = 10_000
 MAX_EPISODES = 1_000_000  # over all points and policies
@@ -71,6 +72,16 @@ class Experiment:
     def scenario_at(self, point: Point) -> Scenario:
         steps = {} if self.steps is None else {"episode.steps": self.steps}
         return load_scenario(self.config, {**self.overrides, **point, **steps})
+
+    def controllers(self) -> tuple[str, ...]:
+        """Those that apply at the first or the last point."""
+        points = self.all_points()
+        notices.logger.disabled = True  # they are given when the experiment runs
+        try:
+            scenarios = [self.scenario_at(point) for point in points[:: max(len(points) - 1, 1)]]
+        finally:
+            notices.logger.disabled = False
+        return max(map(controllers_for, scenarios), key=len)
 
     def _check_points(self) -> None:
         runs = sum(map(len, runs_by_label(self.policies).values()))

@@ -42,6 +42,11 @@ _POLICY_STYLES = {
     "bid-price": PolicyStyle("#CC3311", "8", (0, (10, 1, 1, 1))),
     "agent-constellation": PolicyStyle("#AA4499", "$\\star$", (0, (14, 1.5, 2, 1.5))),
     "agent-integrated": PolicyStyle("#661100", "$\\ast$", (0, (11, 3))),
+    "hold": PolicyStyle("#444444", "_", (0, (7, 3, 1, 3))),
+    "k-means": PolicyStyle("#DDAA33", "2", (0, (2.5, 2.5))),
+    "load-threshold": PolicyStyle("#44AA99", "3", (0, (4, 1))),
+    "pso": PolicyStyle("#BB5566", "4", (0, (1.5, 1))),
+    "local-search": PolicyStyle("#004488", ".", (0, (16, 1))),
 }
 _SPARE_COLORS = ("#AA3377", "#117733", "#8C510A", "#6A3D9A", "#999933", "#E7298A", "#008B9B")
 _SPARE_MARKERS = ("p", "<", "X", "h", "d")

@@ -17,7 +17,7 @@ from baselines.evaluation.labels import Policies, runs_by_label
 from baselines.evaluation.results import Results
 from baselines.evaluation.storage.files import write_atomically
 from baselines.evaluation.storage.versions import installed_versions
-from baselines.registry import BASELINES, SHIPPED_AGENTS
+from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS
 from baselines.scoring.tasks import SEEDS, SUITE_VERSION, TASKS, Run, play
 from itntn_env import load_scenario
 from itntn_env.arrays import Floats
@@ -178,7 +178,7 @@ def _write(reference: Reference) -> None:
 
 
 def _usual(task: str) -> Iterable[str]:
-    names = (*BASELINES, *SHIPPED_AGENTS)
+    names = (*(name for name in BASELINES if name not in CONTROLLERS), *SHIPPED_AGENTS)
     return (name for name in names if name != "clairvoyant" or TASKS[task] == name)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import baselines
 from baselines import tuning
-from baselines.registry import BASELINES, RULES, parse_spec
+from baselines.registry import BASELINES, CONTROLLERS, RULES, parse_spec
 from baselines.rule import TUNED_FOLDER, Rule, read_tuned_task, tuned_parameters
 from baselines.scoring.tasks import SEEDS, TASKS
 from baselines.tune import main
@@ -23,7 +23,8 @@ def after_one_tti(policy, config, overrides=None):
 
 
 def test_the_listed_rules_are_those_that_can_be_tuned():
-    assert {name for name in BASELINES if isinstance(baselines.make(name), Rule)} == set(RULES)
+    rules = {name for name in BASELINES if isinstance(baselines.make(name), Rule)}
+    assert rules == {*RULES, *CONTROLLERS}
 
 
 @pytest.mark.parametrize("task", TASKS)

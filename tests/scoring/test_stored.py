@@ -7,7 +7,7 @@ import pytest
 
 from baselines import suite
 from baselines.evaluation.intervals import ratio_interval
-from baselines.registry import BASELINES, SHIPPED_AGENTS
+from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS
 from baselines.scoring.leaderboard import leaderboard, task_table
 from baselines.scoring.reference import load_reference, plays_as_stored
 from baselines.scoring.scores import scores_tables, stored_scores
@@ -18,7 +18,7 @@ from tests.evaluation.support import ROOT
 @pytest.mark.parametrize("task", TASKS)
 def test_every_rule_is_stored_and_no_return_exceeds_its_bound(task):
     reference = load_reference(task)
-    assert BASELINES.keys() - {"clairvoyant"} <= reference.policies.keys()
+    assert BASELINES.keys() - {"clairvoyant", *CONTROLLERS} <= reference.policies.keys()
     for name, entry in reference.policies.items():
         assert (entry.samples() <= reference.bound * (1 + 1e-7)).all(), name
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 import baselines
-from baselines.registry import BASELINES, SHIPPED_AGENTS
+from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS
 from itntn_env import ITNTNEnv, Scenario, load_scenario
 from itntn_env.simulator import Simulator
 
@@ -48,5 +48,5 @@ def _compile_simulator(preset: str) -> None:
 
 def _compile_policy(name: str) -> None:
     # A simulator that was never reset gives an empty problem, with no need to be compiled.
-    problem = Simulator(load_scenario("small")).problem(0)
+    problem = Simulator(load_scenario("carnival" if name in CONTROLLERS else "small")).problem(0)
     problem.score(baselines.make(name)(problem))

@@ -1,0 +1,203 @@
+"""``local-search``: try many small changes to the nodes on a forecast, and keep those that gain."""
+
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveInt
+
+from baselines.controller import Association, Controller, Steering, nearest_matching, velocities_to
+from baselines.optimization.layout_model import (
+    LayoutModel,
+    asking_chances,
+    forecast,
+    layout_of,
+    typical_values,
+)
+from baselines.optimization.layouts import Costs, Demand, Moves
+from itntn_env import Problem, Scenario
+from itntn_env.arrays import Floats, Integers
+from itntn_env.simulation.kernels.random import new_stream
+from itntn_env.simulation.kernels.types import POWER, UP
+
+_FIRST_EFFORTS = 6  # in the first TTI, where there are no goals to start from
+_PLANNING_SHARE = 0.7  # of the effort
+_PLANNING_SAMPLES = 3
+_LEAST_TURNOVER = 1e-4  # so that a tie is no reason to fly or to switch
+
+
+class LocalSearch(Controller):
+    """Tries moves, jumps and switches on a forecast, and weighs their gains against their costs.
+
+    It keeps a goal for each drone, which it plans for a later TTI. It then chooses the velocities
+    and powers that earn most in the next TTI, without straying from the way to those goals.
+
+    Args:
+        effort: About how many associations it works out in a TTI.
+        lead_ttis: How far ahead the goals are planned.
+        temperature: The loss, in users served, that the search for goals readily passes through.
+        travel_weight: How much the time to fly to a goal counts against it.
+        hurry: What a drone is charged for each TTI that it is short of its goal, in users served.
+        thrift: How much it counts that saving a battery puts off the next recharge.
+        samples: How many samples of the next TTI's calls a layout is tried on.
+        call_weight: How much the rest of a call counts when it is blocked or dropped.
+        switch_weight: How much the switch penalty counts.
+        association: The policy that serves the users, by default `itntn_env.associate`.
+    """
+
+    SEARCH: ClassVar[dict[str, Any]] = {
+        "lead_ttis": [2, 4, 8],
+        "temperature": [0.3, 0.6, 1.2],
+        "travel_weight": [0.25, 0.5, 1, 2],
+        "hurry": [0.5, 1, 2, 4],
+        "thrift": [0, 1, 2],
+        "call_weight": [0.25, 0.5, 0.75, 1],
+        "switch_weight": [1, 2, 3],
+    }
+
+    def __init__(
+        self,
+        effort: PositiveInt = 300,
+        lead_ttis: Annotated[int, Field(ge=1, le=1000)] = 4,
+        temperature: NonNegativeFloat = 0.6,
+        travel_weight: NonNegativeFloat = 1,
+        hurry: NonNegativeFloat = 2,
+        thrift: NonNegativeFloat = 1,
+        samples: Annotated[int, Field(ge=1, le=10_000)] = 24,
+        call_weight: NonNegativeFloat = 0.75,
+        switch_weight: NonNegativeFloat = 2,
+        association: Association = None,
+    ) -> None:
+        super().__init__(association)
+        self.effort, self.lead_ttis, self.temperature = effort, lead_ttis, temperature
+        self.travel_weight, self.hurry, self.thrift = travel_weight, hurry, thrift
+        self.samples, self.call_weight, self.switch_weight = samples, call_weight, switch_weight
+
+    def search_on(self, scenario: Scenario) -> dict[str, Any]:
+        flights = [tier.flight for _, tier in scenario.tiers if tier.flight]
+        matters = {
+            "thrift": any(flight.battery for flight in flights),
+            "call_weight": scenario.has_calls,
+            "switch_weight": scenario.reward.switch_penalty > 0,
+        }
+        return {key: values for key, values in self.SEARCH.items() if matters.get(key, flights)}
+
+    def forget(self) -> None:
+        # The goals, and the layout from which the search for better ones goes on.
+        self._plan: Floats | None = None
+
+    def steer(self, problem: Problem, association: Integers) -> Steering:
+        values, goals = typical_values(problem), layout_of(problem)
+        effort = self.effort * (_FIRST_EFFORTS if self._plan is None else 1)
+        has_goal = np.zeros(problem.nodes, bool)
+        if problem.can_fly.any():
+            goals, has_goal = self._goals(problem, association, values, effort * _PLANNING_SHARE)
+            effort = round(effort * (1 - _PLANNING_SHARE))
+        self._plan = goals if self._plan is None else self._plan
+
+        model = self._model(problem, association, values, 1, self.samples)
+        ahead, start = model.problem, layout_of(problem)
+        obeys = problem.available & ahead.available
+        flying, powered = problem.can_fly & obeys, problem.can_set_power & obeys
+        if not (flying | powered).any():
+            return None, None
+        correlation = problem.shadowing_correlation
+        turnover = _turnover(problem) + float(np.mean(correlation * (1 - correlation)))
+        switch = problem.switch_penalty * min(self.switch_weight * turnover, 1.0)
+        # A watt saved shortens the share of its time that a drone is away.
+        specs, worth = problem.node_specs, values @ problem.asking / problem.nodes
+        away_per_w = specs["recharge_s"] / np.where(specs["battery_j"], specs["battery_j"], np.inf)
+        per_watt = (problem.power_penalty + self.thrift * worth * away_per_w) * flying
+        per_tti = self.hurry * values.mean() * (flying & has_goal)
+        costs = Costs(start, switch, goals, self.leash, per_tti, per_watt)
+        order = self.rng.permutation(np.flatnonzero(powered))
+        moves = Moves(np.flatnonzero(flying), order, True, np.zeros((0, 2)))
+        layout = _one_tti_towards(problem, np.where((flying & has_goal)[:, None], goals, start))
+        layout = model.walk(layout, costs, moves, new_stream(self.rng), effort)[0]
+        return velocities_to(problem, layout[:, :POWER]), layout[:, POWER].copy()
+
+    leash = 0.5
+
+    def _goals(
+        self, problem: Problem, association: Integers, values: Floats, effort: float
+    ) -> tuple[Floats, Any]:
+        """Where the drones should be in a while, and which of them will be on duty then."""
+        samples = min(self.samples, _PLANNING_SAMPLES)
+        model = self._model(problem, association, values, self.lead_ttis, samples)
+        start, flying = layout_of(model.problem), problem.can_fly & model.problem.available
+        start[flying & (start[:, POWER] == 0), POWER] = 1.0
+        plan = np.array([start, start])
+        if self._plan is not None:
+            plan[:, flying, :POWER] = self._plan[:, flying, :POWER]
+        self._plan = plan
+        if not flying.any():
+            return start, flying
+        goals, walker = plan
+        worth = values @ problem.asking / problem.nodes
+        per_tti = self.travel_weight * worth * _turnover(problem, flying) * flying
+        costs = Costs(start, 0.0, start, 0.0, per_tti, np.zeros(problem.nodes))
+        users_m = model.problem.user_positions_m
+        spots_m = np.concatenate([users_m, users_m[problem.asking & (association == 0)]])
+        moves = Moves(np.flatnonzero(flying), np.zeros(0, np.int64), False, spots_m)
+        stream, temperature = new_stream(self.rng), self.temperature * values.mean()
+
+        groups = [drones[flying[drones]] for drones in _alike(problem, model.network)]
+        _share_out(groups, start, walker)
+        found = model.walk(walker, costs, moves, stream, round(effort * 0.7), temperature)[0]
+        _share_out(groups, start, found)
+        polished = [
+            model.walk(each, costs, moves, stream, round(effort * 0.15)) for each in (goals, found)
+        ]
+        goals[:] = max(polished, key=lambda result: result[1])[0]
+        return goals, flying
+
+    def _model(
+        self, problem: Problem, association: Integers, values: Floats, ttis: int, samples: int
+    ) -> LayoutModel:
+        later = forecast(problem, association, ttis)
+        if not problem.has_calls:
+            return LayoutModel(later)
+        # Each user asks in its fair share of the samples, so that few of them go a long way.
+        ranks = self.rng.random((samples, problem.users)).argsort(axis=0)
+        chances = asking_chances(problem, association, ttis)
+        asks = ranks + self.rng.random(problem.users) < chances * samples
+        call_ttis = np.where(problem.mean_call_s < np.inf, problem.mean_call_s / problem.tti_s, 1)
+        later_values = self.call_weight * values * (call_ttis - 1)
+        return LayoutModel(
+            later, Demand(asks, later_values, self.nz * float((values + later_values).mean()))
+        )
+
+    nz = 1.0
+
+
+def _turnover(problem: Problem, flying: Any = None) -> float:
+    """The share of the demand that changes in a TTI. A cost is spread over the inverse in TTIs."""
+    radius_m = min(problem.radius_m[problem.controlled].mean(), problem.boundary_radius_m)
+    per_s = np.hypot(*problem.user_velocities_mps.T) / radius_m + 1 / problem.mean_call_s
+    return max(float(per_s.mean()) * problem.tti_s, _LEAST_TURNOVER)
+
+
+def _alike(problem: Problem, network: Any) -> list[Integers]:
+    """The groups of drones of one tier and one channel, in which any can take another's place."""
+    groups = []
+    for channel in network.channels:
+        members = network.nodes_by_channel[channel["first"] : channel["end"]]
+        members = members[problem.max_speed_mps[members] > 0]
+        groups += [members[problem.tier[members] == tier] for tier in set(problem.tier[members])]
+    return groups
+
+
+def _share_out(groups: list[Integers], start: Floats, layout: Floats) -> None:
+    """Swap the places within each group of drones, so that each has one that is near its start."""
+    for drones in groups:
+        order = nearest_matching(start[drones, :UP], layout[drones, :UP])
+        layout[drones, :POWER] = layout[drones[order], :POWER]
+
+
+def _one_tti_towards(problem: Problem, goals: Floats) -> Floats:
+    """The layout after one TTI of flight straight towards the goals."""
+    layout, offsets_m = layout_of(problem), velocities_to(problem, goals[:, :POWER]) * problem.tti_s
+    level_m, rise_m = np.hypot(*offsets_m[:, :UP].T), problem.max_climb_mps * problem.tti_s
+    shares = np.minimum(problem.max_speed_mps * problem.tti_s / np.maximum(level_m, 1e-9), 1)
+    layout[:, :UP] += offsets_m[:, :UP] * shares[:, None]
+    layout[:, UP] += np.clip(offsets_m[:, UP], -rise_m, rise_m)
+    return layout
