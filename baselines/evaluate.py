@@ -53,7 +53,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--out", metavar="DIR", help="save results here; the same command resumes a broken run"
     )
     parser.add_argument(
-        "--record", action="store_true", help="also save every user's TTIs, as ttis.csv.gz in --out"
+        "--record",
+        action="store_true",
+        help="also save every user's TTIs, and those of nodes that change, in --out",
     )
     parser.add_argument(
         "--metrics",

@@ -1,4 +1,4 @@
-"""What every user got in every TTI of an episode, for `--record`."""
+"""What every user got, and how every node stood, in every TTI of an episode, for `--record`."""
 
 import io
 from collections import defaultdict
@@ -9,14 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from itntn_env import Decision, Problem, Scenario
+from itntn_env.arrays import Floats
 from itntn_env.errors import InputError
 from itntn_env.outcome import score_links
+from itntn_env.simulation.kernels.energy import consumed_w
+from itntn_env.traits import Traits
 
 MAX_ROWS = 20_000_000
 MAX_EPISODE_ROWS = 2_000_000  # an episode is held in memory until it ends
 
-# Arrays of TTIs × users, and `load`: TTIs × tiers, the share of each tier's BBUs in use.
+# Arrays of TTIs × users, and `load`: TTIs × tiers, the share of each tier's BBUs in use. Those
+# whose names start with `OF_NODES` are TTIs × nodes.
 Recording = dict[str, NDArray[Any]]
+OF_NODES = "nodes."
+
+
+def records_nodes(source: Traits) -> bool:
+    return source.has_changing_nodes or source.has_orbits
 
 
 class Recorder:
@@ -44,6 +53,9 @@ class Recorder:
             "asking": problem.asking,
             "load": used / np.where(capacity > 0, capacity, np.nan),
         }
+        if records_nodes(problem):
+            bbus = np.bincount(column[served], outcome.bbus[served], problem.nodes)
+            values |= {OF_NODES + name: row for name, row in _node_values(problem, bbus).items()}
         for name, row in values.items():
             self._rows[name].append(row)
 
@@ -54,15 +66,37 @@ class Recorder:
         return content.getvalue()
 
 
+def _node_values(problem: Problem, bbus: Floats) -> Recording:
+    nodes, watts = problem.node_table, np.full(problem.nodes, np.nan)
+    if problem.has_changing_nodes:
+        watts[:] = list(map(consumed_w, problem.node_specs.copy(), nodes.copy(), bbus.astype(int)))
+    return {
+        "tier": problem.tier,
+        "satellite_id": problem.satellite_ids,
+        **dict(zip(("x_m", "y_m", "z_m"), problem.node_positions_m.T, strict=True)),
+        "on_air": problem.on_air.astype(np.int8),
+        "available": problem.available.astype(np.int8),
+        "power_share": problem.power_share,
+        "switched": nodes["switched"].astype(np.int8),
+        "battery_share": problem.battery_share,
+        "load": bbus / problem.capacity,
+        "consumed_w": watts,
+    }
+
+
 def check_size(scenarios: Iterable[Scenario], episodes_per_point: int) -> None:
-    sizes = [scenario.episode.steps * scenario.users.count for scenario in scenarios]
+    sizes = [
+        each.episode.steps * (each.users.count + each.node_count * records_nodes(each))
+        for each in scenarios
+    ]
     if max(sizes) > MAX_EPISODE_ROWS:
         raise InputError(
-            f"--record: an episode has {max(sizes):,} rows (TTIs × users); the limit is "
-            f"{MAX_EPISODE_ROWS:,}. Lower --steps"
+            f"--record: an episode has {max(sizes):,} rows (TTIs × users, and nodes that change); "
+            f"the limit is {MAX_EPISODE_ROWS:,}. Lower --steps"
         )
     if (rows := sum(sizes) * episodes_per_point) > MAX_ROWS:
         raise InputError(
-            f"--record: the run has {rows:,} rows (points × policies × episodes × TTIs × users); "
-            f"the limit is {MAX_ROWS:,}. Record fewer episodes, steps or policies"
+            f"--record: the run has {rows:,} rows (points × policies × episodes × TTIs × users, "
+            f"and nodes that change); the limit is {MAX_ROWS:,}. Record fewer episodes, steps or "
+            "policies"
         )

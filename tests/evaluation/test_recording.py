@@ -17,6 +17,7 @@ def test_the_record_equals_a_plain_loop(evaluate, tmp_path):
     assert evaluate(*BOTH, "--record", "--out", tmp_path).status == 0
     table = pd.read_csv(tmp_path / "ttis.csv.gz")
     assert list(table) == COLUMNS.split()
+    assert not (tmp_path / "nodes.csv.gz").exists()
     assert len(table) == (30 + 90) * 2 * 2 * 3
     assert set(table["policy"]) == {"'@best", "rua"}  # a spreadsheet would run the bare label
 
@@ -60,7 +61,12 @@ def test_a_record_can_be_added_later_and_says_when_it_is_behind(evaluate, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("size", "limit"), [(("--steps", 30_000), "2,000,000"), (("--episodes", 3_000), "20,000,000")]
+    ("size", "limit"),
+    [
+        (("--steps", 30_000), "2,000,000"),
+        (("--episodes", 3_000), "20,000,000"),
+        (("--config", "sleep", "--steps", 10_000), "2,000,000"),  # the users alone would just fit
+    ],
 )
 def test_a_record_over_the_limit_is_refused_at_once(evaluate, tmp_path, size, limit):
     status, _, err = evaluate("--policies", "rua", *size, "--record", "--out", tmp_path / "run")

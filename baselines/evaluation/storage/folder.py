@@ -12,14 +12,14 @@ from baselines.evaluation.plan import Plan
 from baselines.evaluation.storage.files import lock_folder, write_atomically
 from baselines.evaluation.storage.journal import Journal
 from baselines.evaluation.storage.manifest import Manifest
-from baselines.evaluation.storage.recorded_ttis import RecordedTTIs
+from baselines.evaluation.storage.recorded_ttis import NODES_FILE, USERS_FILE, RecordedTTIs
 from baselines.evaluation.tally import EpisodeRecord
 from itntn_env.errors import InputError
 from itntn_env.scenario.yaml_text import dump_yaml
 
 logger = logging.getLogger(__name__)
 
-MANIFEST, _JOURNAL, _TTIS = "evaluation.json", "journal.jsonl", "ttis.csv.gz"
+MANIFEST, _JOURNAL = "evaluation.json", "journal.jsonl"
 _OUTPUTS = (
     "scenario.yaml",
     "episodes.csv",
@@ -30,7 +30,8 @@ _OUTPUTS = (
     "captions.tex",
     "comparison.png",
     "comparison.pdf",
-    _TTIS,
+    USERS_FILE,
+    NODES_FILE,
     "figures/reward.pdf",
 )
 
@@ -88,9 +89,9 @@ class ResultsFolder:
     def finishing(self, *, record: bool, progress: bool) -> Iterator[None]:
         """The caller writes the tables and figures, and only then is the run finished."""
         if record:
-            self.recorded.write_csv(self.path / _TTIS, progress=progress)
-        elif (self.path / _TTIS).exists() and self._has_new_episodes:
-            logger.warning("%s and its figures lack this run's new episodes: add --record", _TTIS)
+            self.recorded.write_tables(self.path, progress=progress)
+        elif (self.path / USERS_FILE).exists() and self._has_new_episodes:
+            logger.warning("the record and its figures lack this run's new episodes: add --record")
         yield
         self._manifest.finished = self._manifest.requested
         self._save_manifest()

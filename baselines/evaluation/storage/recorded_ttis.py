@@ -1,8 +1,10 @@
-"""The recordings in a results folder: a file for each episode, and `ttis.csv.gz` made of them."""
+"""The recordings in a results folder: a file for each episode, and the tables made of them."""
 
 import gzip
 import hashlib
+import itertools
 import json
+import logging
 import math
 import zipfile
 from collections.abc import Callable, Iterator
@@ -17,14 +19,17 @@ from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.intervals import runs_interval
 from baselines.evaluation.plan import Plan
 from baselines.evaluation.progress import counting
-from baselines.evaluation.recording import Recording
+from baselines.evaluation.recording import OF_NODES, Recording, records_nodes
 from baselines.evaluation.storage.files import csv_text, open_atomically, write_atomically
 from itntn_env import Refusal, Scenario
 from itntn_env.arrays import Floats
 
+logger = logging.getLogger(__name__)
+
+USERS_FILE, NODES_FILE = "ttis.csv.gz", "nodes.csv.gz"
 _REFUSALS = np.array([refusal.name.lower() for refusal in sorted(Refusal)])
 _MAX_TIMES = 200  # at which the load is drawn
-_DECIMALS = {"x_m": 6, "y_m": 6, "sinr_db": 6, "rate_bps": 3}
+_DECIMALS = {"x_m": 6, "y_m": 6, "z_m": 6, "sinr_db": 6, "rate_bps": 3}
 SHARES = np.linspace(0, 1, 401)  # at which a distribution's quantiles are taken
 
 
@@ -62,24 +67,45 @@ class RecordedTTIs:
                 with np.load(self._path(key)) as arrays:
                     yield run, seed, dict(arrays)
 
-    def write_csv(self, path: Path, *, progress: bool) -> None:
-        plan = self._plan
+    def write_tables(self, folder: Path, *, progress: bool) -> None:
+        scenarios = dict(enumerate(self._plan.scenarios))
+        self._write_csv(folder / USERS_FILE, scenarios, _user_columns, progress)
+        if changing := {point: each for point, each in scenarios.items() if records_nodes(each)}:
+            self._write_csv(folder / NODES_FILE, changing, _node_columns, progress)
+
+    def _write_csv(
+        self,
+        path: Path,
+        scenarios: dict[int, Scenario],
+        columns_of: Callable[[Recording, Scenario], Recording],
+        progress: bool,
+    ) -> None:
+        plan, lacking = self._plan, 0
         runs = [len(entries) for entries in plan.runs.values()]
-        total = len(plan.points) * sum(runs) * plan.experiment.episodes
+        total = len(scenarios) * sum(runs) * plan.experiment.episodes
         with (
             open_atomically(path) as file,
-            gzip.GzipFile("ttis.csv", "wb", compresslevel=3, fileobj=file, mtime=0) as packed,
+            gzip.GzipFile(path.stem, "wb", compresslevel=3, fileobj=file, mtime=0) as packed,
             counting(0, total, f"episodes written to {path.name}", show=progress) as advance,
         ):
-            for point, scenario in enumerate(plan.scenarios):
-                for label in plan.runs:
-                    for run, seed, recording in self.episodes(point, label):
+            for (point, scenario), label in itertools.product(scenarios.items(), plan.runs):
+                for run, seed, recording in self.episodes(point, label):
+                    if columns := columns_of(recording, scenario):
                         first = {"point": point, "policy": label, "seed": seed}
                         last = {"run": run} if max(runs) > 1 else {}
-                        table = pd.DataFrame(first | _columns(recording, scenario) | last)
+                        table = pd.DataFrame(first | columns | last)
                         text = csv_text(table.round(_DECIMALS), header=packed.tell() == 0)
                         packed.write(text.encode(errors="replace"))
-                        advance()
+                    lacking += not columns
+                    advance()
+        if lacking == total:
+            path.unlink()
+        if lacking:
+            logger.warning(
+                "%d episodes were recorded by an earlier version, and have no rows for %s. To "
+                "include them, choose another folder",
+                *(lacking, path.name),
+            )
 
     def summary(self, point: int, label: str) -> UserSummary:
         """What the figures show of one policy at one point."""
@@ -105,11 +131,26 @@ def _quantiles(parts: list[NDArray[np.float32]]) -> Floats:
     return np.quantile(values, SHARES, method="inverted_cdf") if len(values) else np.zeros(0)
 
 
-def _columns(recording: Recording, scenario: Scenario) -> Recording:
+def _user_columns(recording: Recording, scenario: Scenario) -> Recording:
     tti, user = np.indices(recording["node"].shape)
-    columns = {"tti": tti, "user": user} | recording
+    columns = {"tti": tti, "user": user}
+    columns |= {name: rows for name, rows in recording.items() if not name.startswith(OF_NODES)}
     del columns["load"], columns["asking"]
     columns["service"] = np.array(scenario.service_names)[columns["service"]]
     columns["tier"] = np.array([*scenario.tier_names, ""])[columns["tier"]]
     columns["refusal"] = _REFUSALS[columns["refusal"]]
     return {name: values.ravel() for name, values in columns.items()}
+
+
+def _node_columns(recording: Recording, scenario: Scenario) -> Recording:
+    """There are none in an episode that version 0.2 recorded."""
+    columns = {
+        name.removeprefix(OF_NODES): rows.ravel()
+        for name, rows in recording.items()
+        if name.startswith(OF_NODES)
+    }
+    if not columns:
+        return {}
+    tti, column = np.divmod(np.arange(len(columns["tier"])), scenario.node_count)
+    columns["tier"] = np.array(scenario.tier_names)[columns["tier"]]
+    return {"tti": tti, "node": column + 1} | columns
