@@ -37,7 +37,7 @@ def checked_numbers(name: str, numbers: ArrayLike, shape: tuple[int, ...], why: 
     given = _array(name, numbers, shape, why)
     if given.dtype.kind not in "fiub":
         raise ActionError(f"{_noun(name)} holds numbers, not these {given.dtype.name} values")
-    return given.astype(np.float64, copy=False)
+    return given.astype(np.float64, order="C")
 
 
 def refuse_decision(action: object) -> None:

@@ -13,6 +13,7 @@ from itntn_env.arrays import Floats, Record
 from itntn_env.decision import Decision
 from itntn_env.errors import ActionError, InputError, suggest
 from itntn_env.problem import ProblemConstants
+from itntn_env.simulation.kernels.control import follow_lines
 from itntn_env.simulation.kernels.types import COMMANDS, EAST, NORTH, POWER, UP
 from itntn_env.simulation.node_tables import hovering
 
@@ -32,25 +33,22 @@ class ContinuousActions:
 
     def __init__(self, constants: ProblemConstants) -> None:
         entries = [
-            [(node * COMMANDS + axis, *line) for axis, line in _lines(constants.node_specs[node])]
+            [(node, axis, *line) for axis, line in _lines(constants.node_specs[node])]
             for node in constants.controlled
         ]
         self.node_spaces: list[spaces.Space[Any]] = [_box(len(each)) for each in entries]
         self.space: spaces.Space[Any] = _box(sum(map(len, entries)))
-        places, self._slope, self._at_zero, self._cut_off = np.concatenate(entries).T.copy()
-        self._places, self._hovering = places.astype(np.int64), hovering(constants.nodes)
+        table, self._nodes = np.concatenate(entries), constants.nodes
+        self._places, self._lines = table[:, :2].astype(np.int64), table[:, 2:].copy()
 
     def commands(self, action: ArrayLike, batch: tuple[int, ...] = ()) -> Floats:
-        given = checked_numbers("action", action, (*batch, len(self._places)))
-        if math.isnan(np.minimum.reduce(given, axis=None)):
+        given = checked_numbers("action", action, (*batch, len(self._lines)))
+        actions = given if batch else given[None]
+        commands = np.empty((len(actions), self._nodes, COMMANDS))
+        if not follow_lines(actions, self._places, self._lines, commands):
             where = ", ".join(map(str, np.argwhere(np.isnan(given))[0]))
             raise ActionError(f"action[{where}] is NaN")
-        clipped = np.minimum(np.maximum(given, -1.0), 1.0)
-        commands = np.empty((*batch, *self._hovering.shape))
-        commands[...] = self._hovering
-        wanted = (self._at_zero + self._slope * clipped) * (clipped >= self._cut_off)
-        commands.reshape(*batch, -1)[..., self._places] = wanted
-        return commands
+        return commands if batch else commands[0]
 
 
 class DiscreteActions:

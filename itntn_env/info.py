@@ -37,7 +37,7 @@ class Info:
 
     def of_row(self, row: Floats) -> dict[str, Any]:
         if self._is_fixed:
-            return dict(zip(self._column_of, row[self._columns], strict=True))
+            return {name: row[column] for name, column in self._column_of.items()}
         return metrics.named(row, self._column_of)
 
     def of_rows(self, rows: Floats, scored: Flags, present: Flags | None = None) -> dict[str, Any]:

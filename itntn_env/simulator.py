@@ -68,7 +68,7 @@ class Simulator:
         self._passes, self._preview = satellite_passes(scenario), preview
         self._shared = (  # the kernel's arguments that are the same in every call
             self.network,
-            self._passes if scenario.has_orbits else None,
+            self._passes if scenario.has_timeline else None,
             self.state.dynamics,
             scales,
             self.state.episodes,

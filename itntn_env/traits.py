@@ -12,8 +12,8 @@ class Features(NamedTuple):
 
     calls: bool = False
     orbits: bool = False
+    trace: bool = False
     profiles: bool = False
-    crowds: bool = False
     outages: bool = False
     flight: bool = False
     power_control: bool = False
@@ -71,6 +71,11 @@ class Traits:
     def everyone_can_hand_off(self) -> bool:
         """Whether users who stand still can be handed off too."""
         return self.has_turnover or self.features.outages or self.has_controls
+
+    @property
+    def has_timeline(self) -> bool:
+        """Whether satellites, calls or a trace must be brought to each TTI."""
+        return self.has_calls or self.has_orbits or self.features.trace
 
     @property
     def has_extended_observation(self) -> bool:

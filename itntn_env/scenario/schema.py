@@ -312,8 +312,8 @@ class Scenario(Section, Traits):
         return Features(
             calls=bool(calls),
             orbits=any(tier.orbits is not None for _, tier in self.tiers),
+            trace=isinstance(self.mobility, TraceMobility),
             profiles=any(traffic.profile for traffic in calls),
-            crowds=self.users.crowds is not None,
             outages=bool(self.outages),
             flight=any(tier.flight and tier.flight.can_move for tier in tiers),
             power_control=any(t.power_control and t.power_control.can_change for t in tiers),

@@ -179,6 +179,6 @@ def _empty_links(size: int, nodes: int, users: int) -> Links:
 
 
 def empty_scratch(users: int, nodes: int) -> Scratch:
-    by_link, by_user = np.zeros((4, nodes, users)), np.zeros((9, users))
+    by_link, by_user = np.zeros((4, nodes, users)), np.zeros((10, users))
     arrays: list[Any] = [*by_link, *by_user, np.zeros(users, np.int64), np.zeros(nodes, np.int64)]
     return Scratch(*arrays)

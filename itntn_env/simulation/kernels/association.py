@@ -16,7 +16,6 @@ _LOWEST_PRICE = 1e-6  # of a node's value per BBU; above 0, so that a tie goes t
 _DISCOUNT = 0.9  # on the last prices, since one that is too high leaves BBUs unused
 _VALUE_WEIGHT = 0.03  # in a user's stake, so that among equals the more valuable comes first
 _GRADES = 32  # users are served in this many groups, whose stakes fall by √2 each
-_PRICE, _STEP, _FLOOR, _LOAD = range(4)
 
 
 @compiled
@@ -28,118 +27,121 @@ def associate_users(
     The arrays of links are users × nodes.
     """
     users, nodes = value.shape
-    # Each user's links that are worth anything, one user after another.
-    first = np.empty(users + 1, np.uint64)
-    node_of = np.empty(users * nodes + 1, np.uint32)
-    links, market, count = np.empty((users * nodes + 1, 2)), np.zeros((nodes, 4)), 0
+    bidders, count = np.empty(users + 1, np.int64), 0
     for user in range(users):
-        first[user] = count
-        for node in range(nodes):
-            node_of[count] = node
-            links[count, 0], links[count, 1] = value[user, node], bbus_needed[user, node]
-            count += eligible[user, node] & (value[user, node] > 0)
-    first[users] = count
-    _set_prices(first, node_of, links, capacity, market)
-
-    stakes, highest = np.empty(users), 0.0
+        action[user] = 0
+    for node in range(nodes):
+        for user in range(users):
+            action[user] |= eligible[user, node]
     for user in range(users):
-        stakes[user] = _stake(first[user], first[user + 1], node_of, links, market)
-        highest = max(highest, stakes[user])
-    # A counting sort, which keeps users of one grade in their order.
-    start, order = np.zeros(_GRADES + 1, np.int64), np.empty(users, np.int64)
-    for user in range(users):
-        halvings = log2(highest / stakes[user]) if stakes[user] > 0 else _GRADES
-        action[user] = int(min(2 * halvings, _GRADES - 1))
-        start[action[user] + 1] += 1
-    for grade in range(_GRADES):
-        start[grade + 1] += start[grade]
-    for user in range(users):
-        order[start[action[user]]] = user
-        start[action[user]] += 1
+        bidders[count] = user
+        count += action[user]
         action[user] = 0
 
-    earned = 0.0
-    for least_gain in (0.0, -np.inf):  # the rest of the BBUs then go to anyone whom they fit
-        for place in range(users):
-            user = int(order[place])
-            if action[user] == 0:
-                span = first[user], first[user + 1]
-                gained, action[user] = _serve(span, node_of, links, capacity, market, least_gain)
-                earned += gained
+    # Only the users who have a link, node by node, so that loops over them use vector instructions.
+    worth, bbus = np.empty((nodes, count)), np.empty((nodes, count))
+    price = np.empty(nodes)
+    for node in range(nodes):
+        total_worth = total_bbus = 0.0
+        for bidder in range(count):
+            user = np.uint64(bidders[bidder])
+            useful = eligible[user, node] & (value[user, node] > 0)
+            worth[node, bidder] = value[user, node] if useful else -np.inf
+            bbus[node, bidder] = bbus_needed[user, node]
+            total_worth += value[user, node] * useful
+            total_bbus += bbus_needed[user, node] * useful
+        price[node] = total_worth / max(total_bbus, 1.0)
+    by_node, by_bidder = np.empty((3, nodes)), np.empty((3, count))
+    start, order = np.zeros(_GRADES + 1, np.int64), np.empty(count, np.int64)
+    _set_prices(worth, bbus, capacity, price, by_node, by_bidder)
+    _sort_by_stake(worth, bbus, price, by_bidder, start, order)
+
+    room, earned = by_node[0], 0.0
+    for node in range(nodes):
+        room[node] = capacity[node]
+    for least_gain in (0.0, -np.inf):  # the BBUs that are left then go to anyone whom they fit
+        for place in range(count):
+            bidder, best, best_gain = int(order[place]), -1, least_gain
+            for node in range(nodes * (action[bidders[bidder]] == 0)):
+                gain = worth[node, bidder] - price[node] * bbus[node, bidder]
+                better = (bbus[node, bidder] <= room[node]) & (gain > best_gain)
+                best, best_gain = (node, gain) if better else (best, best_gain)
+            if best >= 0:
+                action[bidders[bidder]] = best + 1
+                room[best] -= bbus[best, bidder]
+                earned += worth[best, bidder]
     return earned
 
 
 @inlined
-def _best_link(
-    first: np.uint64, end: np.uint64, node_of: Integers, links: Floats, market: Floats
-) -> tuple[np.uint64, float]:
-    best, best_gain = first, -np.inf
-    for link in range(first, end):
-        gain = links[link, 0] - market[node_of[link], _PRICE] * links[link, 1]
-        best = np.uint64(link) if gain > best_gain else best
-        best_gain = max(gain, best_gain)
-    return best, best_gain
-
-
-@inlined
 def _set_prices(
-    first: Integers, node_of: Integers, links: Floats, capacity: Integers, market: Floats
-) -> None:
-    """Each price moves by a step, which grows while it goes one way and halves when it turns."""
-    for link in range(first[-1]):
-        market[node_of[link], _STEP] += links[link, 0]
-        market[node_of[link], _LOAD] += links[link, 1]
-    for row in market:
-        per_bbu = row[_STEP] / max(row[_LOAD], 1.0)
-        row[_PRICE], row[_STEP], row[_FLOOR] = per_bbu / 2, per_bbu / 2, per_bbu * _LOWEST_PRICE
-    for _ in range(_ROUNDS):
-        for row in market:
-            row[_LOAD] = 0.0
-        for user in range(len(first) - 1):
-            best, gain = _best_link(first[user], first[user + 1], node_of, links, market)
-            if gain > 0:
-                market[node_of[best], _LOAD] += links[best, 1]
-        for node in range(len(market)):
-            row = market[node]
-            same_way = (row[_LOAD] > capacity[node]) == (row[_STEP] > 0)
-            if same_way and row[_STEP] < 0 and row[_PRICE] == row[_FLOOR]:
-                continue
-            row[_STEP] *= 1.2 if same_way else -0.5
-            row[_PRICE] = max(row[_PRICE] + row[_STEP], row[_FLOOR])
-    for row in market:
-        row[_PRICE], row[_LOAD] = row[_PRICE] * _DISCOUNT, 0.0
-
-
-@inlined
-def _stake(
-    first: np.uint64, end: np.uint64, node_of: Integers, links: Floats, market: Floats
-) -> float:
-    """What a user gains on its best link over its next choice, which may be to go unserved."""
-    best, second, best_value = -np.inf, 0.0, 0.0
-    for link in range(first, end):
-        gain = links[link, 0] - market[node_of[link], _PRICE] * links[link, 1]
-        best_value = links[link, 0] if gain > best else best_value
-        best, second = max(best, gain), max(second, min(best, gain))
-    return max(best - second, 0.0) + _VALUE_WEIGHT * best_value
-
-
-@inlined
-def _serve(
-    span: tuple[np.uint64, np.uint64],
-    node_of: Integers,
-    links: Floats,
+    worth: Floats,
+    bbus: Floats,
     capacity: Integers,
-    market: Floats,
-    least_gain: float,
-) -> tuple[float, int]:
-    """Give a user the link with room that gains it most. Returns its value, and its choice."""
-    best, best_gain = span[0], least_gain
-    for link in range(span[0], span[1]):
-        node, bbus = node_of[link], links[link, 1]
-        gain = links[link, 0] - market[node, _PRICE] * bbus
-        if (market[node, _LOAD] + bbus <= capacity[node]) & (gain > best_gain):
-            best, best_gain = np.uint64(link), gain
-    if best_gain == least_gain:
-        return 0.0, 0
-    market[node_of[best], _LOAD] += links[best, 1]
-    return links[best, 0], int(node_of[best]) + 1
+    price: Floats,
+    by_node: Floats,
+    by_bidder: Floats,
+) -> None:
+    """From each node's mean value per BBU to its price.
+
+    Each price moves by a step, which grows while it goes one way and halves when it turns.
+    """
+    nodes, count = worth.shape
+    step, floor, load = by_node[0], by_node[1], by_node[2]
+    best, best_gain = by_bidder[0], by_bidder[1]
+    for node in range(nodes):
+        floor[node] = price[node] * _LOWEST_PRICE
+        price[node] = step[node] = price[node] / 2
+    for _ in range(_ROUNDS):
+        for bidder in range(count):
+            best[bidder], best_gain[bidder] = 0.0, 0.0
+        for node in range(nodes):
+            load[node], per_bbu, worths, needs = 0.0, price[node], worth[node], bbus[node]
+            for bidder in range(count):
+                gain = worths[bidder] - per_bbu * needs[bidder]
+                so_far, held = best_gain[bidder], best[bidder]
+                best[bidder] = float(node) if gain > so_far else held
+                best_gain[bidder] = max(gain, so_far)
+        for bidder in range(count):
+            chosen = np.uint64(np.int64(best[bidder]))
+            load[chosen] += bbus[chosen, bidder] * (best_gain[bidder] > 0)
+        for node in range(nodes):
+            same_way = (load[node] > capacity[node]) == (step[node] > 0)
+            if not (same_way and step[node] < 0 and price[node] == floor[node]):
+                step[node] *= 1.2 if same_way else -0.5
+                price[node] = max(price[node] + step[node], floor[node])
+    for node in range(nodes):
+        price[node] *= _DISCOUNT
+
+
+@inlined
+def _sort_by_stake(
+    worth: Floats, bbus: Floats, price: Floats, by_bidder: Floats, start: Integers, order: Integers
+) -> None:
+    """A stake is what a bidder gains on its best link over its next choice, or going unserved."""
+    count, highest = worth.shape[1], 0.0
+    best, second, stake = by_bidder[0], by_bidder[1], by_bidder[2]
+    for bidder in range(count):
+        best[bidder], second[bidder], stake[bidder] = -np.inf, 0.0, 0.0
+    for node in range(len(price)):
+        per_bbu, worths, needs = price[node], worth[node], bbus[node]
+        for bidder in range(count):
+            gain = worths[bidder] - per_bbu * needs[bidder]
+            offered, held, so_far = worths[bidder], stake[bidder], best[bidder]
+            stake[bidder] = offered if gain > so_far else held
+            second[bidder] = max(second[bidder], min(so_far, gain))
+            best[bidder] = max(so_far, gain)
+    for bidder in range(count):
+        stake[bidder] = max(best[bidder] - second[bidder], 0.0) + _VALUE_WEIGHT * stake[bidder]
+        highest = max(highest, stake[bidder])
+    for bidder in range(count):
+        grade = min(2 * log2(highest / stake[bidder]), _GRADES - 1)
+        stake[bidder] = grade if stake[bidder] > 0 else _GRADES - 1
+    # A counting sort, which keeps the bidders of one grade in their order.
+    for bidder in range(count):
+        start[int(stake[bidder]) + 1] += 1
+    for index in range(_GRADES):
+        start[index + 1] += start[index]
+    for bidder in range(count):
+        order[start[int(stake[bidder])]] = bidder
+        start[int(stake[bidder])] += 1

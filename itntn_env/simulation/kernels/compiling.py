@@ -16,6 +16,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from itntn_env.errors import InputError
 
@@ -46,8 +48,9 @@ def inner(function: Function) -> Function:
     """Compile a `kernel` that only other kernels call. Calling it from Python would crash.
 
     The code that would unpack its arrays from Python takes about as long to compile as the rest.
+    It is compiled into its caller, since a call would copy the description of every array.
     """
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 def inlined(function: Function) -> Function:
@@ -62,6 +65,22 @@ def expanded(function: Function) -> Function:
     Numba optimises a function again with all that it calls, so a level saved is time saved.
     """
     return cast(Function, numba.njit(inline="always")(function))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def copy_table(_: Any, source: Any, target: Any) -> Any:
+    """Copy a contiguous table onto one as long. Numba would copy each record byte by byte."""
+    assert source.layout == target.layout == "C"
+    assert source.dtype == target.dtype
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        old, new = (
+            context.make_array(kind)(context, builder, array)
+            for kind, array in zip(signature.args, arguments, strict=True)
+        )
+        cgutils.raw_memcpy(builder, new.data, old.data, new.nitems, new.itemsize)
+
+    return numba.void(source, target), generate
 
 
 def entry_point(function: Any, *example_arguments: Any) -> Callable[..., Any]:

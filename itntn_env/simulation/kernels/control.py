@@ -2,7 +2,7 @@
 
 import math
 
-from itntn_env.arrays import Floats, Record, Table
+from itntn_env.arrays import Floats, Integers, Record, Table
 from itntn_env.simulation.kernels.compiling import inlined, inner, kernel
 from itntn_env.simulation.kernels.energy import consumed_w
 from itntn_env.simulation.kernels.flight import fly, move_to
@@ -45,6 +45,24 @@ def place_nodes(network: Network, nodes: Table, wishes: Floats) -> None:
             move_to(network.settings[0], spec, node, wish[EAST], wish[NORTH], wish[UP])
         if is_available(node) and spec.can_set_power and not math.isnan(wish[POWER]):
             set_power(spec, node, wish[POWER])
+
+
+@kernel
+def follow_lines(actions: Floats, places: Integers, lines: Floats, commands: Floats) -> bool:
+    """Turn a batch of continuous actions into commands. Returns whether none was NaN.
+
+    Each entry is clipped, and has a line: a slope, a value at 0, and a cut-off below which it is 0.
+    """
+    all_numbers = True
+    for row in range(len(actions)):
+        for node in range(commands.shape[1]):
+            _clear(commands[row, node])
+        for entry in range(len(lines)):
+            all_numbers &= not math.isnan(actions[row, entry])
+            clipped, line = min(max(actions[row, entry], -1.0), 1.0), lines[entry]
+            wanted = line[1] + line[0] * clipped if clipped >= line[2] else 0.0
+            commands[row, places[entry, 0], places[entry, 1]] = wanted
+    return all_numbers
 
 
 @inlined

@@ -4,7 +4,7 @@ import math
 
 from itntn_env.arrays import Floats, Record, Stream, Table
 from itntn_env.simulation.kernels.compiling import inlined, inner
-from itntn_env.simulation.kernels.random import exponential, normal
+from itntn_env.simulation.kernels.random import exponential, fill_normal
 from itntn_env.simulation.kernels.renewal import users_among
 from itntn_env.simulation.kernels.types import (
     EVERYONE,
@@ -37,14 +37,17 @@ def draw_channel(
     _correlate(settings, users.motion[episode], users.scored[episode], scratch)
     for tier in network.tiers:
         drawn = users_among(settings, EVERYONE if first_tti | tier.draws_for_everyone else MOBILE)
-        stream, memory, novelty = streams[tier.stream], scratch.memory[drawn], scratch.work[drawn]
+        stream, new = streams[tier.stream], scratch.new_draw[drawn]
+        memory, novelty = scratch.memory[drawn], scratch.work[drawn]
         for node in range(tier.first_node, tier.end_node):
             # A slot that has changed hands holds another satellite, so its draws start afresh.
             afresh = first_tti | nodes[node].new_satellite | (settings.still_correlation == 0)
             if tier.shadowed:
-                _drift(stream, links.shadowing_draw[episode, node, drawn], memory, novelty, afresh)
+                _drift(
+                    stream, links.shadowing_draw[episode, node, drawn], memory, novelty, new, afresh
+                )
             if tier.path_loss == TR38811:
-                _drift(stream, links.los_draw[episode, node, drawn], memory, novelty, afresh)
+                _drift(stream, links.los_draw[episode, node, drawn], memory, novelty, new, afresh)
             if settings.fading:
                 for user in range(settings.first_mobile_user, settings.end_mobile_user):
                     mobile = network.services[service[user]].mobile
@@ -68,11 +71,16 @@ def _correlate(settings: Record, motion: Table, before: Table, scratch: Scratch)
             x_m, y_m = motion[user].x_m - before[user].x_m, motion[user].y_m - before[user].y_m
             moved_m = math.sqrt(x_m * x_m + y_m * y_m)
             memory = still * math.exp(-moved_m * settings.decorrelation_per_m)
-            scratch.memory[user], scratch.work[user] = memory, math.sqrt(1 - memory * memory)
+            scratch.memory[user], scratch.work[user] = (
+                memory,
+                math.sqrt(1 - memory * memory),
+            )
 
 
 @inlined
-def _drift(stream: Stream, draw: Floats, memory: Floats, novelty: Floats, afresh: bool) -> None:
-    for user in range(len(draw)):
-        new = normal(stream)
-        draw[user] = new if afresh else memory[user] * draw[user] + novelty[user] * new
+def _drift(
+    stream: Stream, draw: Floats, memory: Floats, novelty: Floats, new: Floats, afresh: bool
+) -> None:
+    fill_normal(stream, draw if afresh else new)
+    for user in range(0 if afresh else len(draw)):
+        draw[user] = memory[user] * draw[user] + novelty[user] * new[user]

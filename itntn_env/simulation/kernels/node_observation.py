@@ -1,6 +1,7 @@
 """Writes the observation of the control environment. `itntn_env.node_observation` declares it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,10 @@ RING_EDGES = (0.15, 0.35, 0.6, 1.0, 1.75)  # in cell radii; the last ring has no
 RINGS = len(RING_EDGES) + 1
 OFFSET_SCALE_RADII = 0.2  # an offset v is observed as v / (|v| + this many radii)
 _HALF_SECTOR_TAN = math.tan(math.pi / SECTORS)
-# Sums about one node: a weight, and that weight times the offsets to the east and to the north.
+# Sums about one node. Each is a weight, and that weight times the offsets to the east and north.
 _OWN, _UNSERVED, _NEAREST, _NEIGHBOURS = range(4)
+_SOLE, _NEAREST_UNSERVED, _NEAREST_POSSIBLE, _BBUS, _SUMS = range(4, 9)  # a weight alone
+_X, _Y, _RATE = range(3)  # of a user
 
 
 @compiled
@@ -65,33 +68,97 @@ def write_node_observation(
     nodes, controlled, width = tti.node_table, scales.controlled, scales.row_size
     for index in range(len(out)):
         out[index] = 0.0
-    load, nearest = np.zeros(len(nodes)), np.empty(len(users_m), np.int64)
+    users, sums = np.empty((3, len(users_m))), np.zeros((len(nodes), _SUMS, 3))
+    cells = np.empty(len(users_m), np.uint64)
     for user in range(len(users_m)):
-        if served_by[user] > 0:
-            load[served_by[user] - 1] += tti.bbus_needed[user, served_by[user] - 1]
-        nearest[user] = _nearest_node(nodes, controlled, users_m[user, 0], users_m[user, 1])
-    for index in range(len(nodes)):
-        load[index] /= tti.capacity[index]
-    sums = np.empty((4, 3))
+        users[_X, user], users[_Y, user] = users_m[user, 0], users_m[user, 1]
+        users[_RATE, user] = tti.service_table[tti.service[user]].min_rate_bps
+    _sum_by_node(
+        specs, tti, controlled, users, _nearest(specs, nodes, controlled, users), served_by, sums
+    )
+    asking, unserved = np.empty_like(users), np.empty_like(users)
+    asking_count = unserved_count = 0
+    for user in range(len(users_m)):
+        for part in range(3):
+            asking[part, asking_count] = unserved[part, unserved_count] = users[part, user]
+        asking_count += tti.call_state[user] <= ONGOING
+        unserved_count += (tti.call_state[user] <= ONGOING) & (served_by[user] == 0)
+
+    at = scales.row[0]
     for place in range(len(controlled)):
-        node, row = controlled[place], out[place * width : (place + 1) * width]
-        sums.fill(0.0)
-        _see_users(scales, specs[node], tti, users_m, served_by, nearest, node, sums, row)
-        _see_neighbours(scales, specs[node], nodes, load, node, sums, row)
-        _see_itself(scales, specs[node], nodes[node], load[node], sums, row)
-    _see_network(scales, specs, tti, hour, served_by, load, out[len(controlled) * width :])
+        index, row = controlled[place], out[place * width : (place + 1) * width]
+        spec, node = specs[index], nodes[index]
+        _fill_grid(spec, node, asking, cells[:asking_count], row[at.demand :])
+        _fill_grid(spec, node, unserved, cells[:unserved_count], row[at.unserved :])
+        for user in range(unserved_count):
+            east, north = _offset(spec, node, unserved[_X, user], unserved[_Y, user])
+            _add(
+                sums[index], _UNSERVED, unserved[_RATE, user] * _nearness(east, north), east, north
+            )
+        _see_neighbours(scales, specs, nodes, index, sums, row)
+        _see_itself(scales, spec, node, sums[index], row)
+    _see_network(scales, specs, tti, hour, served_by, sums, out[len(controlled) * width :])
+
+
+@compiled
+def _nearest(specs: Table, nodes: Table, controlled: Integers, users: Floats) -> Integers:
+    """Each user's nearest controlled node that is available, even if it sleeps, or else −1."""
+    xs_m, ys_m = users[_X], users[_Y]
+    nearest, least_m2 = np.empty(len(xs_m), np.int64), np.empty(len(xs_m))
+    for user in range(len(xs_m)):
+        nearest[user], least_m2[user] = -1, math.inf
+    for index in controlled:
+        east_m, north_m = _centre_m(specs[index], nodes[index])
+        for user in range(len(xs_m) * is_available(nodes[index])):
+            squared_m2 = (xs_m[user] - east_m) ** 2 + (ys_m[user] - north_m) ** 2
+            so_far_m2, held = least_m2[user], nearest[user]
+            nearest[user] = index if squared_m2 < so_far_m2 else held
+            least_m2[user] = min(squared_m2, so_far_m2)
+    return nearest
 
 
 @inlined
-def _nearest_node(nodes: Table, controlled: Integers, x_m: float, y_m: float) -> int:
-    """Of the controlled nodes that are available, even if they sleep; −1 if there is none."""
-    nearest, least_m2 = -1, math.inf
-    for index in controlled:
-        node = nodes[index]
-        squared_m2 = (x_m - node.east_m) ** 2 + (y_m - node.north_m) ** 2
-        closer = is_available(node) & (squared_m2 < least_m2)
-        nearest, least_m2 = (index, squared_m2) if closer else (nearest, least_m2)
-    return nearest
+def _sum_by_node(
+    specs: Table,
+    tti: Tti,
+    controlled: Integers,
+    users: Floats,
+    nearest: Integers,
+    served_by: Integers,
+    sums: Floats,
+) -> None:
+    """The sums in which a user counts for one node: the nearest, or the one that serves it."""
+    for user in range(len(nearest)):
+        near, own, rate_bps = nearest[user], served_by[user] - 1, users[_RATE, user]
+        if near >= 0:
+            sums[near, _NEAREST_POSSIBLE, 0] += rate_bps
+        if near >= 0 and tti.call_state[user] <= ONGOING:
+            east, north = _offset(
+                specs[near], tti.node_table[near], users[_X, user], users[_Y, user]
+            )
+            _add(sums[near], _NEAREST, rate_bps, east, north)
+            sums[near, _NEAREST_UNSERVED, 0] += rate_bps * (own < 0)
+        if own >= 0:
+            east, north = _offset(specs[own], tti.node_table[own], users[_X, user], users[_Y, user])
+            _add(sums[own], _OWN, rate_bps, east, north)
+            links = 0
+            for other in controlled:
+                links += tti.eligible[user, other]
+            sums[own, _SOLE, 0] += rate_bps * (links == 1)
+            sums[own, _BBUS, 0] += tti.bbus_needed[user, own]
+
+
+@inlined
+def _fill_grid(spec: Record, node: Record, users: Floats, cells: Any, grid: Observations) -> None:
+    """The demand in each sector and ring, of as many of the users as there are `cells`."""
+    (east_m, north_m), per_m = _centre_m(spec, node), 1 / spec.radius_m
+    xs_m, ys_m, per_bps = users[_X], users[_Y], 1 / (spec.capacity * spec.bbu_hz)
+    for user in range(len(cells)):
+        cells[user] = _cell((xs_m[user] - east_m) * per_m, (ys_m[user] - north_m) * per_m)
+    for user in range(len(cells)):
+        grid[cells[user]] += users[_RATE, user] * per_bps
+    for cell in range(SECTORS * RINGS):
+        grid[cell] /= grid[cell] + np.float32(1)
 
 
 @inlined
@@ -107,11 +174,22 @@ def _cell(east: float, north: float) -> int:
 
 
 @inlined
+def _centre_m(spec: Record, node: Record) -> tuple[float, float]:
+    """That of a node's cell. A satellite in orbit points its beam at the area's centre."""
+    return (0.0, 0.0) if spec.in_orbit else (node.east_m, node.north_m)
+
+
+@inlined
 def _offset(spec: Record, node: Record, east_m: float, north_m: float) -> tuple[float, float]:
-    """A point from a node, in cell radii. A satellite in orbit looks from its cell's centre."""
-    if not spec.in_orbit:
-        east_m, north_m = east_m - node.east_m, north_m - node.north_m
-    return east_m * (1 / spec.radius_m), north_m * (1 / spec.radius_m)
+    """A point from a node, in cell radii."""
+    centre_m, per_m = _centre_m(spec, node), 1 / spec.radius_m
+    return (east_m - centre_m[0]) * per_m, (north_m - centre_m[1]) * per_m
+
+
+@inlined
+def _nearness(east: float, north: float) -> float:
+    """The weight in a mean of what is r radii away is 1 / (1 + r²)²."""
+    return 1 / (1 + east * east + north * north) ** 2
 
 
 @inlined
@@ -122,83 +200,41 @@ def _add(sums: Floats, which: int, weight: float, east: float, north: float) -> 
 
 
 @inlined
-def _see_users(
-    scales: NodeScales,
-    spec: Record,
-    tti: Tti,
-    users_m: Floats,
-    served_by: Integers,
-    nearest: Integers,
-    index: int,
-    sums: Floats,
-    row: Observations,
-) -> None:
-    """A demand is a rate over the node's bandwidth, and x is observed as x / (x + 1)."""
-    at, node, per_bps = scales.row[0], tti.node_table[index], 1 / (spec.capacity * spec.bbu_hz)
-    possible = unserved = sole = 0.0
-    for user in range(len(users_m)):
-        demand = tti.service_table[tti.service[user]].min_rate_bps * per_bps
-        possible += demand * (nearest[user] == index)
-        if tti.call_state[user] > ONGOING:
-            continue
-        east, north = _offset(spec, node, users_m[user, 0], users_m[user, 1])
-        cell = _cell(east, north)
-        row[at.demand + cell] += demand
-        if nearest[user] == index:
-            _add(sums, _NEAREST, demand, east, north)
-        if served_by[user] == 0:
-            row[at.unserved + cell] += demand
-            _add(sums, _UNSERVED, demand / (1 + east * east + north * north) ** 2, east, north)
-            unserved += demand * (nearest[user] == index)
-        elif served_by[user] == index + 1:
-            _add(sums, _OWN, demand, east, north)
-            links = 0
-            for other in scales.controlled:
-                links += tti.eligible[user, other]
-            sole += demand * (links == 1)
-    for grid in (row[at.demand :], row[at.unserved :]):
-        for cell in range(SECTORS * RINGS):
-            grid[cell] /= grid[cell] + np.float32(1)
-    row[at.own_demand] = sums[_OWN, 0] / (sums[_OWN, 0] + 1)
-    row[at.sole_demand] = sole / (sole + 1)
-    row[at.nearest_demand] = sums[_NEAREST, 0] / (sums[_NEAREST, 0] + 1)
-    row[at.nearest_unserved] = unserved / (unserved + 1)
-    row[at.nearest_possible] = possible / (possible + 1)
-
-
-@inlined
 def _see_neighbours(
-    scales: NodeScales,
-    spec: Record,
-    nodes: Table,
-    load: Floats,
-    index: int,
-    sums: Floats,
-    row: Observations,
+    scales: NodeScales, specs: Table, nodes: Table, index: int, sums: Floats, row: Observations
 ) -> None:
-    """The other controlled nodes. In the means, one that is r radii away weighs 1 / (1 + r²)²."""
-    at, everyone, loads = scales.row[0], 0.0, 0.0
+    at, spec, everyone, loads = scales.row[0], specs[index], 0.0, 0.0
     for other in scales.controlled:
         if other == index or math.isnan(nodes[other].up_m):
             continue
-        east, north = _offset(spec, nodes[index], nodes[other].east_m, nodes[other].north_m)
-        weight = 1 / (1 + east * east + north * north) ** 2
+        east_m, north_m = _centre_m(specs[other], nodes[other])
+        east, north = _offset(spec, nodes[index], east_m, north_m)
+        weight = _nearness(east, north)
         everyone += weight
         if sending_share(nodes[other]) > 0:
             cell = at.neighbours + _cell(east, north)
             row[cell] = 1 / (2 - row[cell])  # from n / (n + 1) to (n + 1) / (n + 2)
-            _add(sums, _NEIGHBOURS, weight, east, north)
-            loads += weight * load[other]
-    on_air = sums[_NEIGHBOURS, 0]
+            _add(sums[index], _NEIGHBOURS, weight, east, north)
+            loads += weight * sums[other, _BBUS, 0] / specs[other].capacity
+    on_air = sums[index, _NEIGHBOURS, 0]
     row[at.neighbour_load] = loads / on_air if on_air > 0 else 0.0
     row[at.neighbours_on_air] = on_air / everyone if everyone > 0 else 0.0
 
 
 @inlined
 def _see_itself(
-    scales: NodeScales, spec: Record, node: Record, load: float, sums: Floats, row: Observations
+    scales: NodeScales, spec: Record, node: Record, sums: Floats, row: Observations
 ) -> None:
-    at = scales.row[0]
+    """A demand x is a rate over the node's bandwidth, and is observed as x / (x + 1)."""
+    at, bandwidth_hz = scales.row[0], spec.capacity * spec.bbu_hz
+    for which, start in (
+        (_OWN, at.own_demand),
+        (_SOLE, at.sole_demand),
+        (_NEAREST, at.nearest_demand),
+        (_NEAREST_UNSERVED, at.nearest_unserved),
+        (_NEAREST_POSSIBLE, at.nearest_possible),
+    ):
+        row[start] = sums[which, 0] / (sums[which, 0] + bandwidth_hz)
     for which, start in enumerate(
         (at.own_offset, at.unserved_offset, at.nearest_offset, at.neighbour_offset)
     ):
@@ -215,7 +251,7 @@ def _see_itself(
     row[at.power_share], row[at.on_air] = node.power_share, sending_share(node) > 0
     row[at.available] = is_available(node)
     row[at.battery_share] = node.charge_j / spec.battery_j if spec.battery_j > 0 else 1.0
-    row[at.load], row[at.last_load] = load, node.bbus_used / spec.capacity
+    row[at.load], row[at.last_load] = sums[_BBUS, 0] / spec.capacity, node.bbus_used / spec.capacity
     row[at.can_fly], row[at.can_set_power] = spec.can_fly, spec.can_set_power
 
 
@@ -232,19 +268,19 @@ def _see_network(
     tti: Tti,
     hour: float,
     served_by: Integers,
-    load: Floats,
+    sums: Floats,
     out: Observations,
 ) -> None:
     at, asking, served, on_air, others, others_load = scales.network[0], 0, 0, 0, 0, 0.0
     for user in range(len(served_by)):
         asking += tti.call_state[user] <= ONGOING
         served += served_by[user] > 0
-    for node in range(len(load)):
+    for node in range(len(specs)):
         sends = sending_share(tti.node_table[node]) > 0
         is_controlled = specs[node].can_fly | specs[node].can_set_power
         on_air += sends & is_controlled
         others += sends & (not is_controlled)
-        others_load += load[node] * (not is_controlled)
+        others_load += sums[node, _BBUS, 0] / specs[node].capacity * (not is_controlled)
     out[at.clock] = math.sin(hour * (math.tau / 24))
     out[at.clock + 1] = math.cos(hour * (math.tau / 24))
     out[at.asking_share] = asking / len(served_by)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from itntn_env import metrics
 from itntn_env.arrays import Flags, Floats, Integers, Table
 from itntn_env.simulation.kernels.admission import admit
-from itntn_env.simulation.kernels.compiling import kernel
+from itntn_env.simulation.kernels.compiling import copy_table, kernel
 from itntn_env.simulation.kernels.measuring import measure
 from itntn_env.simulation.kernels.types import ONGOING, Episodes, Links, Tti, Users
 from itntn_env.simulation.kernels.value import pays_handoff
@@ -44,8 +44,7 @@ def copy_problem(
 ) -> tuple[int, float, float, float]:
     """Copy an episode's arrays out, the links as users × nodes. `State.fields` names them."""
     user_count, nodes = bbus_needed.shape
-    for node in range(nodes):
-        node_table[node] = state.nodes[episode, node]
+    copy_table(state.nodes[episode], node_table)
     for user in range(user_count):
         by_user[0, user] = users.service[episode, user]
         by_user[1, user] = users.last_node[episode, user]

@@ -10,6 +10,8 @@ import numpy as np
 from itntn_env.arrays import Floats, Stream
 from itntn_env.simulation.kernels.compiling import inlined, kernel
 
+Words = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
+
 _GOLDEN_RATIO_BITS = np.uint64(0x9E3779B97F4A7C15)
 _MIXING_ROUNDS = 24  # twice what NumPy's SFC64 takes to spread a seed over its state
 
@@ -36,13 +38,21 @@ def new_stream(rng: np.random.Generator) -> Stream:
 
 
 @inlined
+def _advance(words: Words) -> tuple[np.uint64, Words]:
+    a, b, c, counter = words
+    bits, turned = a + b + counter, (c << np.uint64(24)) | (c >> np.uint64(40))
+    return bits, (
+        b ^ (b >> np.uint64(11)),
+        c + (c << np.uint64(3)),
+        turned + bits,
+        counter + np.uint64(1),
+    )
+
+
+@inlined
 def next_bits(stream: Stream) -> np.uint64:
-    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
-    bits = a + b + counter
-    stream[0] = b ^ (b >> np.uint64(11))
-    stream[1] = c + (c << np.uint64(3))
-    stream[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
-    stream[3] = counter + np.uint64(1)
+    bits, words = _advance((stream[0], stream[1], stream[2], stream[3]))
+    stream[0], stream[1], stream[2], stream[3] = words
     return bits
 
 
@@ -74,8 +84,7 @@ def exponential(stream: Stream) -> float:
 
 
 @inlined
-def _ziggurat_point(stream: Stream) -> tuple[np.uint64, float]:
-    bits = next_bits(stream)
+def _ziggurat_point(bits: np.uint64) -> tuple[np.uint64, float]:
     layer = bits & np.uint64(255)
     return layer, float(np.int64(bits) >> 11) * 2.0**-52 * _EDGES[layer]
 
@@ -83,8 +92,23 @@ def _ziggurat_point(stream: Stream) -> tuple[np.uint64, float]:
 @inlined
 def normal(stream: Stream) -> float:
     """Standard normal."""
-    layer, x = _ziggurat_point(stream)
+    layer, x = _ziggurat_point(next_bits(stream))
     return x if abs(x) < _EDGES[layer + np.uint64(1)] else _normal_from_edge(stream, layer, x)
+
+
+@kernel
+def fill_normal(stream: Stream, out: Floats) -> None:
+    """The same draws as from `normal`, but quicker, since the state stays in registers."""
+    words = stream[0], stream[1], stream[2], stream[3]
+    for index in range(len(out)):
+        bits, words = _advance(words)
+        layer, x = _ziggurat_point(bits)
+        if not abs(x) < _EDGES[layer + np.uint64(1)]:
+            stream[0], stream[1], stream[2], stream[3] = words
+            x = _normal_from_edge(stream, layer, x)
+            words = stream[0], stream[1], stream[2], stream[3]
+        out[index] = x
+    stream[0], stream[1], stream[2], stream[3] = words
 
 
 @kernel
@@ -94,7 +118,7 @@ def _normal_from_edge(stream: Stream, layer: np.uint64, x: float) -> float:
         low, high = _DENSITIES[layer], _DENSITIES[layer + np.uint64(1)]
         if low + uniform(stream) * (high - low) < math.exp(-0.5 * x * x):
             return x
-        layer, x = _ziggurat_point(stream)
+        layer, x = _ziggurat_point(next_bits(stream))
         if abs(x) < _EDGES[layer + np.uint64(1)]:
             return x
     while True:

@@ -7,7 +7,7 @@ from itntn_env.metrics import REWARD
 from itntn_env.simulation.kernels import mobility
 from itntn_env.simulation.kernels.admission import admit
 from itntn_env.simulation.kernels.calls import update_calls
-from itntn_env.simulation.kernels.compiling import inner, kernel
+from itntn_env.simulation.kernels.compiling import copy_table, inner, kernel
 from itntn_env.simulation.kernels.control import steer_nodes
 from itntn_env.simulation.kernels.crowds import gather_crowds, walk_crowds
 from itntn_env.simulation.kernels.derivation import YES, derive_links, tti_of
@@ -67,7 +67,8 @@ def run(
 ) -> None:
     """Take the listed episodes through some parts of a TTI. Each touches only its own rows.
 
-    Numba spends no time compiling a branch that needs an argument which is None.
+    Numba spends no time compiling a branch that needs an argument which is None. So `passes`,
+    which may be empty, is None only where nothing follows a timeline: no orbits, calls or trace.
     """
     settings, reward, services = network.settings[0], network.reward[0], network.services
     for episode in episodes:
@@ -105,22 +106,23 @@ def run(
         if parts & ADVANCE:
             first, elapsed_s = state.tti[episode] == 0, state.tti[episode] * settings.tti_s
             record.hour = (record.start_hour + elapsed_s / 3600) % 24
-            if settings.mobility == TRACE:
-                mobility.follow_trace(
-                    settings,
-                    services,
-                    network.waypoints,
-                    record.trace_start_s + elapsed_s,
-                    first,
-                    service,
-                    users.waypoint[episode],
-                    motion,
-                )
-            if settings.calls:
-                stream, lossless = streams[CALLS_STREAM], parts & LOSSLESS > 0
-                update_calls(stream, network, record.hour, users, episode, first, lossless)
             if passes is not None:
-                _move_satellites(network, passes, state, users, episode, elapsed_s)
+                if settings.mobility == TRACE:
+                    mobility.follow_trace(
+                        settings,
+                        services,
+                        network.waypoints,
+                        record.trace_start_s + elapsed_s,
+                        first,
+                        service,
+                        users.waypoint[episode],
+                        motion,
+                    )
+                if settings.calls:
+                    stream, lossless = streams[CALLS_STREAM], parts & LOSSLESS > 0
+                    update_calls(stream, network, record.hour, users, episode, first, lossless)
+                if len(passes.tiers):
+                    _move_satellites(network, passes, state, users, episode, elapsed_s)
             if dynamics is not None:
                 apply_outages(dynamics, nodes, episode, state.tti[episode], settings.tti_s)
                 if settings.mobility == CROWD_WALK:
@@ -146,8 +148,9 @@ def run(
         if parts & OBSERVE:
             mean_bps, dwell = links.mean_rate_per_bbu_bps[episode], links.dwell_ttis[episode]
             write_observation(scales, tti, mean_bps.T, dwell.T, observations[episode])
-            if scales.is_extended:
-                write_extension(scales, tti, observations[episode])
+            if passes is not None:  # noqa: SIM102
+                if scales.is_extended:
+                    write_extension(scales, tti, observations[episode])
 
 
 @inner
@@ -160,8 +163,7 @@ def _start_episode(network: Network, state: Episodes, users: Users, episode: int
     record.orbit_start = uniform(streams[NEW_TIERS_STREAM])
     hour = network.settings[0].start_hour
     record.start_hour = 24 * uniform(streams[CLOCK_STREAM]) if math.isnan(hour) else hour
-    for node in range(len(network.first_nodes)):
-        state.nodes[episode, node] = network.first_nodes[node]
+    copy_table(network.first_nodes, state.nodes[episode])
     for total in state.metric_totals[episode]:
         total[0] = total[1] = 0.0
     for user in range(users.last_node.shape[1]):
@@ -181,8 +183,8 @@ def _close_tti(
             totals[metric, 1] += 1
     for node in range(len(nodes)):
         nodes[node].bbus_used = network.node_specs[node].capacity - free_bbus[node]
-    for node in range(len(nodes) * settings.changing_nodes):
-        state.scored_nodes[episode, node] = nodes[node]
+    if settings.changing_nodes:
+        copy_table(nodes, state.scored_nodes[episode])
     served_by, last_node = users.served_by[episode], users.last_node[episode]
     lost = users.satellite_lost[episode]
     changing = users_among(settings, EVERYONE if settings.all_values_change else MOBILE)

@@ -373,6 +373,7 @@ class Scratch(NamedTuple):
     # (users,)
     work: Floats
     memory: Floats
+    new_draw: Floats
     x_m: Floats
     y_m: Floats
     min_rate_bps: Floats
