@@ -18,14 +18,14 @@ MESSAGE = "Compiling the simulator and the policies. This takes up to a minute, 
 
 Job = Callable[[], None]
 
+# The simulator is compiled with and without a timeline, and with and without changing nodes.
+_FORMS = {(False, False): "small", (True, False): "constellation"}
+_FORMS |= {(False, True): "carnival", (True, True): "sleep"}
+
 
 def compile_jobs(scenarios: Iterable[Scenario], policies: Iterable[str]) -> list[Job]:
     """Jobs that need none of the others, the longest first. None runs a user's code."""
-    # The simulator is compiled with and without orbits, and with and without changing nodes.
-    presets = {
-        "constellation" if each.has_orbits else "carnival" if each.has_changing_nodes else "small"
-        for each in scenarios
-    }
+    presets = {_FORMS[each.has_timeline, each.has_changing_nodes] for each in scenarios}
     names = dict.fromkeys(spec.partition(":")[0] for spec in policies)
     ours = [name for name in names if name in BASELINES or name in SHIPPED_AGENTS]
     return [

@@ -44,12 +44,12 @@ def associate_users(
     for node in range(nodes):
         total_worth = total_bbus = 0.0
         for bidder in range(count):
-            user = np.uint64(bidders[bidder])
-            useful = eligible[user, node] & (value[user, node] > 0)
-            worth[node, bidder] = value[user, node] if useful else -np.inf
-            bbus[node, bidder] = bbus_needed[user, node]
-            total_worth += value[user, node] * useful
-            total_bbus += bbus_needed[user, node] * useful
+            link = np.uint64(bidders[bidder]), node
+            useful = eligible[link] & (value[link] > 0)
+            worth[node, bidder] = value[link] if useful else -np.inf
+            bbus[node, bidder] = bbus_needed[link]
+            total_worth += value[link] * useful
+            total_bbus += bbus_needed[link] * useful
         price[node] = total_worth / max(total_bbus, 1.0)
     by_node, by_bidder = np.empty((3, nodes)), np.empty((3, count))
     start, order = np.zeros(_GRADES + 1, np.int64), np.empty(count, np.int64)
