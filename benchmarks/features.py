@@ -1,4 +1,4 @@
-"""What a `Problem`, a score, a trace and calls cost, each against a plain step."""
+"""What a `Problem`, a score, a trace, calls and `physical` cost, each against a plain step."""
 
 import itertools
 import logging
@@ -85,7 +85,14 @@ def _calls() -> Iterator[Finding]:
         yield _ratio(f"a step of `{config}` with calls against without", calls_s, plain_s, 1.3)
 
 
+def _physical() -> Iterator[Finding]:
+    envs = [gym.make("itntn_env:ITNTN-v0", config=preset) for preset in ("physical", "3gpp")]
+    physical_s, standard_s = seconds_per_call(*map(stepping, envs))
+    yield _ratio("a step of `physical` against one of `3gpp`", physical_s, standard_s, 1.3)
+
+
 def measure() -> Iterator[Finding]:
     yield from _problem_and_score()
     yield from _trace()
     yield from _calls()
+    yield from _physical()

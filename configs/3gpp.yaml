@@ -1,6 +1,6 @@
 # The paper's layout with standard channels, thermal noise, and 5G-like bandwidths and demands.
 # All four tiers are on 2 GHz, but each has a spectrum of its own, so they do not interfere.
-# Each value names its source, or is marked "chosen". docs/channels.md lists the sources in full.
+# Each value names its source, or is marked "chosen". docs/model.md lists the sources in full.
 version: 1
 
 episode:
