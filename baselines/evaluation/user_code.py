@@ -85,7 +85,12 @@ def module_files(*names: str) -> Files:
             for word in re.findall(r"(?m)^[ \t]+(?:import|from) (\w+)", text):
                 known.setdefault(word, path.parents[depth - 1] / f"{word}.py")
             words = set(re.findall(r"\w+", text))
-            waiting += [other for other in known if other.rpartition(".")[2] in words]
+            packages = words | {name.partition(".")[0]}  # a relative import need not name its own
+            waiting += [
+                other
+                for other in known
+                if other.rpartition(".")[2] in words and other.partition(".")[0] in packages
+            ]
         if "." in name:
             waiting.append(name.rpartition(".")[0])
     return files
