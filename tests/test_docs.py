@@ -1,5 +1,6 @@
 """The code in the README, the docs and the examples runs, and their links lead somewhere."""
 
+import inspect
 import json
 import re
 import shlex
@@ -12,8 +13,8 @@ import numpy as np
 import pytest
 from nbclient import NotebookClient
 
-from examples import own_rewards
-from itntn_env import Scenario, load_scenario
+from examples import own_controller, own_rewards
+from itntn_env import Decision, ITNTNEnv, Scenario, load_scenario
 from itntn_env.scenario.yaml_text import parse_document
 from tests.reference import problems
 
@@ -45,7 +46,7 @@ def test_the_tutorial_runs_and_draws_its_figures(tmp_path):
     notebook = nbformat.read(TUTORIAL, as_version=4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
 
 
 @pytest.mark.parametrize("page", [*PAGES, TUTORIAL], ids=lambda page: page.name)
@@ -103,6 +104,20 @@ def test_the_guides_small_cells_are_the_example_and_interfere_with_the_macro_sta
     in_band = together.tier_kind == 0
     assert (together.sinr_db < apart.sinr_db)[:, in_band].all()
     assert (together.sinr_db == apart.sinr_db)[:, ~in_band].all()
+
+
+@pytest.mark.parametrize(
+    ("page", "controller", "preset"),
+    [("flight", "step_uphill", "carnival"), ("energy", "sleep_at_night", "sleep")],
+)
+def test_a_guides_controller_is_the_example_and_beats_doing_nothing(page, controller, preset):
+    controller = getattr(own_controller, controller)
+    assert inspect.getsource(controller) in (ROOT / f"docs/{page}.md").read_text()
+    env, returns = ITNTNEnv(preset, {"episode.start_hour": 3}), []
+    for policy in (controller, lambda problem: Decision()):
+        env.reset(seed=0)
+        returns.append(sum(env.follow(policy(env.problem))[1] for _ in range(10)))
+    assert returns[0] > returns[1]
 
 
 def test_the_reward_examples_match_a_worked_example():
