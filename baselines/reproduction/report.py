@@ -17,6 +17,16 @@ from baselines.reproduction.claims import Claim, Finding
 from baselines.reproduction.sensitivity import UNCHANGED
 
 _HEADINGS = ("Fig.", "Claim", "Published", "Accepted", "Ours", "Holds")
+_BORDERLINE = "Borderline: the interval reaches across a limit of the tolerance."
+_CAUSES = (
+    "Each claim that does not hold is measured again, with one suspected cause changed. "
+    "No figure or verdict uses these changes."
+)
+_SENSITIVITY = (
+    "The first row gives the means of the users experiment, on fewer episodes than the claims. "
+    "Each other row gives the change from it, on the same seeds. Efficiency is in bit/s/Hz. "
+    "Priorities and penalties are in the order euRLLC, LDHMC, feMBB."
+)
 _SENSITIVITY_COLUMNS = {
     "Efficiency, ga": ("ga", "spectral_efficiency", 2),
     "Efficiency, ilp": ("ilp", "spectral_efficiency", 2),
@@ -36,9 +46,10 @@ def save_claims(findings: Sequence[Finding], caption: str, stem: Path) -> None:
         for claim, ours, cause in findings
     ]
     write_csv(pd.DataFrame(rows), f"{stem}.csv")
-    parts = [f"{_score(findings)} {caption}", markdown_table(_HEADINGS, map(_cells, findings))]
+    table = markdown_table(_HEADINGS, map(_cells, findings))
+    parts = [f"{_score(findings)} {caption}", table, _BORDERLINE]
     if causes := [(str(f.claim.figure), f.claim.text, f.cause) for f in findings if f.cause]:
-        parts.append(markdown_table(("Fig.", "Claim", "Likely cause, and its test"), causes))
+        parts += [_CAUSES, markdown_table(("Fig.", "Claim", "Likely cause, and its test"), causes)]
     write_atomically(Path(f"{stem}.md"), "\n\n".join(parts) + "\n")
 
 
@@ -57,7 +68,7 @@ def print_claims(findings: Sequence[Finding], caption: str) -> None:
         cells = (figure, text, published, printable(ours), verdict.replace(" (borderline)", "*"))
         table.add_row(*cells, style="yellow" if finding.cause else None)
     console.print(table)
-    console.print("* Borderline: the interval reaches across a limit of the tolerance.\n")
+    console.print(f"* {_BORDERLINE}\n")
     for claim, _, cause in findings:
         if cause:
             console.print(printable(f"Fig. {claim.figure}, {claim.text}: {cause}"))
@@ -76,9 +87,8 @@ def save_sensitivity(table: pd.DataFrame, stem: Path) -> None:
             for policy, metric, decimals in _SENSITIVITY_COLUMNS.values()
         ]
         rows.append((variant, *numbers))
-    write_atomically(
-        Path(f"{stem}.md"), markdown_table(("Variant", *_SENSITIVITY_COLUMNS), rows) + "\n"
-    )
+    markdown = markdown_table(("Variant", *_SENSITIVITY_COLUMNS), rows)
+    write_atomically(Path(f"{stem}.md"), f"{_SENSITIVITY}\n\n{markdown}\n")
 
 
 def _score(findings: Sequence[Finding]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,7 +12,7 @@ import pytest
 from baselines.evaluation import Interval
 from baselines.reproduction import causes, measures
 from baselines.reproduction.claims import Finding, load_claims
-from baselines.reproduction.experiments import GA_SETTINGS, GENERATIONS, ga_spec
+from baselines.reproduction.experiments import GA_SETTINGS, GENERATIONS, PAPER_POLICIES, ga_spec
 from baselines.reproduction.sensitivity import VARIANTS
 from itntn_env import load_scenario
 
@@ -137,11 +138,23 @@ def test_every_chosen_value_of_the_preset_is_varied():
     assert [key for key in chosen if not any(v.startswith(key) for v in varied)] == []
 
 
-def test_the_docs_give_every_claim_as_it_is_published_and_judged():
+def test_the_docs_count_as_failed_the_claims_that_have_a_cause():
     page = (ROOT / "docs" / "reproduction.md").read_text("utf-8")
-    for claim in CLAIMS.values():
-        start = re.escape(f"| {claim.figure} | {claim.text} | {claim.published} |")
-        row = re.search(rf"{start}.*\| (\S+) ± \S+ \| (yes|no)", page)
-        assert row, claim.id
-        assert claim.holds(Interval(float(row[1]), 0)) == (row[2] == "yes"), claim.id
-    assert causes.UNTESTED not in page
+    held = [claim.experiment for claim in CLAIMS.values() if causes.cause_of(claim) is None]
+    assert f"{len(held)} of the {len(CLAIMS)} claims hold" in page
+    for name, count in Counter(claim.experiment for claim in CLAIMS.values()).items():
+        assert re.search(rf"\| `{name}` \|.*\| {held.count(name)} of {count} \|", page), name
+    for cause in causes.CAUSES:
+        figures = sorted({claim.figure for claim in CLAIMS.values() if cause.covers(claim)})
+        assert f"\n| {', '.join(map(str, figures))} | " in page, cause.name
+
+
+@pytest.mark.parametrize("topic", ["efficiency", "acceptance", "handoffs"])
+def test_the_docs_give_the_main_claims_as_they_are_published_and_judged(topic):
+    page = (ROOT / "docs" / "reproduction.md").read_text("utf-8")
+    row = re.search(rf"(?m)^\| {topic[:7].title()}.*", page)[0]
+    cells = re.findall(r"([\d.]+) \(([\d.]+)\)", row)
+    for policy, (ours, published) in zip(PAPER_POLICIES, cells, strict=True):
+        claim = CLAIMS[f"users.{topic}.{policy}"]
+        assert claim.published == float(published)
+        assert claim.holds(Interval(float(ours), 0)) == (causes.cause_of(claim) is None)

@@ -138,13 +138,17 @@ def test_the_claims_follow_from_the_figures_data(out):
     assert (claims["holds"].str.startswith("yes") == holds).all()
     assert (claims["cause"].isna() == holds).all()
     assert claims.loc["overload.alike.ilp", "cause"] not in ("", UNTESTED)
-    assert claims.loc["overload.alike.ilp", "cause"] in (out / "claims.md").read_text("utf-8")
+    page = (out / "claims.md").read_text("utf-8")
+    assert all(cause in page for cause in claims["cause"].dropna())
+    assert all(f"| {claim.text} | {claim.published} |" in page for claim in load_claims())
 
 
 def test_sensitivity(out):
     table = pd.read_csv(out / "sensitivity.csv")
     moved = table.groupby("variant")["change"].agg(lambda change: change.abs().max() > 0)
     assert set(moved.index) == set(VARIANTS)
+    page = (out / "sensitivity.md").read_text("utf-8")
+    assert all(f"\n| {variant} | " in page for variant in VARIANTS)
     assert not moved[UNCHANGED]
     assert moved.drop(UNCHANGED).all()
     rows = table.set_index(["variant", "policy", "metric"]).sort_index()
