@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from itntn_env import Decision, Problem, Scenario
-from itntn_env.arrays import Floats
+from itntn_env.arrays import Integers
 from itntn_env.errors import InputError
 from itntn_env.outcome import score_links
 from itntn_env.simulation.kernels.energy import consumed_w
@@ -54,7 +54,7 @@ class Recorder:
             "load": used / np.where(capacity > 0, capacity, np.nan),
         }
         if records_nodes(problem):
-            bbus = np.bincount(column[served], outcome.bbus[served], problem.nodes)
+            bbus = np.bincount(column[served], outcome.bbus[served], problem.nodes).astype(int)
             values |= {OF_NODES + name: row for name, row in _node_values(problem, bbus).items()}
         for name, row in values.items():
             self._rows[name].append(row)
@@ -66,10 +66,10 @@ class Recorder:
         return content.getvalue()
 
 
-def _node_values(problem: Problem, bbus: Floats) -> Recording:
+def _node_values(problem: Problem, bbus: Integers) -> Recording:
     nodes, watts = problem.node_table, np.full(problem.nodes, np.nan)
     if problem.has_changing_nodes:
-        watts[:] = list(map(consumed_w, problem.node_specs.copy(), nodes.copy(), bbus.astype(int)))
+        watts[:] = list(map(consumed_w, problem.node_specs.copy(), nodes.copy(), bbus))
     return {
         "tier": problem.tier,
         "satellite_id": problem.satellite_ids,

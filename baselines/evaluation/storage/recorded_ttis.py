@@ -144,7 +144,7 @@ def _user_columns(recording: Recording, scenario: Scenario) -> Recording:
 
 def _node_columns(recording: Recording, scenario: Scenario) -> Recording:
     """There are none in an episode that version 0.2 recorded."""
-    columns = {
+    columns: Recording = {
         name.removeprefix(OF_NODES): rows.ravel()
         for name, rows in recording.items()
         if name.startswith(OF_NODES)
