@@ -3,6 +3,7 @@
 examples:
   python -m baselines.suite --policies my_module:mine
   python -m baselines.suite --policies PPO=runs/ppo-0 PPO=runs/ppo-1 --tasks constellation
+  python -m baselines.suite --policies my_module:pilot --tasks carnival
   python -m baselines.suite --leaderboard
 """
 
@@ -17,10 +18,10 @@ from baselines.reporting.terminal import show
 from baselines.scoring import reference
 from baselines.scoring.leaderboard import leaderboard, task_table
 from baselines.scoring.scores import Score, score_policies, scores_tables, stored_scores, to_json
-from baselines.scoring.tasks import SEEDS, TASKS, chosen_tasks
+from baselines.scoring.tasks import CONTROL_TASKS, SEEDS, TASKS, chosen_tasks
 from itntn_env.errors import InputError
 
-__all__ = ["SEEDS", "TASKS", "Score", "main", "score_policies"]
+__all__ = ["CONTROL_TASKS", "SEEDS", "TASKS", "Score", "main", "score_policies"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -37,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help=f"from: {', '.join(TASKS)} (default: all)",
+        help=f"from: {', '.join(TASKS)} (the default), and {', '.join(CONTROL_TASKS)}",
     )
     cli.add_worker_flags(parser)
     parser.add_argument(

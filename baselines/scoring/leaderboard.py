@@ -18,6 +18,7 @@ _TASK_COLUMNS = {
     "blocking_probability": "Blocking",
     "drop_probability": "Drops",
     "handoffs": "Handoffs per TTI",
+    "consumed_w": "Power (W)",
     "decision_ms": "Decision (ms)",
 }
 

@@ -5,7 +5,7 @@ import logging
 import math
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Literal, Self
 
@@ -14,11 +14,13 @@ from pydantic import BaseModel, ValidationError
 
 from baselines.evaluation.episode import EpisodeKey, Player
 from baselines.evaluation.labels import Policies, runs_by_label
+from baselines.evaluation.progress import counting
 from baselines.evaluation.results import Results
 from baselines.evaluation.storage.files import write_atomically
 from baselines.evaluation.storage.versions import installed_versions
-from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS
-from baselines.scoring.tasks import SEEDS, SUITE_VERSION, TASKS, Run, play
+from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS, controllers_for
+from baselines.scoring.bounds import BOUNDS, bound_per_tti
+from baselines.scoring.tasks import CONTROL_TASKS, SEEDS, SUITE_VERSION, TASKS, Run, play
 from itntn_env import load_scenario
 from itntn_env.arrays import Floats
 from itntn_env.errors import InputError
@@ -37,11 +39,17 @@ _KEPT_METRICS = (
     "drop_probability",
     "handoff_probability",
     "handoffs",
+    "consumed_w",
+    "energy_efficiency_bpj",
+    "nodes_on_air",
+    "switches",
+    "flown_m",
     "decision_ms",
 )
 # With no solver it runs a fixed number of rounds, so its bound does not depend on the machine.
 _PLANNER_SPEC = "clairvoyant:solver=none"
-_WITNESS = "greedy"  # quick, and free of solvers and tuning
+_WITNESSES = {"greedy", "hold"}  # quick, and free of solvers and tuning
+_BOUND_TOLERANCE = 1e-3  # rounding can lead a search to another bound, which is just as valid
 
 
 def is_of_service(metric: str) -> bool:
@@ -93,6 +101,7 @@ class Reference(BaseModel):
     fingerprint: str
     seeds: list[int]
     policies: dict[str, Entry] = {}
+    control_bound: list[float] = []  # by seed, on a task with controls, which no planner can play
 
     @property
     def best_rule(self) -> str:
@@ -103,7 +112,10 @@ class Reference(BaseModel):
     @property
     def bound(self) -> Floats:
         """For each seed, a reward per TTI that no policy can exceed."""
-        return self.policies[TASKS[self.task]].samples("reward_bound")
+        if self.task in CONTROL_TASKS:
+            return np.array([self.control_bound or [math.nan] * len(SEEDS)])
+        prover = self.policies.get(TASKS[self.task])
+        return prover.samples("reward_bound") if prover else np.full((1, len(SEEDS)), np.nan)
 
 
 def load_reference(task: str) -> Reference:
@@ -112,25 +124,26 @@ def load_reference(task: str) -> Reference:
     if reference is None or reference.suite_version != SUITE_VERSION:
         raise InputError(
             f"{_path(task)} is missing or of another suite version: reinstall itntn-env, or run "
-            "python -m baselines.suite --make-reference"
+            f"python -m baselines.suite --make-reference --tasks {task}"
         )
     _check_task(reference)
     has_rule = any(entry.kind == "rule" for entry in reference.policies.values())
-    if not has_rule or TASKS[task] not in reference.policies or np.isnan(reference.bound).any():
+    if not has_rule or np.isnan(reference.bound).any():
         raise InputError(
             f"{_path(task)} lacks a rule or the bound: run "
-            "python -m baselines.suite --make-reference"
+            f"python -m baselines.suite --make-reference --tasks {task}"
         )
     return reference
 
 
 def check_simulator(reference: Reference) -> None:
     """Play one stored episode again, since a fingerprint covers the scenario but not the code."""
-    if _WITNESS in reference.policies and not plays_as_stored(reference, _WITNESS):
+    witness = min(_WITNESSES & reference.policies.keys(), default=None)
+    if witness and not plays_as_stored(reference, witness):
         logger.warning(
             "on %s, %s no longer earns its stored reward. The simulator or that rule has changed, "
             "so these scores cannot be compared with published ones",
-            *(reference.task, _WITNESS),
+            *(reference.task, witness),
         )
 
 
@@ -144,6 +157,12 @@ def plays_as_stored(reference: Reference, name: str, episode: int = 0) -> bool:
     )
 
 
+def bounds_as_stored(reference: Reference, episode: int = 0) -> bool:
+    task, seed = reference.task, reference.seeds[episode]
+    now = bound_per_tti(BOUNDS[task], load_scenario(task), seed)
+    return math.isclose(now, reference.bound[0, episode], rel_tol=_BOUND_TOLERANCE)
+
+
 def make_reference(task: str, policies: Policies | None, run: Run) -> None:
     """Play policies on a task, and store each as it finishes.
 
@@ -154,6 +173,11 @@ def make_reference(task: str, policies: Policies | None, run: Run) -> None:
         fingerprint = load_scenario(task).fingerprint()
         reference = Reference(task=task, fingerprint=fingerprint, seeds=list(SEEDS))
     _check_task(reference)
+    if task in CONTROL_TASKS and not (
+        reference.control_bound and (policies or bounds_as_stored(reference))
+    ):
+        reference.control_bound = list(_prove_bounds(task))
+        _write(reference)
     for label, runs in runs_by_label(policies or list(_usual(task))).items():
         if not policies and label in reference.policies and plays_as_stored(reference, label):
             print(f"{task}: {label} is up to date", file=sys.stderr)
@@ -169,6 +193,14 @@ def make_reference(task: str, policies: Policies | None, run: Run) -> None:
         _write(reference)
 
 
+def _prove_bounds(task: str) -> Iterator[float]:
+    scenario = load_scenario(task)
+    with counting(0, len(SEEDS), f"bounds proven on {task}", show=True) as advance:
+        for seed in SEEDS:
+            yield float(f"{bound_per_tti(BOUNDS[task], scenario, seed):.12g}")
+            advance()
+
+
 def _write(reference: Reference) -> None:
     # A line for each list of numbers keeps the file short, and its changes readable.
     text = json.dumps(reference.model_dump(), indent=1)
@@ -178,8 +210,11 @@ def _write(reference: Reference) -> None:
 
 
 def _usual(task: str) -> Iterable[str]:
-    names = (*(name for name in BASELINES if name not in CONTROLLERS), *SHIPPED_AGENTS)
-    return (name for name in names if name != "clairvoyant" or TASKS[task] == name)
+    """A task with controls gets the controllers and its own agent, and the others get the rest."""
+    if task in CONTROL_TASKS:
+        return *controllers_for(load_scenario(task)), *{f"agent-{task}"} & {*SHIPPED_AGENTS}
+    unused = {*CONTROLLERS, *(f"agent-{each}" for each in CONTROL_TASKS), "clairvoyant"}
+    return (name for name in (*BASELINES, *SHIPPED_AGENTS) if name not in unused - {TASKS[task]})
 
 
 def _path(task: str) -> Path:

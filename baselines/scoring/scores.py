@@ -65,7 +65,7 @@ def score_policies(
     imports: Sequence[str] = (),
     progress: bool = True,
 ) -> list[Score]:
-    """Score policies on the benchmark tasks, by default all.
+    """Score policies on the benchmark tasks, by default the five with no controls.
 
     `policies` is as for `Experiment`, and the other arguments are as for `run_experiment`. Each
     task is saved in `out/<task>`, and the scores in `out/suite.json`, beside those of other tasks.

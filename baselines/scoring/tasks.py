@@ -9,14 +9,15 @@ from baselines.evaluation.labels import NamedPolicy, Policies, runs_by_label
 from baselines.evaluation.plan import set_up_policy
 from baselines.evaluation.results import Results
 from baselines.evaluation.user_code import describe_exception
+from baselines.scoring.bounds import BOUNDS
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError, suggest
 
 # Scores can be compared only within one version. Raise it with any change to a task or the seeds.
 SUITE_VERSION = 1
 SEEDS = range(900_000, 900_030)  # kept out of all training and tuning
-# Each task, and the policy whose proven bound stands for it. Where no decision lasts beyond its
-# TTI, the optimum of each TTI is the optimum of the episode.
+# Each default task, and the policy whose proven bound stands for it. Where no decision lasts beyond
+# its TTI, the optimum of each TTI is the optimum of the episode.
 TASKS = {
     "paper": "ilp",
     "3gpp": "ilp",
@@ -24,6 +25,7 @@ TASKS = {
     "constellation": "clairvoyant",
     "integrated": "clairvoyant",
 }
+CONTROL_TASKS = tuple(BOUNDS)  # played only when they are named
 
 Run = Callable[[Mapping[str, Experiment]], dict[str, Results]]
 
@@ -36,9 +38,10 @@ class Played(NamedTuple):
 def chosen_tasks(names: Sequence[str] | None) -> list[str]:
     if isinstance(names, str):
         raise InputError(f"tasks must be a list of names, not {names!r}")
+    known = [*TASKS, *CONTROL_TASKS]
     for name in names or ():
-        if name not in TASKS:
-            hint = "separate names by spaces" if "," in name else suggest(name, TASKS)
+        if name not in known:
+            hint = "separate names by spaces" if "," in name else suggest(name, known)
             raise InputError(f"unknown task '{name}': {hint}")
     return list(dict.fromkeys(names or TASKS))
 

@@ -9,7 +9,7 @@ import pytest
 from baselines import suite
 from baselines.evaluation import Experiment, run_experiment
 from baselines.scoring import reference
-from itntn_env import load_scenario
+from itntn_env import Decision, load_scenario
 from itntn_env.errors import PolicyError
 from tests.evaluation.support import own
 
@@ -124,6 +124,32 @@ def test_a_run_of_other_tasks_adds_to_the_saved_scores(command, tmp_path):
     file.write_text("[1]")
     status, _, err = command("--policies", "rua", "--tasks", "small", "--out", file.parent)
     assert (status, "choose another folder" in err, file.read_text()) == (2, True, "[1]")
+
+
+def eastward(problem):
+    return Decision(velocity_mps=np.tile([3.0, 0, 0], (problem.nodes, 1)))
+
+
+@pytest.mark.slow
+def test_a_task_with_controls_is_stored_piece_by_piece_and_scores_decisions(
+    command, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(reference, "controllers_for", lambda scenario: ("hold",))
+    monkeypatch.setattr(reference, "BASELINES", ("hold", "k-means"))
+    assert "3/3 bounds proven" in command("--make-reference", "--tasks", "carnival")[2]
+    err = command("--make-reference", "--tasks", "carnival", "--policies", "k-means")[2]
+    assert (re.findall(r"playing (\S+)", err), "bounds" in err) == (["k-means"], False)
+
+    flags = ("--tasks", "carnival", "--policies", f"{__name__}:eastward", "clairvoyant", "--json")
+    status, first, err = command(*flags, "--out", tmp_path / "run", "--jobs", 2)
+    assert status == 0, err
+    mine, planner = json.loads(first)["rows"]
+    assert (mine["best_rule"], mine["metrics"]["flown_m"]["mean"] > 0) == ("k-means", True)
+    # The reward is the share of the users who are served, so serving them all earns 1.
+    assert mine["metrics"]["reward_vs_bound"] == pytest.approx(mine["metrics"]["acceptance"])
+    assert "the future depends on the decisions" in planner["refused"]
+    _, again, err = command(*flags, "--out", tmp_path / "run")
+    assert (again, "resuming: 3 of 3" in err) == (first, True)
 
 
 def test_a_policy_that_fails_stops_the_suite_and_names_the_task(command):
