@@ -132,8 +132,9 @@ def _quantiles(parts: list[NDArray[np.float32]]) -> Floats:
 
 
 def _user_columns(recording: Recording, scenario: Scenario) -> Recording:
-    tti, user = np.indices(recording["node"].shape)
-    columns: Recording = {"tti": tti, "user": user}
+    columns: Recording = dict(
+        zip(("tti", "user"), np.indices(recording["node"].shape), strict=True)
+    )
     columns |= {name: rows for name, rows in recording.items() if not name.startswith(OF_NODES)}
     del columns["load"], columns["asking"]
     columns["service"] = np.array(scenario.service_names)[columns["service"]]
