@@ -62,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help="the metrics to show in the tables and the comparison figure (default: the main ones)",
+        help="the metrics of the tables, the comparison and the figure over time (default: main)",
     )
     parser.add_argument(
         "--tradeoff",

@@ -39,9 +39,9 @@ def save_over_time(results: Results, folder: Path) -> Captions:
 
 
 def curves_at(results: Results, point: int) -> Curves:
-    """Metrics that are absent or 0 throughout are left out."""
-    curves = {}
-    for metric in metrics_over_time([results.scenarios[point]]):
+    """The chosen metrics, if any of them is kept over time. One that is always 0 is left out."""
+    curves, kept = {}, metrics_over_time([results.scenarios[point]])
+    for metric in [name for name in results.view.metrics or () if name in kept] or kept:
         found = {policy: results.over_time(policy, metric, point) for policy in results.policies}
         divisor = describe(metric).shown_divisor
         by_policy = {policy: np.array(each) / divisor for policy, each in found.items() if each}
@@ -71,6 +71,8 @@ def over_time_figure(results: Results, point: int, curves: Curves) -> Figure:
             low, high = axes.get_ylim()  # the band of a rare count would reach far below 0
             axes.set_ylim(max(low, -0.05 * high), high)
     panels[-1].set_xlabel(time_label)
+    if results.scenarios[point].episode.start_hour == "random":
+        panels[-1].set(xlim=(0, 24), xticks=range(0, 25, 6))
     figure.align_ylabels(panels)
     add_legend(figure)
     return figure

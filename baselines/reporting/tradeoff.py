@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _STEM = f"{FOLDER}/tradeoff"
+_MOST_NAMED = 6
 
 
 def save_tradeoff(results: Results, folder: Path) -> Captions:
@@ -87,7 +88,7 @@ def tradeoff_figure(results: Results, x: str, y: str) -> Figure:
         is_best = unbeaten(means * [1 if metric.more_is_better else -1 for metric in metrics])
         axes.plot(*means[is_best][means[is_best, 0].argsort()].T, label=label, **line)
         axes.plot(*means[~is_best].T, **dots)
-    _name_ends(axes, results, x, y)
+    _name_points(axes, results, x, y)
     fit_axis(axes, "x", results, x)
     fit_axis(axes, "y", results, y)
     axes.grid(alpha=0.3)
@@ -95,17 +96,25 @@ def tradeoff_figure(results: Results, x: str, y: str) -> Figure:
     return figure
 
 
-def _name_ends(axes: Axes, results: Results, x: str, y: str) -> None:
-    """The first policy's first and last points get their values, to show which way a sweep runs."""
-    for index in {0, len(results.points) - 1} if results.keys else ():
-        across, up = (shown_mean(results, results.policies[0], m, index).mean for m in (x, y))
-        text = wrapped(point_in_words(results.points[index], results.scenarios), 30)
-        side = 1 if across < np.mean(axes.get_xlim()) else -1
+def _name_points(axes: Axes, results: Results, x: str, y: str) -> None:
+    """The first policy's points get their values: all of a short sweep's, or else the two ends'."""
+    points, policy = results.points, results.policies[0]
+    places = [[shown_mean(results, policy, m, n).mean for m in (x, y)] for n in range(len(points))]
+    is_short = len(results.keys) == 1 and len(points) <= _MOST_NAMED and all(points)
+    highest = np.nan_to_num(places, nan=-np.inf)[:, 1].argmax()  # it has room for the key's name
+    for index in range(len(points)) if is_short else {0, len(points) - 1} if results.keys else ():
+        (across, up), side = places[index], 1
+        if is_short and index != highest:
+            text = describe_value(*points[index].values())
+        else:
+            text = point_in_words(points[index], results.scenarios)
+            side = 1 if across < np.mean(axes.get_xlim()) else -1
         where: dict[str, Any] = {
             "textcoords": "offset points",
             "ha": "left" if side > 0 else "right",
         }
-        axes.annotate(text, (across, up), (4 * side, 3), size=7, **where).set_in_layout(False)
+        note = axes.annotate(wrapped(text, 30), (across, up), (4 * side, 3), size=7, **where)
+        note.set_in_layout(False)
     axes.margins(0.08)
 
 

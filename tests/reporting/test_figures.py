@@ -71,6 +71,9 @@ def test_episodes_that_start_at_random_hours_are_aligned_by_the_hour():
     assert results.samples("greedy", "energy_efficiency_bpj").to_numpy() == pytest.approx(
         bits / joules
     )
+    chosen = ["nodes_on_air", "throughput_bps", "calls_carried"]  # the second is not kept over time
+    results.view = results.view._replace(metrics=chosen)
+    assert list(curves_at(results, 0)) == ["nodes_on_air", "calls_carried"]
 
 
 @pytest.mark.slow
@@ -118,6 +121,14 @@ def test_a_tradeoff_joins_the_best_points_by_each_metrics_direction():
     assert joined.get_xydata() == pytest.approx(np.array(sorted(best)))
     assert (len(others.get_xydata()), others.get_linestyle()) == (6 - len(best), "None")
     assert axes.get_ylabel() == "Throughput (Mbit/s)"
+
+
+def test_each_point_of_a_short_tradeoff_is_named():
+    experiment = Experiment(sweep={"users.count": [5, 80, 10]}, policies=["greedy"], steps=2)
+    results = run_experiment(experiment, progress=False)
+    few, most, more = tradeoff_figure(results, "acceptance", "reward").axes[0].texts
+    assert (few.get_text(), most.get_text()[-4:], more.get_text()) == ("5", ": 80", "10")
+    assert more.xy[1] == pytest.approx(results.mean("greedy", "reward", 2).mean)
 
 
 @pytest.mark.parametrize(
