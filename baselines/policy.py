@@ -1,5 +1,6 @@
 """What a policy is, and what the baselines share."""
 
+import inspect
 import logging
 import math
 from collections.abc import Sequence
@@ -85,9 +86,20 @@ class EpisodeWatch:
 
 
 def is_planner(policy: Any) -> bool:
-    """A planner has ``plan`` in place of ``__call__``. A callable's ``plan`` is its own affair."""
-    is_declared = Planner in type(policy).__mro__
-    return is_declared or (not callable(policy) and callable(getattr(policy, "plan", None)))
+    """A callable's ``plan`` is its own helper, unless it is declared as `Planner` declares it."""
+    if Planner in type(policy).__mro__:
+        return True
+    if not callable(policy):
+        return callable(getattr(policy, "plan", None))
+    return plan_argument(policy) == "problems"
+
+
+def plan_argument(policy: Any) -> str | None:
+    """The name of the one argument that a policy's ``plan`` can be called with, if it can."""
+    try:
+        return next(iter(inspect.signature(policy.plan).bind(None).arguments))
+    except (AttributeError, TypeError, ValueError):
+        return None
 
 
 def relative_gap(reward: float, bound: float) -> float:

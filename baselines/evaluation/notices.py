@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from baselines.evaluation.experiment import Point, describe_point
 from baselines.evaluation.labels import NamedPolicy
+from baselines.policy import is_planner, plan_argument
 from itntn_env import Scenario
 
 _MOST_POINTS_NAMED, _MOST_SCENARIO_NOTES = 3, 20
@@ -74,11 +75,17 @@ def policy_notes(runs: Mapping[str, list[NamedPolicy]], policies: Mapping[str, A
     for label, entries in runs.items():
         by_origin: defaultdict[str, list[str]] = defaultdict(list)
         for entry in entries:
-            if isinstance(origin := getattr(policies[entry.name], "origin", None), str):
+            policy = policies[entry.name]
+            if isinstance(origin := getattr(policy, "origin", None), str):
                 by_origin[origin].append(entry.name)
             if entry.pattern:
                 found[entry.pattern][entry.name] = None
-            told = getattr(policies[entry.name], "notes", ())
+            if plan_argument(policy) not in (None, "problem") and not is_planner(policy):
+                notes.append(
+                    f"{label} was called in each TTI, and its `plan` was taken for a helper. To "
+                    "have it plan whole episodes, derive it from baselines.Planner."
+                )
+            told = getattr(policy, "notes", ())
             for note in told if isinstance(told, list | tuple) else [told]:
                 if isinstance(note, str) and note:
                     notes.append(note if note.startswith(label) else f"{label}: {note}")

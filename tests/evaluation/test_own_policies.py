@@ -111,13 +111,29 @@ def test_an_object_that_cannot_be_copied_is_refused(held):
         run(Holder(held))
 
 
-def test_a_callable_with_a_helper_named_plan_is_no_planner():
-    class Thinks(Forgetful):
-        def plan(self, problem, depth):
-            raise AssertionError
-
-    results = run(Thinks)
+@pytest.mark.parametrize(
+    ("helper", "could_be_a_planner"),
+    [
+        (lambda self, problem, depth: 1 / 0, False),
+        (lambda self, problem: 1 / 0, False),
+        (lambda self: 1 / 0, False),
+        ([1, 2], False),
+        (lambda self, future: 1 / 0, True),
+    ],
+)
+def test_a_callable_with_a_helper_named_plan_is_no_planner(helper, could_be_a_planner):
+    results = run(type("Thinks", (Forgetful,), {"plan": helper}))
     assert (results.planners, results.episodes["reward"].tolist()) == ([], rewards(Forgetful))
+    assert any("baselines.Planner" in note for note in results.notes) == could_be_a_planner
+
+
+def test_a_planner_that_is_callable_too_still_plans():
+    class Both(Forgetful):
+        def plan(self, problems, effort=1):
+            return np.zeros((len(problems), problems[0].users), int)
+
+    results = run(Both)
+    assert (results.planners, results.episodes["reward"].tolist()) == (["Both"], [0, 0, 0])
 
 
 @pytest.mark.parametrize(
