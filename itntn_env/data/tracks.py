@@ -68,7 +68,8 @@ def make_tracks(
         )
     if np.median(tracks.time_s) > _LONGEST_GAP_S:
         problem = "this time is decades before most others, as if the clock was not set"
-        raise points.source.error(f"{problem}; delete such rows", points.lines[time_s.argmin()])
+        advice = "delete such rows" + ", or set `time_unit` beside `file`" * seconds_are_assumed
+        raise points.source.error(f"{problem}; {advice}", points.lines[time_s.argmin()])
     _check_repeats(tracks, points[order[~is_first]], twins=is_first.cumsum()[~is_first] - 1)
     _report(tracks, reading, seconds_are_assumed)
     return tracks

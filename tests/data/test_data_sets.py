@@ -296,6 +296,48 @@ def test_a_less_likely_id_is_never_taken_in_silence(place, mmsi, other):
         place(trace=ships(mmsi, other))
 
 
+def test_a_half_empty_id_is_not_taken_beside_a_whole_one_of_an_unusual_name(place):
+    text = ships("1112345678", "aaabcd    ").replace("mmsi,imo", "hull,name")
+    with pytest.raises(DataFileError, match="only 6 of 10 rows; pick 'hull' or 'name'"):
+        place(trace=text)
+    for column, tracks in ("hull", 8), ("name", 4):
+        assert len(place(trace=text, columns={"id": column}, steps=100).trace.enters_s) == tracks
+
+
+@pytest.mark.parametrize("name", ["t_rel", "Duration", "iTOW", "ms_since_boot"])
+def test_a_finer_clock_is_offered(place, name):
+    rows = "".join(f"{n // 5},{200 * n},{3 * n},0\n" for n in range(20))
+    with pytest.raises(DataFileError, match=f"only 4 of 20 rows; pick '{name}' or 'time'"):
+        place(trace=f"time,{name},x,y\n{rows}")
+
+
+@pytest.mark.parametrize("ticks_per_s", [10**6, 10**9])
+def test_a_clock_that_counts_from_the_boot_gets_a_request_for_its_unit(place, ticks_per_s):
+    rows = "".join(f"{(2 + n) * ticks_per_s},{40 * n},0\n" for n in range(20))
+    with pytest.raises(DataFileError, match="set `time_unit`"):
+        place(trace=f"timestamp,x,y\n{rows}")
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "2025-06-02 09:00:{} EDT",
+        "2025-06-02T09:00:{}.5 PST",
+        "06/22/2025 09:00:{} PM ET",
+        "22.06.2025 09:00:{} (CEST)",
+        "17:00:{} BST",
+        "Mon Jun 02 09:00:{} EDT 2025",
+        "2025/06/02 09:00:{} America/New_York",
+    ],
+)
+def test_the_format_that_is_advised_for_one_zone_works(place, form):
+    text = f"time,x,y\n{form.format(10)},0,0\n{form.format(20)},90,0\n"
+    with pytest.raises(DataFileError, match="names a time zone") as refusal:
+        place(trace=text)
+    advised = str(refusal.value).partition("time_format: '")[2].partition("'")[0]
+    assert place(trace=text, time_format=advised).trace.time_s.tolist() == [0, 10]
+
+
 def test_a_clock_that_is_mostly_empty_is_not_taken_beside_a_whole_one(place):
     rows = "".join(f"{n if n > 6 else ''},{1000 * n},{10 * n},0\n" for n in range(10))
     with pytest.raises(DataFileError, match="only 3 of 10 rows; pick 'millis' or 'time'"):

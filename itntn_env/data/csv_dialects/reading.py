@@ -24,7 +24,7 @@ from itntn_env.data.csv_dialects.times import (
     read_times,
     refuse_unread_dates,
 )
-from itntn_env.data.csv_dialects.track_ids import NO_ID, Ids, choose_ids
+from itntn_env.data.csv_dialects.track_ids import NO_ID, Ids, choose_ids, refuse_gaps
 from itntn_env.data.options import FileOptions, Units
 from itntn_env.data.points import UNITS_ADVICE, Points
 from itntn_env.data.source import Source
@@ -34,7 +34,8 @@ from itntn_env.data.tracks import Tracks, make_tracks
 _NO_ANGLE, _NO_FIX = (999, -999, 9999, -9999, 99999, -99999), 91
 _NO_METRES = -9999, -99999  # but only in x and y alike, since either alone can be real
 _LIKE_A_CLOCK = re.compile(
-    r"(?i)time|clock|stamp|elapsed|tick|sec|milli|micro|utc|(\b|_)(t|[mun]s)\b"
+    r"(?i)time|clock|stamp|elapsed|duration|epoch|tick|sec|milli|micro|nano|utc"
+    r"|(\b|_)(t|ts|i?tow|[mun]s)(\b|_)"
 )
 _PAIR = re.compile(
     r"\s*(POINT *Z? *)?[(\[]? *([^\s,;()]+)[\s,;]+([^\s,;)\]]+)(?(1).*|[\s)\]]*)", re.I
@@ -90,6 +91,9 @@ def read_csv_trace(source: Source, options: FileOptions) -> Tracks:
             "this row has no id, nor do many others; fill them in, or set `columns: {id: ...}`"
         )
         raise ids.column.error(problem, known.argmin())
+    if ids and ids.doubts[0] and "id" not in given and "person_id" not in header.layout.places:
+        whole = select(read_table(header, every_place), valid)
+        refuse_gaps(ids, [column for key, column in whole.items() if isinstance(key, int)])
     source.notice_rows("skipped because they have no id", points.lines[~known])
 
     if "time" not in given:

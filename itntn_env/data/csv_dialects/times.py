@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -45,7 +46,9 @@ _DATE_AND_CLOCK = re.compile(
     r" *(?P<half>[AP]M)? *(?P<zone>Z|UTC|GMT|(?P<offset>[-+][\d:]+))?",
     re.IGNORECASE,
 )
-_ZONE_NAME = re.compile(r":\d\d[\d.,]*( *[AP]M)? *\(?(?!UTC|GMT)([A-Z]{3,5}|[A-Z]\w+/\w+)\b")
+_ZONE_NAME = re.compile(
+    r":\d\d[\d.,]*( *[AP]M)? *\(?(?!UTC|GMT)([A-Z]{3,5}|[ECMP]T|[A-Z]\w+/\w+)\b"
+)
 _WHOLE_DATE = re.compile(r"\s*(\d{1,4}([-/.])\d\d?\2\d{1,4}|20\d\d[01]\d[0-3]\d)\s*")
 # A date such as 03/04/05 is read with the day, the month and the year first.
 _DATE_ORDERS = ["%d/%m/%y", "%m/%d/%y", "%y/%m/%d"]
@@ -147,7 +150,7 @@ def _read_cell(
     if "%Z" in (time_format or "%Z") and (zone := _ZONE_NAME.search(text)):
         raise ValueError(
             f"{text[:40]!r} names a time zone. If every row has this one, spell it out beside "
-            f"`file`, as in `time_format: '%Y-%m-%d %H:%M:%S {zone[2]}'`. Otherwise put each "
+            f"`file`, as in `time_format: '{_format_with_zone(text, zone)}'`. Otherwise put each "
             "zone's offset in its place, as in pandas with "
             "df.replace({' EDT': '-04:00', ' EST': '-05:00'}, regex=True)"
         )
@@ -176,6 +179,20 @@ def _read_cell(
         if not match["date"] and (match["half"] or has_date):
             return CLOCK_TIME, _EPOCH, _time_of_day_s(match)
     raise ValueError(f"{text[:40]!r} is not a known form of time; {_FORMAT_ADVICE}")
+
+
+def _format_with_zone(text: str, zone: re.Match[str]) -> str:
+    """A `time_format` to suggest, in which the zone's name is plain text."""
+    from pandas.tseries.api import guess_datetime_format
+
+    clock = re.search(r"\d\d?:\d\d(:\d\d)?([.,]\d+)?", text) or zone
+    before, after = text[: clock.start()], text[clock.end() :]
+    codes = ("%I:%M" if zone[1] else "%H:%M") + ":%S" * bool(clock[1])
+    codes += clock[2][0] + "%f" if clock[2] else ""
+    with warnings.catch_warnings(action="ignore"):  # of a day that stands first
+        date = guess_datetime_format(f"{before}09:08 {text[zone.end() :].strip(' )')}".strip())
+    date = (date or "%Y-%m-%d " * bool(before)).partition("%H")[0]
+    return date + codes + re.sub(r"\d{4}$", "%Y", re.sub(r"^( *)[AP]M", r"\1%p", after))
 
 
 def _time_of_day_s(match: re.Match[str]) -> float:

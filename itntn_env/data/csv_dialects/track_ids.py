@@ -86,6 +86,18 @@ def choose_ids(
     return best
 
 
+def refuse_gaps(ids: Ids, columns: list[Column]) -> None:
+    """Ask, if a column of any name gives the same tracks and has the rows that `ids` lacks."""
+    known = ids.track != NO_ID
+    for other in map(Ids, columns):
+        pairs = np.unique(ids.track[known] + 1j * other.track[known])
+        if not other.gaps and 1 < ids.count == len(pairs) == len(np.unique(other.track[known])):
+            raise ids.column.source.error(
+                f"the ids in {ids.column.name} would keep only {known.sum():,} of {len(known):,} "
+                f"rows; pick {other.column.name} or {ids.column.name} with `columns: {{id: ...}}`"
+            )
+
+
 def _is_heading(column: Column) -> bool:
     """Flight and GPS logs call the direction of travel `track`, in degrees from north."""
     if plain_name(column.name) != "track":
