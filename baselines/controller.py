@@ -46,6 +46,10 @@ class Controller(Rule):
     def notes(self) -> Any:
         return getattr(self._policy, "notes", ())
 
+    @property
+    def modules(self) -> Any:
+        return getattr(self._policy, "modules", ())
+
     def check_scenario(self, scenario: Scenario) -> None:
         if callable(check := getattr(self._policy, "check_scenario", None)):
             check(scenario)

@@ -26,18 +26,18 @@ class LoadThreshold(Controller):
     """
 
     SEARCH: ClassVar[dict[str, Any]] = {
-        "sleep_below": [0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7],
-        "wake_above": [0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 1],
-        "wake_unserved": [1, 2, 3],
+        "sleep_below": [0.05, 0.1, 0.15, 0.2, 0.3, 0.5],
+        "wake_above": [0.5, 0.7, 0.8, 0.9, 0.95, 1],
+        "wake_unserved": [1, 2, 3, 4],
         "stay_ttis": [0, 2, 4, 8, 16, 32],
     }
 
     def __init__(
         self,
-        sleep_below: Probability = 0.2,
-        wake_above: Probability = 0.8,
-        wake_unserved: PositiveInt = 1,
-        stay_ttis: NonNegativeInt = 4,
+        sleep_below: Probability = 0.15,
+        wake_above: Probability = 0.95,
+        wake_unserved: PositiveInt = 2,
+        stay_ttis: NonNegativeInt = 8,
         association: Association = None,
     ) -> None:
         super().__init__(association)

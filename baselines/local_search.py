@@ -22,7 +22,9 @@ from itntn_env.simulation.kernels.types import POWER, UP
 _FIRST_EFFORTS = 6  # in the first TTI, where there are no goals to start from
 _PLANNING_SHARE = 0.7  # of the effort
 _PLANNING_SAMPLES = 3
-_LEAST_TURNOVER = 1e-4  # so that a tie is no reason to fly or to switch
+_LEASH_TTIS = 0.5  # of flight: this near its goal, a drone may go wherever the next TTI pays most
+_NOISE_CALLS = 0.7  # see `Demand.noise`
+_LEAST_CHANGE = 1e-4  # so that a tie is no reason to fly or to switch
 
 
 class LocalSearch(Controller):
@@ -45,13 +47,13 @@ class LocalSearch(Controller):
     """
 
     SEARCH: ClassVar[dict[str, Any]] = {
-        "lead_ttis": [2, 4, 8],
-        "temperature": [0.3, 0.6, 1.2],
-        "travel_weight": [0.25, 0.5, 1, 2],
-        "hurry": [0.5, 1, 2, 4],
+        "lead_ttis": [1, 2, 4, 7],
+        "temperature": [0.6, 1.2],
+        "travel_weight": [0.5, 1, 2],
+        "hurry": [1, 2, 5],
         "thrift": [0, 1, 2],
-        "call_weight": [0.25, 0.5, 0.75, 1],
-        "switch_weight": [1, 2, 3],
+        "call_weight": [0.15, 0.3, 0.5, 0.8],
+        "switch_weight": [1.3, 2, 3],
     }
 
     def __init__(
@@ -63,7 +65,7 @@ class LocalSearch(Controller):
         hurry: NonNegativeFloat = 2,
         thrift: NonNegativeFloat = 1,
         samples: Annotated[int, Field(ge=1, le=10_000)] = 24,
-        call_weight: NonNegativeFloat = 0.75,
+        call_weight: NonNegativeFloat = 0.5,
         switch_weight: NonNegativeFloat = 2,
         association: Association = None,
     ) -> None:
@@ -101,21 +103,19 @@ class LocalSearch(Controller):
         if not (flying | powered).any():
             return None, None
         correlation = problem.shadowing_correlation
-        turnover = _turnover(problem) + float(np.mean(correlation * (1 - correlation)))
-        switch = problem.switch_penalty * min(self.switch_weight * turnover, 1.0)
+        change = _change_per_tti(problem) + float(np.mean(correlation * (1 - correlation)))
+        switch = problem.switch_penalty * min(self.switch_weight * change, 1.0)
         # A watt saved shortens the share of its time that a drone is away.
         specs, worth = problem.node_specs, values @ problem.asking / problem.nodes
         away_per_w = specs["recharge_s"] / np.where(specs["battery_j"], specs["battery_j"], np.inf)
         per_watt = (problem.power_penalty + self.thrift * worth * away_per_w) * flying
         per_tti = self.hurry * values.mean() * (flying & has_goal)
-        costs = Costs(start, switch, goals, self.leash, per_tti, per_watt)
+        costs = Costs(start, switch, goals, _LEASH_TTIS, per_tti, per_watt)
         order = self.rng.permutation(np.flatnonzero(powered))
         moves = Moves(np.flatnonzero(flying), order, True, np.zeros((0, 2)))
         layout = _one_tti_towards(problem, np.where((flying & has_goal)[:, None], goals, start))
         layout = model.walk(layout, costs, moves, new_stream(self.rng), effort)[0]
         return velocities_to(problem, layout[:, :POWER]), layout[:, POWER].copy()
-
-    leash = 0.5
 
     def _goals(
         self, problem: Problem, association: Integers, values: Floats, effort: float
@@ -133,7 +133,7 @@ class LocalSearch(Controller):
             return start, flying
         goals, walker = plan
         worth = values @ problem.asking / problem.nodes
-        per_tti = self.travel_weight * worth * _turnover(problem, flying) * flying
+        per_tti = self.travel_weight * worth * _change_per_tti(problem) * flying
         costs = Costs(start, 0.0, start, 0.0, per_tti, np.zeros(problem.nodes))
         users_m = model.problem.user_positions_m
         spots_m = np.concatenate([users_m, users_m[problem.asking & (association == 0)]])
@@ -162,18 +162,15 @@ class LocalSearch(Controller):
         asks = ranks + self.rng.random(problem.users) < chances * samples
         call_ttis = np.where(problem.mean_call_s < np.inf, problem.mean_call_s / problem.tti_s, 1)
         later_values = self.call_weight * values * (call_ttis - 1)
-        return LayoutModel(
-            later, Demand(asks, later_values, self.nz * float((values + later_values).mean()))
-        )
-
-    nz = 1.0
+        noise = _NOISE_CALLS * float((values + later_values).mean())
+        return LayoutModel(later, Demand(asks, later_values, noise))
 
 
-def _turnover(problem: Problem, flying: Any = None) -> float:
+def _change_per_tti(problem: Problem) -> float:
     """The share of the demand that changes in a TTI. A cost is spread over the inverse in TTIs."""
     radius_m = min(problem.radius_m[problem.controlled].mean(), problem.boundary_radius_m)
     per_s = np.hypot(*problem.user_velocities_mps.T) / radius_m + 1 / problem.mean_call_s
-    return max(float(per_s.mean()) * problem.tti_s, _LEAST_TURNOVER)
+    return max(float(per_s.mean()) * problem.tti_s, _LEAST_CHANGE)
 
 
 def _alike(problem: Problem, network: Any) -> list[Integers]:

@@ -33,9 +33,9 @@ class ParticleSwarm(Controller):
 
     SEARCH: ClassVar[dict[str, Any]] = {
         "inertia": [0.3, 0.5, 0.73],
-        "scatter": [0.03, 0.1, 0.2, 0.4],
-        "travel_cost": [0, 0.1, 0.3, 0.6, 1],
-        "switch_weight": [0.5, 0.8, 0.95, 1.1, 1.3, 1.6],
+        "scatter": [0.05, 0.2, 0.5],
+        "travel_cost": [0.1, 0.3, 0.6, 1],
+        "switch_weight": [0.5, 0.8, 0.95, 1.1, 1.4],
     }
 
     def __init__(

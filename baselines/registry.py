@@ -105,6 +105,21 @@ def format_spec(name: str, parameters: Mapping[str, Any]) -> str:
     return f"{name}:" + ",".join(f"{key}={json.dumps(value)}" for key, value in parameters.items())
 
 
+def innermost(spec: str) -> str:
+    """The part of a spec that may name a user's code or agent: a controller's association."""
+    is_controller = spec.partition(":")[0] in CONTROLLERS
+    inner = parse_spec(spec).parameters.get("association") if is_controller else None
+    return innermost(inner) if isinstance(inner, str) else spec
+
+
+def with_innermost(spec: str, inner: str) -> str:
+    if innermost(spec) == spec:
+        return inner
+    parsed = parse_spec(spec)
+    association = with_innermost(parsed.parameters["association"], inner)
+    return format_spec(parsed.target, parsed.parameters | {"association": association})
+
+
 def make(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
     """Build a policy.
 

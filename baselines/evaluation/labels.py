@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import baselines
 from baselines.evaluation.copying import fresh_copy
 from baselines.policy import Planner, is_planner
-from baselines.registry import parse_spec
+from baselines.registry import innermost, parse_spec
 from itntn_env.errors import InputError, PolicyError
 
 Source = str | os.PathLike[str] | Callable[..., Any] | Planner
@@ -63,7 +63,7 @@ def make_policy(name: str, given: Mapping[str, Any] | None = None) -> Any:
     if given and name in given:
         policy = source = given[name]
     else:
-        policy, spec = baselines.make(name), parse_spec(name)
+        policy, spec = baselines.make(name), parse_spec(innermost(name))
         source = pkgutil.resolve_name(spec.target) if spec.kind == "import" else type(policy)
     if inspect.isclass(source):
         return policy() if policy is source else policy

@@ -13,7 +13,7 @@ from baselines.evaluation.labels import NamedPolicy, make_policy, runs_by_label
 from baselines.evaluation.notices import collected_notices, policy_notes, scenario_notes
 from baselines.evaluation.user_code import describe_exception
 from baselines.policy import is_planner
-from baselines.registry import parse_spec
+from baselines.registry import innermost, parse_spec
 from baselines.rule import Rule
 from itntn_env import Scenario
 from itntn_env.errors import InputError, PolicyError
@@ -43,7 +43,7 @@ class Plan:
 
     def modules_of(self, name: str) -> Sequence[str]:
         """The user's modules that a saved agent is built from."""
-        is_saved = name not in self.callables and parse_spec(name).kind == "path"
+        is_saved = name not in self.callables and parse_spec(innermost(name)).kind == "path"
         return getattr(self.policies.get(name), "modules", ()) if is_saved else ()
 
     @cached_property

@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from baselines.registry import AGENT_FILES, parse_spec
+from baselines.registry import AGENT_FILES, innermost, parse_spec
 from itntn_env.errors import InputError
 
 OUR_PACKAGES = ("itntn_env", "baselines", "agents")
@@ -98,7 +98,7 @@ def module_files(*names: str) -> Files:
 
 def policy_files(spec: str) -> Files:
     """The user's files that make a policy what it is. Our own policies have none."""
-    parsed = parse_spec(spec)
+    parsed = parse_spec(innermost(spec))
     if parsed.kind == "import":
         return module_files(parsed.target.partition(":")[0])
     if parsed.kind != "path":

@@ -8,11 +8,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from itntn_env.arrays import Flags, Floats, Integers, SmallIntegers, Stream, Table
+from itntn_env.arrays import Flags, Floats, Integers, Stream, Table
 from itntn_env.propulsion import level_flight_w
 from itntn_env.simulation.kernels.association import associate_users
-from itntn_env.simulation.kernels.compiling import compiled, expanded, kernel
+from itntn_env.simulation.kernels.compiling import compiled, expanded, inner, kernel
 from itntn_env.simulation.kernels.control import place_nodes, steer_nodes
 from itntn_env.simulation.kernels.derivation import NO, YES
 from itntn_env.simulation.kernels.random import uniform
@@ -63,7 +64,7 @@ def hover(network: Network, nodes: Table, ttis: int) -> None:
 @compiled
 def sampled_rewards(
     eligible: Flags,
-    bbus_needed: SmallIntegers,
+    bbus_needed: NDArray[Any],
     value: Floats,
     specs: Table,
     offset: float,
@@ -77,24 +78,19 @@ def sampled_rewards(
     how many were worked out.
     """
     (nodes, users), samples, lead = value.shape, len(rewards), 0.0
-    asking, capacity = np.empty(users, np.int64), specs["capacity"]
+    asked, action = np.empty((nodes, users), np.bool_), np.empty(users, np.int64)
     for sample in range(samples):
         rewards[sample] = -math.inf
     for sample in range(samples):
-        count = 0
-        for user in range(users):
-            asking[count] = user
-            count += demand.asks[sample, user]
-        shape, action = (nodes, count), np.empty(count, np.int64)
-        can, bbus, worth = np.empty(shape, np.bool_), np.empty(shape, np.int64), np.empty(shape)
+        asks = demand.asks[sample]
         for node in range(nodes):
-            for place in range(count):
-                link = node, asking[place]
-                can[node, place], worth[node, place] = eligible[link], value[link]
-                bbus[node, place] = bbus_needed[link]
-        reward = offset + associate_users(can.T, bbus.T, worth.T, capacity, action)
-        for place in range(count):
-            reward += demand.later_value[asking[place]] * (action[place] > 0)
+            for user in range(users):
+                asked[node, user] = eligible[node, user] & asks[user]
+        reward = offset + associate_users(
+            asked.T, bbus_needed.T, value.T, specs["capacity"], action
+        )
+        for user in range(users):
+            reward += demand.later_value[user] * (action[user] > 0)
         rewards[sample] = reward
         lead += reward - rival[sample]
         if lead < -demand.noise * math.sqrt(sample + 1):
@@ -137,12 +133,12 @@ def cost_of(network: Network, costs: Costs, layout: Floats) -> float:
     return cost
 
 
-@kernel
+@inner
 def _pick(stream: Stream, count: int) -> int:
     return int(uniform(stream) * count)
 
 
-@kernel
+@inner
 def _fly(stream: Stream, network: Network, moves: Moves, start: Floats, layout: Floats) -> None:
     """Move one node a little way in some direction, or let it jump to one of the spots."""
     node, settings = moves.flying[_pick(stream, len(moves.flying))], network.settings[0]
@@ -171,7 +167,7 @@ def _fly(stream: Stream, network: Network, moves: Moves, start: Floats, layout: 
     row[EAST], row[NORTH] = origin[EAST] + east_m * share, origin[NORTH] + north_m * share
 
 
-@kernel
+@inner
 def _set_power(stream: Stream, specs: Table, node: int, layout: Floats) -> None:
     """Wake a node, put it to sleep, or give it another level, of which the ends are likeliest."""
     spec, is_awake = specs[node], layout[node, POWER] > 0
@@ -182,7 +178,7 @@ def _set_power(stream: Stream, specs: Table, node: int, layout: Floats) -> None:
         layout[node, POWER] = min(max(share, spec.min_share), 1.0)
 
 
-@kernel
+@inner
 def _neighbour(stream: Stream, powered: Integers, layout: Floats, node: int) -> int:
     """A node near another, and if possible awake where that is asleep or the other way round."""
     best, best_m = node, math.inf

@@ -17,7 +17,7 @@ import numpy as np
 from baselines.evaluation.episode import repeatable
 from baselines.evaluation.plan import Plan
 from baselines.evaluation.user_code import OUR_PACKAGES, OUR_ROOT, Files, module_files, policy_files
-from baselines.registry import parse_spec
+from baselines.registry import innermost, parse_spec
 from baselines.rule import TUNED_FOLDER
 from itntn_env import Scenario
 
@@ -61,10 +61,10 @@ SOURCE_DIGEST = digest(_our_files())
 def policy_code(name: str, callables: Mapping[str, Any], modules: Sequence[str] = ()) -> Code:
     subject = f"policy '{name}'"
     if (target := _without_file(name, callables)) is not None:
-        parameters = {} if name in callables else parse_spec(name).parameters
+        parameters = {} if name in callables else parse_spec(innermost(name)).parameters
         return _code_of(subject, target) | _of_files(subject, _named_files(parameters))
     files = policy_files(name) | module_files(*modules)
-    return _of_files(subject, files | _named_files(parse_spec(name).parameters))
+    return _of_files(subject, files | _named_files(parse_spec(innermost(name)).parameters))
 
 
 def scenario_code(scenarios: Iterable[Scenario], imports: Sequence[str] = ()) -> Code:
@@ -84,7 +84,7 @@ def modules_behind(plan: Plan) -> set[str]:
     """The modules that a plan's policies and models come from, or refer to."""
     objects = [own.function for scenario in plan.scenarios for own in scenario.own_models()]
     objects += [_without_file(name, plan.callables) for name in plan.policies]
-    specs = [parse_spec(name) for name in plan.policies if name not in plan.callables]
+    specs = [parse_spec(innermost(name)) for name in plan.policies if name not in plan.callables]
     named = {spec.target.partition(":")[0] for spec in specs if spec.kind == "import"}
     named |= {module for name in plan.policies for module in plan.modules_of(name)}
     return named | pickled_digest(objects).modules
@@ -109,8 +109,8 @@ def compare_code(earlier: Mapping[str, str], now: Mapping[str, str]) -> tuple[li
 
 
 def _without_file(name: str, callables: Mapping[str, Any]) -> Any:
-    if name.startswith("__main__:"):
-        return pkgutil.resolve_name(parse_spec(name).target)
+    if innermost(name).startswith("__main__:"):
+        return pkgutil.resolve_name(parse_spec(innermost(name)).target)
     return callables.get(name)
 
 

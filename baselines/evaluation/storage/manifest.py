@@ -25,7 +25,7 @@ from baselines.evaluation.storage.digests import (
 )
 from baselines.evaluation.storage.versions import describe_changes, installed_versions
 from baselines.evaluation.user_code import module_files, policy_files
-from baselines.registry import parse_spec
+from baselines.registry import innermost, parse_spec
 from itntn_env.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -229,7 +229,8 @@ class Manifest(_Versioned):
             elif spec not in plan.callables and files != self.requested.policies[spec]:
                 # The digest of a module's files also moves when others of them are loaded.
                 changed = self._changes(earlier, spec)[0]
-                if parse_spec(spec).kind == "path" or any(spec in what for what in changed):
+                is_saved = parse_spec(innermost(spec)).kind == "path"
+                if is_saved or any(spec in what for what in changed):
                     yield f"the files of policy '{spec}' have changed"
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.plan import Plan
 from baselines.evaluation.tally import EpisodeRecord
-from baselines.registry import parse_spec
+from baselines.registry import innermost, parse_spec
 from itntn_env.metrics import describe
 
 
@@ -21,8 +21,8 @@ def episodes_to_check(
     meets_all = imports or any(list(scenario.own_models()) for scenario in plan.scenarios)
     chosen = []
     for name, by_point in by_policy.items():
-        is_users = name in plan.callables or parse_spec(name).kind == "import"
-        names_classes = name.endswith(".zip") or bool(plan.modules_of(name))
+        is_users = name in plan.callables or parse_spec(innermost(name)).kind == "import"
+        names_classes = innermost(name).endswith(".zip") or bool(plan.modules_of(name))
         if meets_all or is_users or names_classes:
             points = [by_point[each] for each in plan.fingerprints if each in by_point]
             for turn, index in enumerate(sorted({0, len(points) // 2, len(points) - 1})):

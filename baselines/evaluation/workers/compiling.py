@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 import baselines
-from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS
+from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS, innermost
 from itntn_env import ITNTNEnv, Scenario, load_scenario
 from itntn_env.simulator import Simulator
 
@@ -26,7 +26,8 @@ _FORMS |= {(False, True): "carnival", (True, True): "sleep"}
 def compile_jobs(scenarios: Iterable[Scenario], policies: Iterable[str]) -> list[Job]:
     """Jobs that need none of the others, the longest first. None runs a user's code."""
     presets = {_FORMS[each.has_timeline, each.has_changing_nodes] for each in scenarios}
-    names = dict.fromkeys(spec.partition(":")[0] for spec in policies)
+    specs = (each for spec in policies for each in (spec, innermost(spec)))
+    names = dict.fromkeys(spec.partition(":")[0] for spec in specs)
     ours = [name for name in names if name in BASELINES or name in SHIPPED_AGENTS]
     return [
         *(partial(_quietly, _compile_simulator, preset) for preset in sorted(presets)),

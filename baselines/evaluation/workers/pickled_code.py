@@ -23,7 +23,7 @@ from baselines.evaluation.user_code import (
     module_files,
     users_modules,
 )
-from baselines.registry import parse_spec
+from baselines.registry import innermost, parse_spec
 from itntn_env.errors import InputError
 from itntn_env.scenario.own_models import REGISTRIES
 
@@ -61,7 +61,7 @@ def pack(
         for name in plan.policies:
             if name in plan.callables:
                 _add(objects.callables, name, plan.callables[name], f"policy '{name}'")
-            elif (spec := parse_spec(name)).kind == "import" and name.startswith("__main__:"):
+            elif (spec := parse_spec(innermost(name))).target.startswith("__main__:"):
                 root = spec.target.partition(":")[2].partition(".")[0]
                 value = getattr(sys.modules["__main__"], root)
                 _add(objects.main_names, root, value, f"policy '{name}'", script_runs_again)

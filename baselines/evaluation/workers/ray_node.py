@@ -23,7 +23,7 @@ from baselines.evaluation.tally import EpisodeRecord
 from baselines.evaluation.user_code import Files, module_files, policy_files
 from baselines.evaluation.workers.pickled_code import PickledCode, WorkerPlayer, pack
 from baselines.evaluation.workers.replies import Reply, reply_on
-from baselines.registry import parse_spec
+from baselines.registry import innermost, parse_spec, with_innermost
 from itntn_env.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -45,9 +45,9 @@ class NodeInputs:
         files, saved_policies = _inside(_MODULES, _with_neighbours(modules)), {}
         specs = {name: None for p in plans for name in p.policies if name not in p.callables}
         for number, spec in enumerate(specs):
-            if (parsed := parse_spec(spec)).kind == "path":
+            if (parsed := parse_spec(inner := innermost(spec))).kind == "path":
                 folder, name = f"policy-{number}", Path(parsed.target).resolve().name
-                saved_policies[spec] = f"{folder}/{name}{spec.removeprefix(parsed.target)}"
+                saved_policies[spec] = f"{folder}/{name}{inner.removeprefix(parsed.target)}"
                 files |= _inside(folder, policy_files(spec))
         code = pack(plans, imports, record=record, script_runs_again=False)
         sizes = {str(path): path.stat().st_size for path in files.values()}
@@ -101,7 +101,7 @@ class _NodeWorker:
 
     def _locate(self, spec: str) -> str:
         saved = self._sent.saved_policies.get(spec)
-        return str(self._folder / saved) if saved else spec
+        return with_innermost(spec, str(self._folder / saved)) if saved else spec
 
 
 def check_versions(driver: dict[str, str]) -> None:
