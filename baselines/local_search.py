@@ -1,5 +1,7 @@
 """``local-search``: try many small changes to the nodes on a forecast, and keep those that gain."""
 
+import math
+from types import SimpleNamespace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -15,7 +17,9 @@ from baselines.optimization.layout_model import (
 )
 from baselines.optimization.layouts import Costs, Demand, Moves
 from itntn_env import Problem, Scenario
-from itntn_env.arrays import Floats, Integers
+from itntn_env.arrays import Flags, Floats, Integers
+from itntn_env.propulsion import level_flight_w
+from itntn_env.scenario.controls import Propulsion
 from itntn_env.simulation.kernels.random import new_stream
 from itntn_env.simulation.kernels.types import POWER, UP
 
@@ -84,7 +88,7 @@ class LocalSearch(Controller):
         return {key: values for key, values in self.SEARCH.items() if matters.get(key, flights)}
 
     def forget(self) -> None:
-        # The goals, and the layout from which the search for better ones goes on.
+        # Two layouts: the goals, and the one from which the search for better goals goes on.
         self._plan: Floats | None = None
 
     def steer(self, problem: Problem, association: Integers) -> Steering:
@@ -94,9 +98,12 @@ class LocalSearch(Controller):
         if problem.can_fly.any():
             goals, has_goal = self._goals(problem, association, values, effort * _PLANNING_SHARE)
             effort = round(effort * (1 - _PLANNING_SHARE))
-        self._plan = goals if self._plan is None else self._plan
+        elif self._plan is None:
+            self._plan = np.array([goals, goals])
 
-        model = self._model(problem, association, values, 1, self.samples)
+        # Flight needs many more layouts to be tried, so each gets fewer samples.
+        samples = math.ceil(self.samples / (3 if problem.can_fly.any() else 1))
+        model = self._model(problem, association, values, 1, samples)
         ahead, start = model.problem, layout_of(problem)
         obeys = problem.available & ahead.available
         flying, powered = problem.can_fly & obeys, problem.can_set_power & obeys
@@ -109,7 +116,8 @@ class LocalSearch(Controller):
         specs, worth = problem.node_specs, values @ problem.asking / problem.nodes
         away_per_w = specs["recharge_s"] / np.where(specs["battery_j"], specs["battery_j"], np.inf)
         per_watt = (problem.power_penalty + self.thrift * worth * away_per_w) * flying
-        per_tti = self.hurry * values.mean() * (flying & has_goal)
+        # The energy of the way to a goal is due sooner or later, so it is no reason to wait.
+        per_tti = (self.hurry * values.mean() + per_watt * _travel_w(problem)) * (flying & has_goal)
         costs = Costs(start, switch, goals, _LEASH_TTIS, per_tti, per_watt)
         order = self.rng.permutation(np.flatnonzero(powered))
         moves = Moves(np.flatnonzero(flying), order, True, np.zeros((0, 2)))
@@ -119,25 +127,27 @@ class LocalSearch(Controller):
 
     def _goals(
         self, problem: Problem, association: Integers, values: Floats, effort: float
-    ) -> tuple[Floats, Any]:
+    ) -> tuple[Floats, Flags]:
         """Where the drones should be in a while, and which of them will be on duty then."""
         samples = min(self.samples, _PLANNING_SAMPLES)
         model = self._model(problem, association, values, self.lead_ttis, samples)
         start, flying = layout_of(model.problem), problem.can_fly & model.problem.available
-        start[flying & (start[:, POWER] == 0), POWER] = 1.0
         plan = np.array([start, start])
         if self._plan is not None:
-            plan[:, flying, :POWER] = self._plan[:, flying, :POWER]
+            plan[:, flying] = self._plan[:, flying]
+        plan[(plan[..., POWER] == 0) & flying, POWER] = 1.0  # asleep, all places are alike
         self._plan = plan
         if not flying.any():
             return start, flying
         goals, walker = plan
         worth = values @ problem.asking / problem.nodes
-        per_tti = self.travel_weight * worth * _change_per_tti(problem) * flying
+        lost = self.travel_weight * worth + problem.power_penalty * _travel_w(problem)
+        per_tti = lost * _change_per_tti(problem) * flying
         costs = Costs(start, 0.0, start, 0.0, per_tti, np.zeros(problem.nodes))
         users_m = model.problem.user_positions_m
         spots_m = np.concatenate([users_m, users_m[problem.asking & (association == 0)]])
-        moves = Moves(np.flatnonzero(flying), np.zeros(0, np.int64), False, spots_m)
+        powered = np.flatnonzero(flying & problem.can_set_power)
+        moves = Moves(np.flatnonzero(flying), powered, False, spots_m)
         stream, temperature = new_stream(self.rng), self.temperature * values.mean()
 
         groups = [drones[flying[drones]] for drones in _alike(problem, model.network)]
@@ -173,6 +183,15 @@ def _change_per_tti(problem: Problem) -> float:
     return max(float(per_s.mean()) * problem.tti_s, _LEAST_CHANGE)
 
 
+def _travel_w(problem: Problem) -> Floats:
+    """(nodes,) What it takes beyond hovering to fly and to climb at full speed."""
+    watts, specs = np.zeros(problem.nodes), problem.node_specs[problem.can_fly]
+    rotors = SimpleNamespace(**{name: specs[name] for name in Propulsion.model_fields})
+    level_w = level_flight_w(rotors, specs["max_speed_mps"]) - specs["blade_w"] - specs["induced_w"]
+    watts[problem.can_fly] = np.maximum(level_w, 0) + specs["weight_n"] * specs["max_climb_mps"]
+    return watts
+
+
 def _alike(problem: Problem, network: Any) -> list[Integers]:
     """The groups of drones of one tier and one channel, in which any can take another's place."""
     groups = []
@@ -187,7 +206,7 @@ def _share_out(groups: list[Integers], start: Floats, layout: Floats) -> None:
     """Swap the places within each group of drones, so that each has one that is near its start."""
     for drones in groups:
         order = nearest_matching(start[drones, :UP], layout[drones, :UP])
-        layout[drones, :POWER] = layout[drones[order], :POWER]
+        layout[drones] = layout[drones[order]]
 
 
 def _one_tti_towards(problem: Problem, goals: Floats) -> Floats:

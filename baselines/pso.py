@@ -32,10 +32,10 @@ class ParticleSwarm(Controller):
     """
 
     SEARCH: ClassVar[dict[str, Any]] = {
-        "inertia": [0.3, 0.5, 0.73],
+        "inertia": [0.3, 0.5, 0.73, 0.9],
         "scatter": [0.05, 0.2, 0.5],
         "travel_cost": [0.1, 0.3, 0.6, 1],
-        "switch_weight": [0.5, 0.8, 0.95, 1.1, 1.4],
+        "switch_weight": [0.5, 0.8, 1.1, 1.4, 1.8, 2.5],
     }
 
     def __init__(

@@ -83,7 +83,9 @@ def layout_of(problem: Problem) -> Floats:
 def typical_values(problem: Problem) -> Floats:
     """(users,) What serving each user earns in a TTI. Where it has no link, that of the others."""
     best = np.maximum(problem.value_without_penalties.max(axis=1), 0)
-    return np.where(best > 0, best, best[best > 0].mean() if best.any() else 0.0)
+    if not best.any():
+        return problem.priority * problem.min_rate_bps / problem.rate_scale_bps
+    return np.where(best > 0, best, best[best > 0].mean())
 
 
 def forecast(problem: Problem, association: Integers, ttis: int) -> Problem:

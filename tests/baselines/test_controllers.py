@@ -12,6 +12,7 @@ from baselines.evaluation.episode import play
 from baselines.optimization.layout_model import LayoutModel, asking_chances, forecast, layout_of
 from baselines.optimization.layouts import Costs
 from baselines.registry import CONTROLLERS, controllers_for, format_spec, parse_spec
+from baselines.rule import TUNED_FOLDER, read_tuned_task
 from itntn_env import Decision, ITNTNEnv, associate, load_scenario
 from itntn_env.errors import PolicyError
 from tests.baselines.playing import OWN_VALUE
@@ -225,3 +226,37 @@ def test_a_tuned_controller_keeps_its_association(capsys):
     assert tune.main([*flags, "k-means:association='rua:mobile_avoid_macro=false'"]) == 0
     tuned = baselines.make(capsys.readouterr().out.splitlines()[0])
     assert tuned.association == "rua:mobile_avoid_macro=false"
+
+
+@pytest.mark.parametrize("task", ["carnival", "sleep"])
+def test_each_preset_has_its_controllers_tuned_and_no_other_rule(task):
+    scenario, tuned = load_scenario(task), read_tuned_task(TUNED_FOLDER / f"{task}.yaml")
+    assert tuned.task_fingerprint == scenario.task_fingerprint()
+    assert set(tuned.rules) == set(controllers_for(scenario))
+    for name, rule in tuned.rules.items():
+        policy = baselines.make(f"{name}:tuned={task}")
+        assert {key: getattr(policy, key) for key in policy.SEARCH} == rule.parameters
+        assert not baselines.make(name).is_untuned_on(tuned.task_fingerprint)
+    assert baselines.make("a3").is_untuned_on(tuned.task_fingerprint)
+    assert not baselines.make("hold").is_untuned_on("another scenario")
+
+
+@pytest.mark.slow
+def test_a_drone_finds_its_height_and_its_power_together():
+    lap = {
+        "flight": {"max_speed_mps": 0, "max_climb_mps": 5, "min_height_m": 50, "max_height_m": 900},
+        "power_control": {"min_share": 0.05},
+        "consumption": {"idle_w": 1, "slope": 4},
+        "radius_m": 2500,
+    }
+    overrides = ONE_DRONE | {"tiers.lap": ONE_DRONE["tiers.lap"] | lap}
+    overrides["reward.power_penalty"] = 0.001
+    last = played("local-search", "carnival", overrides)[-1].problem
+    east_m, north_m, up_m = last.node_positions_m[0]
+    tried = [
+        last.with_nodes([[east_m, north_m, height_m]], [share])
+        for height_m in range(50, 901, 50)
+        for share in (0.05, 0.25, 0.5, 0.75, 1)
+    ]
+    assert up_m > 200
+    assert earned(last) >= 0.99 * max(map(earned, tried))

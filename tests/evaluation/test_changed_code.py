@@ -161,6 +161,20 @@ def test_a_helpers_file_counts_where_the_check_of_one_episode_sees_nothing(
         play("late:mine")
 
 
+def test_a_controllers_association_is_watched_like_a_policy(cell, write_module):
+    write_module("inner", SERVE + CELLS["function"].format(on=1))
+    cell(CELLS["function"].format(on=1))
+    from_file, from_cell = "hold:association=inner:mine", "hold:association=__main__:mine"
+    first = play(from_file)
+    assert play(from_file) == first
+    assert play(from_cell, "other")[0] == first[0]
+    write_module("inner", SERVE + CELLS["function"].format(on=0))
+    cell(CELLS["function"].format(on=0))
+    assert play(from_cell, "other")[0] == [0, 0]
+    with pytest.raises(InputError, match=f"the files of policy '{from_file}' have changed"):
+        play(from_file)
+
+
 @pytest.mark.parametrize("read", ["int(os.environ['ON'])", "settings.ON"])
 def test_what_a_files_policy_finds_as_it_runs_is_caught(
     cell, write_module, monkeypatch, caplog, read

@@ -153,10 +153,12 @@ def pack(*policies):
     return ray_node.NodeInputs.pack([make_plan(Experiment(policies=policies))], [])
 
 
-@pytest.mark.parametrize("file", ["", "agent.npz"])
-def test_saved_policy_is_loaded_from_its_shipped_copy(tmp_path, monkeypatch, file):
+@pytest.mark.parametrize(
+    ("outer", "file"), [("", ""), ("", "agent.npz"), ("hold:association=", "")]
+)
+def test_saved_policy_is_loaded_from_its_shipped_copy(tmp_path, monkeypatch, outer, file):
     folder = shutil.copytree(SHIPPED_FOLDER / "agent", tmp_path / "run")
-    spec = str(folder / file)
+    spec = f"{outer}{folder / file}"
     packed = pickle.dumps(pack(spec, "agent"))
     shutil.rmtree(folder)
 

@@ -1,0 +1,39 @@
+# Made by python -m baselines.tune. Rewards are per TTI, on the episodes used for tuning.
+version: 1
+task_fingerprint: 24749750826eee957b8bd9c9f190751b7def829ca3408695b11fd494f3181210
+rules:
+  hold:
+    parameters: {}
+    reward: 0.5207
+    general_reward: 0.5207
+    episodes: 16
+  k-means:
+    parameters:
+      spare_clusters: 2
+      ground_weight: 0.3
+      restart_ttis: 1
+      margin: 0.1
+    reward: 0.83082
+    general_reward: 0.79056
+    episodes: 352
+  local-search:
+    parameters:
+      lead_ttis: 2
+      temperature: 0.6
+      travel_weight: 1
+      hurry: 5
+      thrift: 1
+      call_weight: 0.5
+      switch_weight: 2
+    reward: 0.85808
+    general_reward: 0.85469
+    episodes: 75
+  pso:
+    parameters:
+      inertia: 0.5
+      scatter: 0.2
+      travel_cost: 0.3
+      switch_weight: 0.8
+    reward: 0.83333
+    general_reward: 0.83333
+    episodes: 40

@@ -1,0 +1,39 @@
+# Made by python -m baselines.tune. Rewards are per TTI, on the episodes used for tuning.
+version: 1
+task_fingerprint: 308a1e2a7ae7a621a26a92bf2f509902014d3f8fa3a384eb68934b96df1c8a1f
+rules:
+  hold:
+    parameters: {}
+    reward: 0.53112
+    general_reward: 0.53112
+    episodes: 6
+  load-threshold:
+    parameters:
+      sleep_below: 0.2
+      wake_above: 1
+      wake_unserved: 2
+      stay_ttis: 16
+    reward: 0.57856
+    general_reward: 0.57217
+    episodes: 192
+  local-search:
+    parameters:
+      lead_ttis: 4
+      temperature: 0.6
+      travel_weight: 1
+      hurry: 2
+      thrift: 1
+      call_weight: 0.5
+      switch_weight: 3
+    reward: 0.60212
+    general_reward: 0.60102
+    episodes: 27
+  pso:
+    parameters:
+      inertia: 0.73
+      scatter: 0.2
+      travel_cost: 0.3
+      switch_weight: 1.4
+    reward: 0.58528
+    general_reward: 0.57051
+    episodes: 48
