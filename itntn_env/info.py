@@ -27,7 +27,7 @@ class Info:
         if keys is not None:
             column_of = {key: column_of[key] for key in _checked(keys, column_of)}
         elif only_sums:
-            column_of = {key: column for key, column in column_of.items() if _is_sum(key)}
+            column_of = {key: column for key, column in column_of.items() if _is_sum(key, column)}
             self._unscored = np.float64(0)
         self._column_of, self._columns = column_of, np.array([*column_of.values()], np.int64)
 
@@ -58,10 +58,11 @@ class Info:
         return info
 
 
-def _is_sum(key: str) -> bool:
-    metric = metrics.describe(key)
-    is_quotient = metric.probability or metric.is_quotient
-    return metrics.is_built_in(key) and key != "reward" and not is_quotient
+def _is_sum(key: str, column: int) -> bool:
+    metric = metrics.declaration(key)
+    if metric is None or metric.column != column or key == "reward":
+        return False
+    return not (metric.probability or metric.is_quotient)
 
 
 def _checked(keys: Iterable[str], known: dict[str, int]) -> list[str]:

@@ -105,6 +105,7 @@ def node_scales(constants: ProblemConstants) -> NodeScales:
 
 def observe_nodes(problem: Problem) -> Observations:
     """The observation that the control environment gives with this problem."""
+    problem.require_unaltered("observe_nodes")
     scales = node_scales(problem)
     out = np.empty(len(scales.controlled) * ROW.size + NETWORK.size, np.float32)
     users_m, hour, action = problem.user_positions_m, problem.hour, associate(problem)

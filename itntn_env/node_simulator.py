@@ -1,6 +1,7 @@
 """The simulator as the control environments use it: actions over nodes, and nodes observed."""
 
 import copy
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -22,6 +23,9 @@ from itntn_env.simulator import Simulator
 
 Association = Callable[[Problem], Any] | str | None
 
+# By the id of a policy object, the simulator that plays with it and not with a copy.
+_HOLDERS: weakref.WeakValueDictionary[int, Simulator] = weakref.WeakValueDictionary()
+
 
 class NodeSimulator(Simulator):
     """The observation needs each TTI's `associate`, so that is kept for the step which follows."""
@@ -37,7 +41,7 @@ class NodeSimulator(Simulator):
                 f"association: should be None, 'agent' or a policy, not {association!r:.60}; "
                 "baselines.make(name) gives a built-in policy"
             )
-        self._policies = _one_each(association, size) if callable(association) else []
+        self._policies = _one_each(association, size, self) if callable(association) else []
         self.actions = control_actions(actions, self.constants)
         self.action_space = self.actions.space
         if self._is_joint:
@@ -90,7 +94,7 @@ class NodeSimulator(Simulator):
     ) -> tuple[Integers, Floats]:
         """Check an action, or a batch, and give the associations and commands for `step`."""
         decisions = [action] if isinstance(action, Decision) else action
-        if isinstance(decisions, list | tuple) and any(isinstance(d, Decision) for d in decisions):
+        if _holds_decisions(decisions):
             return self._decode_decisions(decisions, episodes)
         if not self._is_joint:
             commands = self.actions.commands(action, batch)
@@ -133,12 +137,21 @@ class NodeSimulator(Simulator):
         return super().__getstate__() | {"_observer": None}
 
 
-def _one_each(policy: Any, size: int) -> list[Any]:
-    """A policy may remember the past, so the copies of an environment cannot share one."""
+def _holds_decisions(action: Any) -> bool:
+    is_list = isinstance(action, list | tuple) or (
+        isinstance(action, np.ndarray) and action.dtype.hasobject and action.ndim == 1
+    )
+    return is_list and any(isinstance(each, Decision) for each in action)
+
+
+def _one_each(policy: Any, size: int, simulator: Simulator) -> list[Any]:
+    """A policy may remember the past, so only one single environment gets the object itself."""
     if isinstance(policy, type):
         return [policy() for _ in range(size)]
+    if size == 1 and _HOLDERS.setdefault(id(policy), simulator) is simulator:
+        return [policy]
     try:
-        return [policy] if size == 1 else [copy.deepcopy(policy) for _ in range(size)]
+        return [copy.deepcopy(policy) for _ in range(size)]
     except Exception as error:
         raise InputError(
             f"association: each copy needs its own policy, and this cannot be copied: {error}"

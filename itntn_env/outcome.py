@@ -74,6 +74,9 @@ def score_links(problem: Any, action: Integers) -> Outcome:
     _score_action = _score_action or entry_point(codes.score_action, *arguments)
     _score_action(*arguments)
     if problem.has_changing_nodes:
+        free_bbus += (
+            problem.node_specs["capacity"] - problem.capacity
+        )  # a caller may hold some back
         measure_nodes(problem.reward_table, problem.node_specs, problem.node_table, free_bbus, row)
     named = metrics.named(row, problem.metric_columns)
     fields = {

@@ -61,7 +61,7 @@ def _preview_draws(scenario: Scenario, seed: int) -> list[Problem]:
 
 
 def _check_free_of_history(function: OwnFunction, problem: Problem) -> None:
-    """Try the function on the same TTI after other pasts, with lost calls and lost satellites."""
+    """Try the function on the same TTI after other pasts: other loads, lost calls and satellites."""
     users = np.arange(problem.users)
     lost = problem.ongoing & (users % 2 == 0)
     eligible = problem.eligible & ~lost[:, None]
@@ -73,6 +73,10 @@ def _check_free_of_history(function: OwnFunction, problem: Problem) -> None:
         value=problem.value * eligible,
     )
     pasts = [replace(past, last_node=(users % problem.nodes + 1) * served)]
+    for load in (0.4, 1.0):
+        nodes = problem.node_table.copy()
+        nodes["bbus_used"] = np.ceil(load * problem.capacity)
+        pasts.append(replace(past, node_table=nodes))
     if problem.has_orbits:
         pasts.append(replace(past, satellite_lost=served))
     first, *others = (
@@ -81,6 +85,7 @@ def _check_free_of_history(function: OwnFunction, problem: Problem) -> None:
     )
     if not np.allclose(first, others, rtol=1e-9, atol=0):
         raise PolicyError(
-            f"{function.source} depends on earlier actions, through last_node, satellite_lost or "
-            "the calls that were lost, so an episode cannot be planned or bounded in advance"
+            f"{function.source} depends on earlier actions, through last_node, last_load, "
+            "satellite_lost or the calls that were lost, so an episode cannot be planned or "
+            "bounded in advance"
         )

@@ -19,7 +19,12 @@ from itntn_env.simulation.constants import ProblemConstants, empty, unchecked
 from itntn_env.simulation.kernels import types
 from itntn_env.simulation.kernels.calls import busyness
 from itntn_env.simulation.kernels.geometry import fill_sight_lines
-from itntn_env.simulation.node_tables import are_available, battery_shares, nodes_at
+from itntn_env.simulation.node_tables import (
+    are_available,
+    battery_shares,
+    node_positions_m,
+    nodes_at,
+)
 
 __all__ = ["Problem", "ProblemConstants"]
 
@@ -33,7 +38,6 @@ _CHECKED_ARRAYS: dict[str, tuple[str, Any]] = {
     "node_positions_m": ("n3", float),
     "node_table": ("n", types.NODE),
     "node_specs": ("n", types.NODE_SPEC),
-    "user_positions_m": ("u2", float),
     "service": ("u", np.int64),
     "last_node": ("u", np.int64),
     "call_state": ("u", np.int64),
@@ -93,14 +97,15 @@ class Problem(ProblemConstants):
     draws: Floats = field(default_factory=empty(float), kw_only=True)
 
     def __post_init__(self) -> None:
-        fields, sizes = vars(self), {"u": self.users, "n": self.nodes, "2": 2, "3": 3}
+        fields, sizes = vars(self), {"u": self.users, "n": self.nodes, "3": 3}
         if not self.has_calls:
             fields["call_state"] = np.full(self.users, types.ALWAYS_ON)
         if not self.has_orbits:
             fields["satellite_lost"] = np.zeros(self.users, bool)
             fields["satellite_ids"] = np.zeros(self.nodes, np.int64)
             fields["elevation_rate_deg_per_s"] = np.zeros(self.nodes)
-        if len(self.node_table) != self.nodes == len(self.node_positions_m):  # made by hand
+        is_handmade = len(self.node_table) != self.nodes == len(self.node_positions_m)
+        if is_handmade and not self.has_changing_nodes:
             fields["node_table"] = nodes_at(self.node_positions_m)
             fields["node_specs"] = np.zeros(self.nodes, types.NODE_SPEC)
         for name, (axes, dtype) in _CHECKED_ARRAYS.items():
@@ -291,6 +296,23 @@ class Problem(ProblemConstants):
             return associate(self)
         name = "Decision.association" if isinstance(action, Decision) else "action"
         return checked_action(given, (self.users,), self.nodes, name)
+
+    def require_unaltered(self, wanted: str) -> None:
+        """Refuse a problem whose users or nodes `dataclasses.replace` has changed in part."""
+        self.require_controls(wanted)
+        users = self.settings_table["users"][0]
+        sizes = self.users, len(self.user_positions_m), len(self.user_velocities_mps)
+        if not (
+            sizes == (users,) * 3
+            and self.network is not None
+            and self.draws.shape[1:] == (self.nodes, users)
+            and np.array_equal(self.capacity, self.network.node_specs["capacity"])
+            and self.node_positions_m.tobytes() == node_positions_m(self.node_table).tobytes()
+        ):
+            raise InputError(
+                f"{wanted} needs a problem with the users and nodes that the simulator gave it; to "
+                "move nodes, use with_nodes and not dataclasses.replace"
+            )
 
     def with_nodes(
         self, positions_m: ArrayLike | None = None, power_share: ArrayLike | None = None

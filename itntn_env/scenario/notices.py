@@ -24,6 +24,7 @@ def give_notices(scenario: Scenario, layers: list[Layer] | None = None) -> None:
     for notice in scenario.derived.get(_OF_LAYERS, ()):
         logger.warning("%s", notice)
     _warn_of_frozen_sky(scenario)
+    _warn_of_late_outages(scenario)
     _warn_of_paper_value(scenario)
     _warn_of_displaced_model(scenario)
     _warn_of_empty_tiers(scenario)
@@ -58,6 +59,16 @@ def _inherited_correlations(scenario: Scenario, layers: list[Layer]) -> Iterator
                 + ", or give channel.decorrelation in metres and seconds"
                 * (section == "channel")
             )
+
+
+def _warn_of_late_outages(scenario: Scenario) -> None:
+    last_s = (scenario.episode.steps - 1) * scenario.episode.tti_s
+    if late := [each for each in scenario.outages if each.start_range_s[0] > last_s * (1 + 1e-9)]:
+        logger.warning(
+            "outages: one of tier %s starts at %g s, after the last TTI at %g s, and so never "
+            "happens; raise episode.steps, or lower its start_s",
+            *(late[0].tier, late[0].start_range_s[0], last_s),
+        )
 
 
 def _warn_of_frozen_sky(scenario: Scenario) -> None:

@@ -11,7 +11,7 @@ from itntn_env import limits
 from itntn_env.data.elements import ElementSets
 from itntn_env.data.placement import Placement
 from itntn_env.errors import suggest
-from itntn_env.metrics import ACCEPTANCE_PREFIX, is_built_in
+from itntn_env.metrics import ACCEPTANCE_PREFIX, describe, is_built_in
 from itntn_env.scenario.controls import check_reach, check_start
 from itntn_env.scenario.data_files import Origin, TraceMobility, UsersFile, load_placement
 from itntn_env.scenario.like import restate_differences
@@ -105,7 +105,7 @@ class Channel(Section):
     @model_validator(mode="after")
     def _check_one_correlation(self) -> Self:
         if self.shadowing_correlation is None and self.decorrelation is None:
-            raise BadKeyError("shadowing_correlation", "is missing; give it, or decorrelation")
+            raise BadKeyError("decorrelation", "give it, or else channel.shadowing_correlation")
         if self.shadowing_correlation is not None and self.decorrelation is not None:
             raise BadKeyError(
                 "decorrelation", "cannot stand beside shadowing_correlation; keep one of them"
@@ -272,6 +272,13 @@ class Scenario(Section, Traits):
                 check_start(key, tier.flight, starts_m, self.area.boundary_radius_m)
                 rotor = rotor_of(self.tiers, name, tier.flight)
                 check_reach(key, tier.flight, starts_m, rotor, tier.full_load_w, self.episode.tti_s)
+        for name in filter(is_built_in, self.metrics):
+            if describe(name).needs == "has_changing_nodes" and not self.has_changing_nodes:
+                raise BadKeyError(
+                    "metrics",
+                    f"'{name}' needs {describe(name).absent_without}. If you meant your own "
+                    "metric of that name, import its module first, or pass --import MODULE",
+                )
         if self.reward.power_penalty > 0 and not draws_power:
             raise BadKeyError(
                 "reward.power_penalty",

@@ -1,5 +1,6 @@
 """A scenario as the tables that the kernels read."""
 
+import copy
 import math
 from typing import Any
 
@@ -80,11 +81,16 @@ def build_network(scenario: Scenario) -> tuple[Network, ProblemConstants]:
         own_value_scale=(own_value.value_scale or 1.0) if own_value else None,
         own_link_value=own_value.function() if own_value else None,
         own_path_losses=own_path_losses(scenario, tiers),
-        network=network._replace(waypoints=waypoints(None)) if scenario.has_controls else None,
+        network=_private_copy(network) if scenario.has_controls else None,
         own_objective=None if objective is None else objective.function(),
         own_metrics=tuple(OwnFunction(METRIC.kind, name, {}) for name in own_metrics),
     )
     return network, constants
+
+
+def _private_copy(network: Network) -> Network:
+    """For problems to hold: it has no trace, and shares no array with the simulator."""
+    return copy.deepcopy(network._replace(waypoints=waypoints(None)))
 
 
 def satellite_passes(scenario: Scenario) -> Passes:
@@ -214,14 +220,14 @@ def _peak_rate_bps(scenario: Scenario, tiers: Table, elevation_rows: Table) -> f
 
 
 def _reward(scenario: Scenario, peak_rate_bps: float) -> dict[str, Any]:
-    reward = scenario.reward
+    reward, has_prices = scenario.reward, not scenario.has_own_objective
     return {
         "rate_scale_bps": peak_rate_bps
         if reward.rate_scale_bps == "auto"
         else reward.rate_scale_bps,
         "handoff_penalty": reward.handoff_penalty,
-        "power_penalty": reward.power_penalty,
-        "switch_penalty": reward.switch_penalty,
+        "power_penalty": reward.power_penalty * has_prices,
+        "switch_penalty": reward.switch_penalty * has_prices,
         "radius_per_bbu": reward.radius_term == "per_bbu",
         "by_demand": reward.link_value.model == "demand",
         "own_objective": scenario.has_own_objective,

@@ -50,7 +50,7 @@ def take_snapshot(state: State, episode: int, passes: Passes) -> Snapshot:
     service = users.service[episode].astype(np.int64)
     # The kernel keeps a record only of users who can move or be handed off.
     recorded = constants.service_table["can_hand_off"][service] & (ttis > 0)
-    served_by = users.served_by[episode].astype(np.int64) * (ttis > 0)
+    served_by = users.served_by[episode].astype(np.int64)
     had_node = (scored["last_node"] > 0) | scored["satellite_lost"]
     handoff = recorded & had_node & (served_by > 0) & (served_by != scored["last_node"])
     have_changed = ttis > 0 and constants.settings_table["changing_nodes"][0]

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from itntn_env.arrays import Floats
-from itntn_env.errors import InputError
 from itntn_env.scenario.own_models import OwnFunction, checked_result
 from itntn_env.simulation.constants import unchecked
 from itntn_env.simulation.kernels.control import place_nodes
@@ -15,12 +14,8 @@ from itntn_env.simulation.state import DRAWS, State, empty_scratch
 
 def new_trial(problem: Any) -> tuple[State, Trial]:
     """The problem's users, nodes and draws. The first `rederive` works out every link."""
+    problem.require_unaltered("with_nodes")
     users, nodes = problem.users, problem.nodes
-    if (
-        problem.draws.shape != (len(DRAWS), nodes, users)
-        or len(problem.network.node_specs) != nodes
-    ):
-        raise InputError("this problem's users or nodes were replaced, so its links are unknown")
     state = State(problem, 1, users)
     episodes, motion = state.episodes, state.users.motion[0]
     episodes.tti[0], episodes.record["hour"] = problem.tti, problem.hour

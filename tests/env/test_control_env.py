@@ -1,6 +1,7 @@
 """`ITNTN-Control-v0`: its actions, its observation, its other forms, and `associate`."""
 
 import copy
+import dataclasses
 import pickle
 
 import gymnasium as gym
@@ -239,3 +240,39 @@ def test_associate_is_admitted_whole_and_close_to_the_optimum(preset):
             best + problem.score(ilp(problem)).reward,
         )
     assert 0.98 < earned / best <= 1 + 1e-9
+
+
+def test_single_environments_do_not_share_an_association_policy():
+    arguments = {"overrides": MIXED, "association": baselines.make("rua")}
+    forms = [gym.make_vec(ID, 2, mode, **arguments) for mode in ("sync", "vector_entry_point")]
+    for envs in forms:
+        envs.reset(seed=0)
+    np.testing.assert_equal(*(envs.step(np.zeros((2, 9)))[1] for envs in forms))
+
+
+def test_a_reset_forgets_who_was_served():
+    env = started()
+    env.step(Decision())
+    assert env.served_by.any()
+    env.reset()
+    assert not env.served_by.any()
+
+
+def test_a_problem_that_was_altered_by_hand_is_refused_and_not_misread():
+    problem = started().problem
+    halved = dataclasses.replace(problem, capacity=problem.capacity // 2)
+    watts = [each.score(np.zeros(25, int)).metrics["consumed_w"] for each in (problem, halved)]
+    assert watts[0] == watts[1]
+    moved = dataclasses.replace(problem, node_positions_m=problem.node_positions_m + 1)
+    fewer = dataclasses.replace(problem, user_positions_m=problem.user_positions_m[:2])
+    for altered in (halved, moved, fewer):
+        for wanted in (type(problem).with_nodes, observe_nodes):
+            with pytest.raises(InputError, match=r"dataclasses\.replace"):
+                wanted(altered)
+
+
+def test_a_link_value_that_reads_the_last_load_cannot_be_previewed():
+    itntn_env.register_link_value("crowded")(lambda p: p.value * (1 + (p.last_load > 0.5)))
+    scenario = itntn_env.load_scenario("small", {"reward.link_value": {"model": "crowded"}})
+    with pytest.raises(PolicyError, match="last_load"):
+        itntn_env.preview_episode(scenario, 0)

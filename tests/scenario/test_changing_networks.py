@@ -56,7 +56,7 @@ BATTERY = f"{FLIGHT}.battery"
         ("carnival", {"users.crowds.count": 1001}, "users.crowds.count: 1,001 is over the limit"),
         ("physical", {"channel.rate.min_sinr_db": 31}, "channel.rate.min_sinr_db: is above"),
         ("physical", {"channel.rate": "shannon"}, "write {model: shannon}"),
-        ("physical", {"channel.decorrelation": None}, "channel.shadowing_correlation: is missing"),
+        ("physical", {"channel.decorrelation": None}, "channel.decorrelation: give it, or else"),
         ("paper", {"tiers.mbs.flight": {"max_speed_mps": 1}}, "tiers.mbs.flight: only lap and hap"),
         ("constellation", {"tiers.leo.flight": {"max_speed_mps": 1}}, "tiers.leo.flight: only lap"),
         (
@@ -81,6 +81,7 @@ BATTERY = f"{FLIGHT}.battery"
         ("disaster", {f"{BATTERY}.start_share": 1.1}, "start_share: give a share from 0 to 1"),
         ("disaster", {f"{BATTERY}.base_m": [0, 5000]}, "battery.base_m: is beyond"),
         ("sleep", {"tiers.micro.consumption.sleep_w": 113}, "consumption.sleep_w: is above idle_w"),
+        ("physical", {"metrics": ["switches"]}, "metrics: 'switches' needs flight"),
         ("sleep", {"reward.power_penalty": -1}, "reward.power_penalty: should be greater"),
         ("sleep", {"reward.switch_penalty": -1}, "reward.switch_penalty: should be greater"),
         ("paper", {"reward.power_penalty": 1}, "reward.power_penalty: no node draws power"),

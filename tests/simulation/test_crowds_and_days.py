@@ -34,7 +34,7 @@ def test_members_lie_at_normal_offsets_and_never_outside_the_boundary():
     assert problem.user_positions_m.std(axis=0) == pytest.approx([80, 80], rel=0.04)
     walking = crowds(3, 1, 4000, mobility={"model": "crowd", "speed_mps": 900})
     for problem in problems("paper", walking, steps=20):
-        assert np.hypot(*problem.user_positions_m.T).max() == pytest.approx(5000, abs=1e-6)
+        assert np.hypot(*problem.user_positions_m.T).max() <= 5000
 
 
 def test_mobile_members_walk_together_and_the_rest_stand():

@@ -159,7 +159,7 @@ def test_random_decisions_break_no_limit_change_no_draw_and_are_paid_for(overrid
         assert (speed_mps <= now.max_speed_mps + 1e-6).all()
         assert (abs(climb_mps) <= now.max_climb_mps + 1e-6).all()
         east_m, north_m, up_m = now.node_positions_m[flies].T
-        assert (np.hypot(east_m, north_m) <= 5000 + 1e-6).all()
+        assert (np.hypot(east_m, north_m) <= 5000).all()
         assert ((up_m >= now.min_height_m[flies]) & (up_m <= now.max_height_m[flies])).all()
         assert (
             (now.power_share >= now.min_power_share) | now.can_sleep & (now.power_share == 0)
@@ -272,4 +272,4 @@ def test_an_own_objective_replaces_all_prices():
         scored = env.problem.score(Decision()).metrics
         _, reward, _, _, info = env.step(Decision(power_share=shares))
         assert reward == info["users_served"] == info["reward_service"] == scored["reward_service"]
-        assert info["reward_power"] == info["reward_switching"] == 0
+        assert info["reward_power"] == info["reward_switching"] == env.problem.node_cost == 0

@@ -119,6 +119,7 @@ def test_each_kind_of_correlation_replaces_the_inherited_other():
         ("vehicles", {"episode.tti_s": 0.5}, "mobility.memory"),
         ({"extends": "3gpp", "episode": {"tti_s": 2}}, {}, "channel.shadowing_correlation: 0.5"),
         ("constellation", {"channel.decorrelation.distance_m": 50}, "give a time_s"),
+        ("disaster", {"episode.steps": 50}, "never happens"),
         ("carnival", {"reward.link_value.model": "paper"}, "worse link"),
         ("constellation", {"episode.tti_s": 1, "channel.shadowing_correlation": 0.9}, None),
         ("constellation", {"episode.tti_s": 5}, None),

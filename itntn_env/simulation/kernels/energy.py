@@ -67,7 +67,6 @@ def measure_nodes(
         switches += node.switched
     row[metrics.CONSUMED], row[metrics.NODES_ON_AIR] = total_w, on_air
     row[metrics.SWITCHES], row[metrics.FLOWN] = switches, flown_m
-    has_prices = not reward.own_objective
-    power = row[metrics.REWARD_POWER] = 0.0 - reward.power_penalty * total_priced_w * has_prices
-    switching = row[metrics.REWARD_SWITCHING] = 0.0 - reward.switch_penalty * switches * has_prices
+    power = row[metrics.REWARD_POWER] = 0.0 - reward.power_penalty * total_priced_w
+    switching = row[metrics.REWARD_SWITCHING] = 0.0 - reward.switch_penalty * switches
     row[metrics.REWARD_SERVICE] = row[metrics.REWARD] - power - switching

@@ -5,7 +5,7 @@ import math
 from itntn_env.arrays import Record
 from itntn_env.propulsion import LAST_LEG_SLACK, level_flight_w, trip_j
 from itntn_env.simulation.kernels.compiling import inlined, inner, kernel
-from itntn_env.simulation.kernels.mobility import time_to_leave
+from itntn_env.simulation.kernels.mobility import held_within, time_to_leave
 from itntn_env.simulation.kernels.types import CHARGING, ON_DUTY, RETURNING, TO_BASE
 
 
@@ -20,7 +20,9 @@ def move_to(
         length_m = max(math.hypot(x_m, y_m), 1e-300)
         x, y = x_m / length_m, y_m / length_m
         length_m = min(time_to_leave(node.east_m, node.north_m, x, y, boundary_m), length_m)
-        east_m, north_m = node.east_m + x * length_m, node.north_m + y * length_m
+        east_m, north_m = held_within(
+            node.east_m + x * length_m, node.north_m + y * length_m, boundary_m * (1 - 1e-15)
+        )
     if spec.max_speed_mps > 0:
         node.east_m, node.north_m = east_m, north_m
     node.up_m = min(max(up_m, spec.min_height_m), spec.max_height_m)

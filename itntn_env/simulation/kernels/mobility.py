@@ -98,8 +98,15 @@ def point_on_disc(stream: Stream, disc_m: float) -> tuple[float, float]:
 @inlined
 def stand_within(motion: Record, x_m: float, y_m: float, boundary_m: float) -> None:
     """Put a user at a point, or at the nearest one on the boundary."""
-    excess = max(math.hypot(x_m, y_m) / boundary_m, 1.0)
-    motion.x_m, motion.y_m = x_m / excess, y_m / excess
+    motion.x_m, motion.y_m = held_within(x_m, y_m, boundary_m)
+
+
+@inlined
+def held_within(x_m: float, y_m: float, boundary_m: float) -> tuple[float, float]:
+    """A point that is outside comes to just inside, so that rounding cannot leave it out."""
+    radius_m = math.hypot(x_m, y_m)
+    shrink = boundary_m / radius_m * (1 - 1e-15) if radius_m > boundary_m else 1.0
+    return x_m * shrink, y_m * shrink
 
 
 @inlined

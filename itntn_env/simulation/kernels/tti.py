@@ -168,6 +168,7 @@ def _start_episode(network: Network, state: Episodes, users: Users, episode: int
         total[0] = total[1] = 0.0
     for user in range(users.last_node.shape[1]):
         users.last_node[episode, user], users.satellite_lost[episode, user] = 0, False
+        users.served_by[episode, user] = 0
 
 
 @inner
