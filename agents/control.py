@@ -7,12 +7,18 @@ import numpy as np
 
 from agents.agent import Agent
 from agents.layout import CONTROL
+from agents.networks.backend import Weights
+from agents.networks.nodes import SHARE, controls_of, node_outputs, switches_of
 from itntn_env import Decision, ITNTNEnv, Problem, Scenario, observe_nodes
-from itntn_env.arrays import Integers, Observations
+from itntn_env.arrays import Flags, Floats, Integers, Observations
 from itntn_env.control_actions import control_actions
 from itntn_env.decision import reset_policy
 from itntn_env.errors import PolicyError
+from itntn_env.node_observation import node_rows
 from itntn_env.simulation.kernels.types import POWER
+
+_MOST_RELUCTANCE = 0.3  # in training, such a node would switch in about one TTI of four
+_NODES_A_SWITCH = 16
 
 
 class ControlAgent(Agent):
@@ -58,3 +64,40 @@ class ControlAgent(Agent):
         self._fitted_to = None
         if check := getattr(self.association, "check_scenario", None):
             check(scenario)
+
+
+class NodeAgent(ControlAgent):
+    """One network that the nodes share. `squashed` says that it is SAC's, which ends in tanh."""
+
+    network = "nodes"
+
+    def __init__(self, weights: Weights, users: int, nodes: int, *, squashed: bool = False) -> None:
+        super().__init__(weights, users, nodes)
+        self.options = {"squashed": squashed}
+
+    def fit(self, problem: Problem) -> None:
+        super().fit(problem)
+        self._controls, self._switches = controls_of(problem), np.flatnonzero(switches_of(problem))
+
+    def act(self, observation: Observations) -> tuple[Any, None]:
+        outputs = node_outputs(self.net, observation[None])[0]
+        if self.options["squashed"]:
+            return np.tanh(outputs[self._controls]), None
+        if len(switches := self._switches):
+            awake = node_rows(observation)[0][switches, SHARE] > 0
+            outputs[switches, POWER] = switch_in_turn(outputs[switches, POWER], awake)
+        return outputs[self._controls], None
+
+
+def switch_in_turn(outputs: Floats, awake: Flags) -> Floats:
+    """1 to be awake, or −1 to sleep. Only the keenest few change in a TTI, each way.
+
+    In training, chance makes neighbours switch one after another, and a modest chance in each TTI
+    soon comes true. Taking each node's likelier choice would lose both.
+    """
+    signs = np.where(awake, 1.0, -1.0)
+    reluctance = signs * outputs
+    keen = np.argsort(reluctance)[: np.count_nonzero(reluctance < _MOST_RELUCTANCE)]
+    for group in (keen[awake[keen]], keen[~awake[keen]]):
+        signs[group[: 1 + len(awake) // _NODES_A_SWITCH]] *= -1
+    return signs

@@ -36,6 +36,8 @@ NETWORKS = {
     "hybrid": "agents.hybrid:HybridAgent",
     "bidding": "agents.bidding:BiddingAgent",
     "own": "agents.sb3.own_policy:OwnAgent",
+    "nodes": "agents.control:NodeAgent",
+    "own-control": "agents.sb3.own_policy:OwnControlAgent",
 }
 
 

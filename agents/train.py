@@ -51,8 +51,9 @@ def _parser() -> argparse.ArgumentParser:
         "--policy",
         type=_name,
         metavar="NAME",
-        help="shared, bidding, mlp for SB3's MlpPolicy, or your own SB3 policy as module:Class "
-        "(default: bidding for ppo with calls or a handoff penalty, and otherwise shared)",
+        help="shared, bidding, nodes, mlp for SB3's MlpPolicy, or your own SB3 policy as "
+        "module:Class (default: nodes for ppo and sac where nodes fly or set their power, "
+        "bidding for ppo with calls or a handoff penalty, and otherwise shared)",
     )
     cli.add_scenario_flags(parser)
     budget = parser.add_mutually_exclusive_group()

@@ -8,13 +8,14 @@ from gymnasium import spaces
 from stable_baselines3.common.policies import BasePolicy
 
 from agents.agent import Agent
-from agents.layout import Layout, View, recognise
+from agents.control import ControlAgent
+from agents.layout import CONTROL, Layout, View, recognise
 from agents.networks.backend import Weights
 from agents.sb3.backend import plain_weights
 from agents.sb3.policy_agent import policy_agent
 from baselines.evaluation.user_code import describe_exception, import_modules
 from itntn_env import Problem
-from itntn_env.arrays import Integers
+from itntn_env.arrays import Integers, Observations
 from itntn_env.errors import PolicyError
 
 
@@ -49,7 +50,8 @@ class OwnAgent(Agent):
         value_limit: float,
     ) -> None:
         super().__init__(weights, users, nodes)
-        self.layout, self._class = Layout(view, users, nodes, extended), policy_class(policy)
+        policy_class(policy)
+        self.layout = Layout(view, users, nodes, extended)
         self.options = {"policy": policy, "policy_kwargs": policy_kwargs, "view": view}
         self.options |= {"extended": extended, "value_limit": value_limit}
         self.modules = [policy.partition(":")[0]]
@@ -79,22 +81,65 @@ class OwnAgent(Agent):
         return problem.association_of(self._by_size[problem.users, problem.nodes](problem))
 
     def _build(self, layout: Layout) -> BasePolicy:
-        options, choices = self.options, layout.nodes + 1
-        observations = layout.observation_space(options["value_limit"])
+        choices = layout.nodes + 1
+        observations = layout.observation_space(self.options["value_limit"])
         is_whole = layout.view == "ITNTN-v0"
         actions = (
             spaces.MultiDiscrete([choices] * layout.users) if is_whole else spaces.Discrete(choices)
         )
-        try:
-            policy = self._class(observations, actions, lambda _: 0.0, **options["policy_kwargs"])
-            policy.load_state_dict({k: torch.tensor(v) for k, v in self.net.weights.items()})
-        except Exception as error:  # a user's class can fail in any way
-            trained = self.layout
+        return _build(self, layout, observations, actions)
+
+
+class OwnControlAgent(ControlAgent):
+    """The same on ``ITNTN-Control-v0``, with continuous actions."""
+
+    network = "own-control"
+
+    def __init__(
+        self,
+        weights: Weights,
+        users: int,
+        nodes: int,
+        *,
+        policy: str,
+        policy_kwargs: dict[str, Any],
+    ) -> None:
+        super().__init__(weights, users, nodes)
+        policy_class(policy)
+        self.options = {"policy": policy, "policy_kwargs": policy_kwargs}
+        self.modules = [policy.partition(":")[0]]
+        self._built: tuple[Layout, Any] | None = None
+
+    def fit(self, problem: Problem) -> None:
+        super().fit(problem)
+        layout, actions = Layout(CONTROL, 0, len(problem.controlled)), self.decoder.space
+        if self._built != (layout, actions):
+            self._policy = _build(self, layout, layout.observation_space(1), actions)
+            self._built = layout, actions
+
+    def act(self, observation: Observations) -> tuple[Any, None]:
+        return self._policy.predict(observation, deterministic=True)[0], None
+
+
+def _build(agent: Agent, layout: Layout, observations: Any, actions: Any) -> BasePolicy:
+    spec, kwargs = agent.options["policy"], agent.options["policy_kwargs"]
+    try:
+        policy = policy_class(spec)(observations, actions, lambda _: 0.0, **kwargs)
+        policy.load_state_dict({k: torch.tensor(v) for k, v in agent.net.weights.items()})
+    except Exception as error:  # a user's class can fail in any way
+        cause = "was it changed after training, or do the nodes' controls differ?"
+        if layout.view != CONTROL:
             cause = "was it changed after training?"
-            if layout != trained:
-                cause = f"it is built for {trained.users} users and {trained.nodes} nodes."
-            raise PolicyError(
-                f"the saved weights do not fit '{options['policy']}' on {layout.users} users and "
-                f"{layout.nodes} nodes: {cause} {' '.join(describe_exception(error).split()):.300}"
-            ) from error
-        return policy
+        if layout != agent.layout:
+            cause = f"it is built for {_sizes(agent.layout)}."
+        raise PolicyError(
+            f"the saved weights do not fit '{spec}' on {_sizes(layout)}: "
+            f"{cause} {' '.join(describe_exception(error).split()):.300}"
+        ) from error
+    return policy
+
+
+def _sizes(layout: Layout) -> str:
+    if layout.view == CONTROL:
+        return f"{layout.nodes} controlled nodes"
+    return f"{layout.users} users and {layout.nodes} nodes"

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from itntn_env import ITNTNVectorEnv
+from itntn_env import ControlVectorEnv, ITNTNVectorEnv
 from itntn_env.errors import InputError
 from itntn_env.scenario.loading import Config
 
@@ -38,9 +38,13 @@ class NativeVecEnv(VecEnv):
         threads: int = 1,
         staggered: bool = False,
     ) -> None:
-        self.native = native = ITNTNVectorEnv(
-            num_envs, config, overrides, render_mode, AutoresetMode.SAME_STEP, threads
+        mode = AutoresetMode.SAME_STEP
+        self._adapt(
+            ITNTNVectorEnv(num_envs, config, overrides, render_mode, mode, threads), staggered
         )
+
+    def _adapt(self, native: Any, staggered: bool = False) -> None:
+        self.native, num_envs = native, native.num_envs
         self._staggered, self._rng, self._began_s = staggered, np.random.default_rng(), time.time()
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
@@ -117,6 +121,14 @@ class NativeVecEnv(VecEnv):
     ) -> list[bool]:
         # It does a Monitor's work, and `evaluate_policy` warns if it finds none.
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+
+class ControlVecEnv(NativeVecEnv):
+    """The same for ``ITNTN-Control-v0``. Its arguments are those of `ControlVectorEnv`."""
+
+    def __init__(self, num_envs: int = 1, config: Config = "carnival", **arguments: Any) -> None:
+        mode = AutoresetMode.SAME_STEP
+        self._adapt(ControlVectorEnv(num_envs, config, autoreset_mode=mode, **arguments))
 
 
 def first_ttis(copies: int, steps: int, rng: np.random.Generator) -> np.ndarray:

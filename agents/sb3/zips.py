@@ -13,6 +13,7 @@ from agents.layout import WrappedError, check_flags
 from agents.networks.user_features import Column
 from agents.sb3.backend import plain_weights
 from agents.sb3.bidding_policy import BiddingPolicy
+from agents.sb3.node_policies import NodePolicy, NodeSACPolicy
 from agents.sb3.policies import MaskableSharedPolicy, SharedPolicy
 from agents.sb3.policy_agent import ControlPolicyAgent, policy_agent
 from itntn_env.errors import PolicyError
@@ -69,6 +70,8 @@ def _read_policy(path: Path) -> tuple[BasePolicy, dict[str, Any]]:
 def _agent_for(policy: BasePolicy) -> Agent:
     if isinstance(policy, BiddingPolicy):
         return BiddingAgent(plain_weights(policy.layers), 0, 0)
+    if type(policy) in (NodePolicy, NodeSACPolicy):
+        return policy.agent()  # type: ignore[operator]
     # A subclass that works out its choices in another way has to be asked itself.
     if isinstance(policy, SharedPolicy | MaskableSharedPolicy) and all(
         getattr(type(policy), name) is getattr(SharedPolicy, name)

@@ -60,11 +60,21 @@ def load_hyperparameters(
     merged = merge(layers)
     algo = _known(merged["algo"])
     try:
-        settings = find_algorithm(algo, merged.get("policy")).hyperparameters.model_validate(merged)
+        settings = find_algorithm(merged).hyperparameters.model_validate(merged)
     except ValidationError as error:
         is_presets = not (names_algo or stored) and algo != common.data["algo"]
         whose = f"{algo} (the preset's own; --algo picks another)" if is_presets else algo
         raise InputError(f"hyperparameters of {whose}: {explain(error, layers)}") from None
+    if getattr(settings, "control", False) and not scenario.has_controls:
+        raise InputError(
+            f"{algo} would learn to control nodes here, and no node of the scenario can fly or set "
+            "its power: try --config carnival or sleep, or another --algo or --policy"
+        )
+    if scenario.has_controls and not getattr(settings, "control", False):
+        logger.warning(
+            "this agent learns only the association, and leaves the nodes alone; to control them, "
+            "give --algo ppo or sac, with --policy nodes or your own"
+        )
     if getattr(settings, "independent_ttis", False) and not scenario.ttis_are_independent:
         logger.warning(
             "independent_ttis is true, so training sees only the first TTI of each episode, but "
@@ -89,7 +99,10 @@ def _conditions(scenario: Scenario, asked: Mapping[str, Any]) -> dict[str, bool]
     can_bid = scenario.has_lasting_associations and not scenario.has_own_objective
     has_teacher = isinstance(imitation, dict) and imitation.get("teacher")
     policy = asked.get("policy", "bidding" if can_bid and not has_teacher else "shared")
-    bidding = asked["algo"] == "ppo" and policy == "bidding"
+    for_nodes = scenario.has_controls and ("policy" not in asked or ":" in str(policy))
+    by_default = asked["algo"] == "sac" or policy == "nodes" or for_nodes
+    control = asked["algo"] in ("ppo", "sac") and bool(asked.get("control", by_default))
+    bidding = asked["algo"] == "ppo" and policy == "bidding" and not control
     return {
         "mlp": policy == "mlp",
         "own_policy": ":" in str(policy),
@@ -97,6 +110,11 @@ def _conditions(scenario: Scenario, asked: Mapping[str, Any]) -> dict[str, bool]
         "lasting_decisions": scenario.has_lasting_associations,
         "bidding": bidding,
         "bidding_on_calls": bidding and scenario.has_calls,
+        "control": control,
+        "control_of_calls": control and scenario.has_calls,
+        "flight": control and scenario.features.flight,
+        "power_control": control and scenario.features.power_control,
+        "both_controls": control and scenario.features.flight and scenario.features.power_control,
     }
 
 

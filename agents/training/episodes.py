@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.training.hyperparameters import Comparison
 from baselines.evaluation import episode
-from itntn_env import ITNTNEnv, Problem, Scenario
+from itntn_env import Decision, ITNTNEnv, Problem, Scenario
 from itntn_env.arrays import Integers
 
 VALIDATION_SEED = 10**9
@@ -20,6 +20,7 @@ _TRAINING_SEEDS = 10**12
 class Demonstration(NamedTuple):
     problem: Problem
     served_by: Integers  # the teacher's action, with 0 where it was refused
+    decision: Decision | None = None  # if the teacher answered with one
 
 
 Demonstrations = Sequence[Demonstration]  # a batch, all of one scenario
@@ -33,7 +34,7 @@ def training_seed(run_seed: int, *stage: int) -> int:
 
 def play(
     policy: Any, scenario: Scenario, seeds: Iterable[int], steps: int | None = None
-) -> Iterator[tuple[Problem, Integers, float]]:
+) -> Iterator[tuple[Problem, Any, float]]:
     """Each TTI's problem, action and reward, in each whole episode or in its first `steps`."""
     env = ITNTNEnv(scenario)
     for seed in seeds:

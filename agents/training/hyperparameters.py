@@ -19,7 +19,7 @@ from itntn_env.scenario.section import (
 Size = Annotated[Count, Field(ge=1, le=10_000_000)]
 Rate = Annotated[float, Field(strict=True, gt=0, le=1)]
 
-POLICIES = ("shared", "mlp", "bidding")
+POLICIES = ("shared", "mlp", "bidding", "nodes")
 _CLASS_PATH = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
 
 
@@ -68,6 +68,7 @@ class SB3(Hyperparameters):
 
     policy: str  # one of `POLICIES`, or module:Class
     policy_kwargs: dict[str, JsonValue] | None = None  # for a policy of the user's own
+    control: Flag | None = None  # whether it decides the nodes, and not the association
     width: Annotated[Count, Field(ge=1, le=4096)] | None
     n_envs: Size
     independent_ttis: Flag
@@ -91,8 +92,9 @@ class SB3(Hyperparameters):
                 raise BadKeyError(key, f"your own policy takes it as policy_kwargs.{key}")
             if not self.own_policy and size is None:
                 raise BadKeyError(key, "should be a whole number")
-        if self.own_policy and self.variants and self.warm_start.teacher:
-            raise BadKeyError("variants", "your own policy can imitate on one scenario only")
+        if (self.own_policy or self.control) and self.variants and self.warm_start.teacher:
+            whose = "your own" if self.own_policy else "the nodes'"
+            raise BadKeyError("variants", f"{whose} policy can imitate on one scenario only")
         return self
 
     @model_validator(mode="after")
@@ -105,6 +107,18 @@ class SB3(Hyperparameters):
             )
         if self.policy == "bidding" and self.independent_ttis:
             raise BadKeyError("independent_ttis", "the bidding policy learns from whole episodes")
+        return self
+
+    @model_validator(mode="after")
+    def _check_control(self) -> Self:
+        if (self.control or self.policy == "nodes") and self.algo not in ("ppo", "sac"):
+            raise BadKeyError("algo", "only ppo and sac learn to control nodes")
+        if not self.control and (self.algo == "sac" or self.policy == "nodes"):
+            raise BadKeyError("control", "sac and the nodes policy learn only to control nodes")
+        if self.control and self.policy != "nodes" and not self.own_policy:
+            raise BadKeyError("policy", "to control nodes, give nodes, or your own module:Class")
+        if self.control and self.independent_ttis:
+            raise BadKeyError("independent_ttis", "a decision over nodes acts on later TTIs")
         return self
 
 
@@ -133,12 +147,31 @@ class Bidding(PPO):
     noise: Positive
 
 
-class DQN(SB3):
+class ControlPPO(PPO):
+    width: Annotated[Count, Field(ge=1, le=64)] | None
+    n_steps: Annotated[Size, Field(ge=2)]  # an action's first reward comes a step later
+    noise: Positive
+    against_hold: Flag
+
+
+class _OffPolicy(SB3):
     batch_size: Size
     buffer_size: Size
     learning_starts: Count
     train_freq: Size
     gradient_steps: Size
+
+
+class SAC(_OffPolicy):
+    width: Annotated[Count, Field(ge=1, le=64)] | None
+    rounds: Annotated[Count, Field(le=32)] | None
+    max_grad_norm: None = None  # type: ignore[assignment]
+    tau: Rate
+    ent_coef: Positive
+    against_hold: Flag
+
+
+class DQN(_OffPolicy):
     target_update_interval: Size
     exploration_initial_eps: Fraction
     exploration_final_eps: Fraction

@@ -2,7 +2,7 @@
 
 import pkgutil
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from agents.agent import Agent
 from agents.training import hyperparameters
@@ -50,16 +50,20 @@ ALGORITHMS = {
     "a2c": Algorithm(hyperparameters.A2C, "on_policy:A2CLearner"),
     "maskable-ppo": Algorithm(hyperparameters.PPO, "on_policy:MaskablePPOLearner"),
     "dqn": Algorithm(hyperparameters.DQN, "dqn:DQNLearner"),
+    "sac": Algorithm(hyperparameters.SAC, "control:SACLearner"),
     "hybrid": Algorithm(hyperparameters.Hybrid, "hybrid:HybridLearner"),
 }
-# A policy that plays an environment of its own has a learner of its own, by algorithm and policy.
-_FOR_POLICY = {("ppo", "bidding"): Algorithm(hyperparameters.Bidding, "bidding:BiddingLearner")}
 
 
-def find_algorithm(algo: str, policy: object) -> Algorithm:
-    return _FOR_POLICY.get((algo, str(policy)), ALGORITHMS[algo])
+def find_algorithm(settings: Mapping[str, Any]) -> Algorithm:
+    """PPO has a learner for each environment that it plays."""
+    if settings["algo"] == "ppo" and settings.get("control"):
+        return Algorithm(hyperparameters.ControlPPO, "control:ControlPPOLearner")
+    if settings["algo"] == "ppo" and settings.get("policy") == "bidding":
+        return Algorithm(hyperparameters.Bidding, "bidding:BiddingLearner")
+    return ALGORITHMS[settings["algo"]]
 
 
 def learner_class(settings: hyperparameters.Hyperparameters) -> Callable[..., Learner]:
-    algorithm = find_algorithm(settings.algo, getattr(settings, "policy", None))
+    algorithm = find_algorithm(dict(settings))
     return pkgutil.resolve_name(f"agents.training.learners.{algorithm.learner}")

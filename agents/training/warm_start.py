@@ -1,5 +1,6 @@
 """The warm start: record a teacher's decisions, and have the learner imitate them."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -10,7 +11,7 @@ import numpy as np
 from agents.training.episodes import Demonstration, play, training_seed
 from agents.training.hyperparameters import WarmStart
 from agents.training.learner import Learner
-from itntn_env import Scenario
+from itntn_env import Decision, Scenario
 from itntn_env.errors import InputError
 
 MAX_DEMONSTRATED_LINKS = 50_000_000  # about 50 bytes each
@@ -42,7 +43,8 @@ def warm_start(
         ttis = play(teacher, scenario, itertools.count(training_seed(seed, 0, number)), steps)
         recorded.append([])
         for problem, action, _ in itertools.islice(ttis, each):
-            recorded[-1].append(Demonstration(problem, problem.score(action).served_by))
+            decision = copy.deepcopy(action) if isinstance(action, Decision) else None
+            recorded[-1].append(Demonstration(problem, problem.score(action).served_by, decision))
             report(
                 f"recording {settings.teacher}",
                 (number + len(recorded[-1]) / each) / len(scenarios),

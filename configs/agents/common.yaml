@@ -24,3 +24,9 @@ when:
   lasting_decisions:        # calls, or a handoff penalty
     validation: {episodes: 20}
     baselines: [bid-price, hysteresis, price]
+  control:                  # the agent flies nodes or sets their power
+    checkpoints: 10
+    validation: {episodes: 20}
+  flight: {baselines: [k-means, hold]}
+  power_control: {baselines: [load-threshold, hold]}
+  both_controls: {baselines: [k-means, load-threshold, hold]}

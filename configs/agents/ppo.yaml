@@ -1,4 +1,4 @@
-# PPO on ITNTN-v0. A timestep is one TTI. Names without a comment are Stable-Baselines3's.
+# PPO on ITNTN-v0, or on ITNTN-Control-v0. A timestep is one TTI. Names without a comment are Stable-Baselines3's.
 timesteps: 102400
 policy: shared              # or mlp, or your own module:Class
 width: 32                   # of the hidden layers
@@ -20,7 +20,6 @@ max_grad_norm: 0.5
 
 when:
   mlp: {timesteps: 204800, width: 64, learning_rate: 1e-3, n_steps: 16, batch_size: 512, n_epochs: 2}
-  own_policy: {width: null, rounds: null}   # it takes its sizes from policy_kwargs
   dependent_ttis: {independent_ttis: false}
   lasting_decisions: {gamma: 0.8, gae_lambda: 0.8, n_envs: 32, n_steps: 16}
   bidding:                  # the default policy with calls or a handoff penalty
@@ -39,3 +38,35 @@ when:
     gae_lambda: 0.85
     vf_coef: 1
   bidding_on_calls: {timesteps: 102400, rounds: 2, noise: 0.12, gamma: 0.98, gae_lambda: 0.6}
+  control:                  # the default where nodes can fly or set their power
+    control: true           # train on ITNTN-Control-v0
+    policy: nodes
+    independent_ttis: false
+    against_hold: false     # learn from the lead over `hold` in the same episode
+    timesteps: 1228800
+    width: 8                # hidden numbers for each of a node's eight sectors
+    rounds: 2               # how often the nodes hear from each other
+    noise: 0.5              # the standard deviation of an action's entries, at first
+    n_envs: 128
+    n_steps: 48
+    batch_size: 512
+    n_epochs: 2
+    learning_rate: 2.5e-3
+    gamma: 0.96
+    gae_lambda: 0.9
+    ent_coef: 0.01
+  control_of_calls:
+    against_hold: true
+    timesteps: 409600
+    checkpoints: 5
+    width: 6
+    rounds: 1
+    n_envs: 32
+    n_steps: 64
+    batch_size: 256
+    learning_rate: 3e-3
+    gamma: 0.96
+    gae_lambda: 0.85
+    ent_coef: 0.015
+    vf_coef: 10
+  own_policy: {width: null, rounds: null}   # it takes its sizes from policy_kwargs

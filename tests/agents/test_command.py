@@ -82,7 +82,8 @@ def test_training_without_the_extra_says_what_to_install(tmp_path):
 
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_every_algorithm_has_valid_defaults(algo):
-    assert load_hyperparameters(PAPER, overrides={"algo": algo}).algo == algo
+    scenario = load_scenario("sleep") if algo == "sac" else PAPER
+    assert load_hyperparameters(scenario, overrides={"algo": algo}).algo == algo
 
 
 @pytest.mark.parametrize("recipe", sorted(path.stem for path in (FOLDER / "recipes").iterdir()))

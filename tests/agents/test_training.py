@@ -137,7 +137,7 @@ def test_a_handoff_penalty_brings_whole_episodes_and_a_discount(tmp_path, algo):
     assert not settings["independent_ttis"]
 
 
-@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize("algo", [algo for algo in ALGORITHMS if algo != "sac"])
 def test_checkpoints_are_compared_on_whole_episodes_when_handoffs_cost(algo):
     vehicles = load_scenario("vehicles")
     settings = load_hyperparameters(vehicles, overrides={"algo": algo})

@@ -11,6 +11,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import ConstantSchedule, update_learning_rate
 from torch import Tensor, nn
 
+from agents.agent import Agent
 from agents.networks.backend import Weights
 from agents.sb3.backend import plain_weights
 from agents.sb3.own_policy import OwnAgent, policy_class
@@ -25,7 +26,8 @@ from itntn_env.errors import InputError, PolicyError
 MAX_BUFFER_BYTES = 4 * 2**30
 # The hyperparameters that are ours. The rest go to SB3's constructor under their own names.
 _OURS = {*hyperparameters.Hyperparameters.model_fields} | {
-    *("policy", "policy_kwargs", "width", "rounds", "noise", "n_envs", "independent_ttis")
+    *("policy", "policy_kwargs", "width", "rounds", "noise", "n_envs", "independent_ttis"),
+    *("control", "against_hold"),
 }
 
 
@@ -63,7 +65,7 @@ class SB3Learner:
             raise PolicyError(f"policy '{spec}' fails: {describe_exception(error)}") from error
         return self.model
 
-    def own_agent(self) -> OwnAgent:
+    def own_agent(self) -> Agent:
         spec, kwargs = self.settings.own_policy, self.settings.policy_kwargs or {}
         return OwnAgent.copying(self.model.policy, self.sizes[0], spec, kwargs)
 

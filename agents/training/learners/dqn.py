@@ -64,13 +64,13 @@ class DQNLearner(SB3Learner):
 
     def imitation_loss(self, batch: Demonstrations) -> Tensor:
         observations = []
-        for problem, served_by in batch:
+        for problem, served_by, _ in batch:
             turns = Turns(problem)
             for choice in served_by.tolist():
                 observations.append(turns.observation())
                 turns.take(choice)
         logits = self.model.q_net(torch.from_numpy(np.stack(observations))) / _IMITATION_TEMPERATURE
-        actions = torch.from_numpy(np.concatenate([served_by for _, served_by in batch]))
+        actions = torch.from_numpy(np.concatenate([each.served_by for each in batch]))
         return nn.functional.cross_entropy(logits, actions)
 
     def imitate(self, batch: Demonstrations, progress: float) -> float:

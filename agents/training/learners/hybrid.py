@@ -108,7 +108,7 @@ class HybridLearner:
     def imitate(self, batch: Demonstrations, progress: float) -> float:
         """Make the teacher's choice the best for each user, as if every node had room."""
         first = batch[0].problem
-        observations = np.stack([observe(problem) for problem, _ in batch])
+        observations = np.stack([observe(each.problem) for each in batch])
         seen = observed_problems(
             observations, first.users, first.nodes, first.everyone_can_hand_off
         )
@@ -119,7 +119,7 @@ class HybridLearner:
         unserved = future.gather(-1, torch.from_numpy(seen.last_node[..., None]))
         served = future[..., 1:] + torch.from_numpy(np.where(seen.eligible, seen.value, ILLEGAL))
         logits = torch.cat([unserved, served], -1).flatten(0, 1) / _IMITATION_TEMPERATURE
-        actions = torch.from_numpy(np.concatenate([served_by for _, served_by in batch]))
+        actions = torch.from_numpy(np.concatenate([each.served_by for each in batch]))
         loss = nn.functional.cross_entropy(logits, actions)
         return self._descend(loss, self.settings.warm_start.learning_rate * (1 - progress))
 

@@ -46,8 +46,8 @@ class PPOLearner(SB3Learner):
 
     def imitation_loss(self, batch: Demonstrations) -> Tensor:
         policy, first = self.model.policy, batch[0].problem
-        observations = torch.from_numpy(np.stack([observe(problem) for problem, _ in batch]))
-        actions = torch.from_numpy(np.stack([served_by for _, served_by in batch]))
+        observations = torch.from_numpy(np.stack([observe(each.problem) for each in batch]))
+        actions = torch.from_numpy(np.stack([each.served_by for each in batch]))
         if self.is_shared:
             choices, _ = policy.assess(observations, first.users, first.nodes)
         else:

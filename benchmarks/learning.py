@@ -1,0 +1,129 @@
+"""The figures of docs/agents.md, on the suite's episodes. Each part resumes from --out.
+
+stock      SB3's PPO, SAC and DQN with every default
+control    training runs, RUNS/TASK/seed-N, against the suite's stored controllers
+transfer   agent-carnival on disaster, and with 2 and 8 drones
+speed      the time of an episode under a shipped agent, against that under hold
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+import baselines
+from agents.training.episodes import training_seed
+from baselines import cli
+from baselines.evaluation import Experiment, Results, run_experiment
+from baselines.evaluation.episode import play
+from baselines.evaluation.intervals import ratio_interval, runs_interval
+from baselines.reporting.markdown import markdown_table
+from baselines.scoring.reference import load_reference
+from baselines.scoring.tasks import SEEDS
+from benchmarks.timing import against, seconds_per_call
+from itntn_env import InputError, ITNTNEnv, load_scenario
+
+AGENT = "agent-carnival"
+RULES = {"carnival": "k-means", "sleep": "load-threshold"}
+# Each algorithm's environment, scenario, timesteps and rivals.
+STOCK = {
+    "PPO": ("ITNTN-Control-v0", "carnival", 100_000, ("hold", "k-means")),
+    "SAC": ("ITNTN-Control-v0", "carnival", 20_000, ("hold", "k-means")),
+    "DQN": ("ITNTN-Sequential-v0", "paper", 100_000, ("rua", "price")),
+}
+
+
+def _play(
+    arguments: argparse.Namespace, name: str, config: Any, policies: Mapping[str, Any], **more: Any
+) -> Results:
+    experiment = Experiment(
+        config=config, policies=policies, episodes=len(SEEDS), seed=SEEDS[0], **more
+    )
+    out = Path(arguments.out) / name
+    return run_experiment(experiment, out=out, jobs=arguments.jobs, ray=arguments.ray)
+
+
+def train_stock(name: str, out: Path) -> Path:
+    import stable_baselines3
+
+    view, config, timesteps, _ = STOCK[name]
+    if not (path := out / f"{name}.zip").exists():
+        print(f"training {name} for {timesteps:,} timesteps", file=sys.stderr)
+        env, began_s = gym.make(view, config=config), time.process_time()
+        model = getattr(stable_baselines3, name)("MlpPolicy", env, seed=training_seed(0) % 2**32)
+        model.learn(timesteps).save(path)
+        print(f"that took {time.process_time() - began_s:.0f} s of CPU", file=sys.stderr)
+    return path
+
+
+def stock(arguments: argparse.Namespace) -> None:
+    rows = []
+    for name, (view, config, timesteps, rivals) in STOCK.items():
+        policies = {name: str(train_stock(name, Path(arguments.out)))} | {k: k for k in rivals}
+        steps = 5 if config == "paper" else None  # its TTIs are all alike, and a turn is slow
+        results = _play(arguments, f"stock-{name}", config, policies, steps=steps)
+        ratios = (f"{results.ratio(name, rival):.3f} × `{rival}`" for rival in rivals)
+        rows.append([name, f"`{view}`", f"{timesteps:,}", ", ".join(ratios)])
+    print(markdown_table(["Algorithm", "Environment", "Timesteps", "Reward"], rows))
+
+
+def control(arguments: argparse.Namespace) -> None:
+    rows = []
+    for task, rule in RULES.items():
+        runs = sorted(Path(arguments.runs).glob(f"{task}/seed-*"))
+        if not runs:
+            raise InputError(f"--runs: {arguments.runs} has no folder such as {task}/seed-0")
+        rewards = _play(arguments, task, task, {"PPO": list(map(str, runs))}).run_samples("PPO")
+        stored = load_reference(task).policies
+        rivals = (stored[name].samples() for name in (rule, "local-search"))
+        ratios = (f"{ratio_interval(rewards, rival):.3f}" for rival in rivals)
+        rows.append([f"`{task}`", f"{runs_interval(rewards):.3f}", f"`{rule}`", *ratios])
+    print(
+        markdown_table(["Task", "Reward per TTI", "Rule", "× the rule", "× `local-search`"], rows)
+    )
+
+
+def transfer(arguments: argparse.Namespace) -> None:
+    scenarios = {
+        f"`carnival` with {count} drones": load_scenario("carnival", {"tiers.lap.count": count})
+        for count in (2, 8)
+    } | {"`disaster`": load_scenario("disaster")}
+    rivals = {"hold": "hold", "k-means": "k-means:tuned=carnival"}
+    rows = []
+    for number, (name, scenario) in enumerate(scenarios.items()):
+        results = _play(arguments, f"transfer-{number}", scenario, {AGENT: AGENT} | rivals)
+        ratios = (f"{results.ratio(AGENT, rival):.3f}" for rival in rivals)
+        rows.append([name, f"{results.mean(AGENT):.3f}", *ratios])
+    print(markdown_table(["Scenario", "Reward per TTI", *(f"× `{each}`" for each in rivals)], rows))
+
+
+def speed(_: argparse.Namespace) -> None:
+    for task in RULES:
+        env = ITNTNEnv(task)
+        policies = map(baselines.make, (f"agent-{task}", "hold"))
+        agent_s, hold_s = seconds_per_call(*(partial(_episode, each, env) for each in policies))
+        print(f"agent-{task}: {agent_s / hold_s:.1f} × hold, {against(agent_s, hold_s)}")
+
+
+def _episode(policy: Any, env: ITNTNEnv) -> None:
+    for _ in play(policy, env, seed=0):
+        pass
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (stock, control, transfer, speed)}
+    parser = cli.command_parser("benchmarks.learning", __doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--out", default="results/learning", metavar="DIR")
+    parser.add_argument("--runs", default="runs", metavar="DIR", help="holds the training runs")
+    cli.add_worker_flags(parser)
+    return cli.run_command(parser, lambda arguments: parts[arguments.part](arguments))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
