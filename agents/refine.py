@@ -25,9 +25,9 @@ from agents.training.episodes import Validation, play, training_seed
 from agents.training.folder import trained_scenario
 from agents.training.hyperparameters import Comparison
 from baselines import cli
+from baselines.common.files import lock_folder
+from baselines.common.progress import counting
 from baselines.evaluation.experiment import check_whole_number
-from baselines.evaluation.progress import counting
-from baselines.evaluation.storage.files import lock_folder
 from itntn_env import InputError, Scenario
 from itntn_env.arrays import Floats
 

@@ -9,8 +9,8 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from baselines.code_pages import tolerate_any_text
-from baselines.evaluation.user_code import import_modules
+from baselines.common.code_pages import tolerate_any_text
+from baselines.common.user_code import import_modules
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError
 from itntn_env.scenario.yaml_text import parse_value

@@ -13,7 +13,7 @@ from pathlib import Path
 import yaml
 
 from baselines.cli import add_scenario_flags, command_parser, run_command, scenario_from
-from baselines.evaluation.storage.files import lock_folder, write_atomically
+from baselines.common.files import lock_folder, write_atomically
 from baselines.registry import RULES, controllers_for, format_spec
 from baselines.rule import TunedRule, TunedTask, read_tuned_task
 from baselines.tuning import read_rule, tune

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.common.progress import counting
 from baselines.evaluation.episode import play
-from baselines.evaluation.progress import counting
 from baselines.registry import CONTROLLERS, RULES, format_spec, make, parse_spec
 from baselines.rule import Between, Rule
 from itntn_env import ITNTNEnv, Scenario

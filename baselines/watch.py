@@ -18,10 +18,10 @@ from rich.console import Console
 from rich.progress import track
 
 from baselines import cli
+from baselines.common.files import write_atomically
 from baselines.evaluation import Experiment
 from baselines.evaluation.episode import EpisodeKey, Player
 from baselines.evaluation.plan import Plan, make_plan
-from baselines.evaluation.storage.files import write_atomically
 from baselines.policy import is_planner
 from itntn_env import Scenario
 from itntn_env.errors import InputError

@@ -61,7 +61,7 @@ def _preview_draws(scenario: Scenario, seed: int) -> list[Problem]:
 
 
 def _check_free_of_history(function: OwnFunction, problem: Problem) -> None:
-    """Try the function on the same TTI after other pasts: other loads, lost calls and satellites."""
+    """Try it on the same TTI after other pasts: other loads, lost calls and lost satellites."""
     users = np.arange(problem.users)
     lost = problem.ongoing & (users % 2 == 0)
     eligible = problem.eligible & ~lost[:, None]

@@ -13,7 +13,7 @@ from agents.layout import CONTROL, Layout, View, recognise
 from agents.networks.backend import Weights
 from agents.sb3.backend import plain_weights
 from agents.sb3.policy_agent import policy_agent
-from baselines.evaluation.user_code import describe_exception, import_modules
+from baselines.common.user_code import describe_exception, import_modules
 from itntn_env import Problem
 from itntn_env.arrays import Integers, Observations
 from itntn_env.errors import PolicyError

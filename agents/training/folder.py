@@ -23,11 +23,11 @@ from agents.runs import (
 )
 from agents.storage import CHECKPOINT, WEIGHTS, read_versioned
 from agents.training.hyperparameters import Hyperparameters
+from baselines.common.files import lock_folder, write_atomically
+from baselines.common.user_code import import_modules
 from baselines.evaluation.storage.digests import compare_code, scenario_code
-from baselines.evaluation.storage.files import lock_folder, write_atomically
 from baselines.evaluation.storage.manifest import find_differences
 from baselines.evaluation.storage.versions import describe_changes, installed_versions
-from baselines.evaluation.user_code import import_modules
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError
 from itntn_env.scenario.yaml_text import dump_yaml

@@ -20,9 +20,9 @@ from agents.training.folder import Run, RunFolder
 from agents.training.learner import Learner, learner_class
 from agents.training.progress import ProgressDisplay
 from agents.training.report import Report, write_report
+from baselines.common.files import write_atomically
+from baselines.common.user_code import import_modules
 from baselines.evaluation.storage.digests import scenario_code
-from baselines.evaluation.storage.files import write_atomically
-from baselines.evaluation.user_code import import_modules
 from baselines.policy import is_planner
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError, MissingExtraError, PolicyError

@@ -12,8 +12,8 @@ from matplotlib.ticker import EngFormatter
 
 from agents.runs import CURVE, Score, best_of
 from agents.training.folder import Run
+from baselines.common.files import write_atomically
 from baselines.evaluation import Experiment, Results, run_experiment, save_figure, write_csv
-from baselines.evaluation.storage.files import write_atomically
 from baselines.registry import BASELINES, SHIPPED_AGENTS
 from baselines.style import literal, policy_styles
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from agents.runs import CURVE, MANIFEST
 from baselines.cli import EXIT_BAD_INPUT
-from baselines.evaluation.storage.files import lock_folder
+from baselines.common.files import lock_folder
 from itntn_env.errors import InputError
 
 _OUR_FILES = (".", "seed-", CURVE, "summary.")

@@ -9,11 +9,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from baselines.common.files import write_csv
+    from baselines.common.intervals import Interval, mean_interval
     from baselines.comparison import run_experiment, run_experiments
     from baselines.evaluation.experiment import Experiment
-    from baselines.evaluation.intervals import Interval, mean_interval
     from baselines.evaluation.results import Results
-    from baselines.evaluation.storage.files import write_csv
     from baselines.reporting.curves import draw_band, draw_curves
     from baselines.reporting.page import save_figure
     from baselines.reporting.terminal import print_table
@@ -35,16 +35,16 @@ __all__ = [
 # Each name is imported at its first use, so that a worker starts without pandas or SciPy.
 _MODULES = {
     "Experiment": "evaluation.experiment",
-    "Interval": "evaluation.intervals",
+    "Interval": "common.intervals",
     "Results": "evaluation.results",
     "draw_band": "reporting.curves",
     "draw_curves": "reporting.curves",
-    "mean_interval": "evaluation.intervals",
+    "mean_interval": "common.intervals",
     "print_table": "reporting.terminal",
     "run_experiment": "comparison",
     "run_experiments": "comparison",
     "save_figure": "reporting.page",
-    "write_csv": "evaluation.storage.files",
+    "write_csv": "common.files",
 }
 
 if not TYPE_CHECKING:

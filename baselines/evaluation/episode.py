@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.common.user_code import describe_exception
 from baselines.evaluation.labels import make_policy
 from baselines.evaluation.recording import Recorder
 from baselines.evaluation.stalls import Position, watching
 from baselines.evaluation.tally import EpisodeRecord, Tally
-from baselines.evaluation.user_code import describe_exception
 from baselines.policy import is_planner
 from itntn_env import ITNTNEnv, Problem, Scenario, preview_episode
 from itntn_env.decision import reset_policy

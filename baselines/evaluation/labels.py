@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import baselines
-from baselines.evaluation.copying import fresh_copy
+from baselines.common.copying import fresh_copy
 from baselines.policy import Planner, is_planner
 from baselines.registry import innermost, parse_spec
 from itntn_env.errors import InputError, PolicyError

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from baselines.common.user_code import describe_exception
 from baselines.evaluation.columns import check_own_metrics
 from baselines.evaluation.episode import EpisodeKey, repeatable
 from baselines.evaluation.experiment import Experiment, Point, describe_point
 from baselines.evaluation.labels import NamedPolicy, make_policy, runs_by_label
 from baselines.evaluation.notices import collected_notices, policy_notes, scenario_notes
-from baselines.evaluation.user_code import describe_exception
 from baselines.policy import is_planner
 from baselines.registry import innermost, parse_spec
 from baselines.rule import Rule

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from baselines.common.intervals import Interval, ratio_interval, runs_interval, share_interval
 from baselines.evaluation.columns import View, check_chosen, main_metrics, metric_names
 from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.experiment import Point, describe_value
-from baselines.evaluation.intervals import Interval, ratio_interval, runs_interval, share_interval
 from baselines.evaluation.labels import policy_label
 from baselines.evaluation.plan import Plan, rules_in_use
 from baselines.evaluation.tally import EpisodeRecord, stack_histories

@@ -10,19 +10,19 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
+from baselines.common.progress import counting
+from baselines.common.user_code import import_modules, is_our_command
 from baselines.evaluation.columns import View
 from baselines.evaluation.episode import EpisodeError, EpisodeKey, Player
 from baselines.evaluation.experiment import Experiment, check_whole_number, describe_point
 from baselines.evaluation.labels import make_policy
 from baselines.evaluation.notices import Notice
 from baselines.evaluation.plan import Plan, make_plan
-from baselines.evaluation.progress import counting
 from baselines.evaluation.recording import check_size
 from baselines.evaluation.stalls import on_compiling
 from baselines.evaluation.storage.folder import ResultsFolder
 from baselines.evaluation.storage.spot_checks import difference, episodes_to_check
 from baselines.evaluation.tally import EpisodeRecord
-from baselines.evaluation.user_code import import_modules, is_our_command
 from baselines.evaluation.workers import compiling
 from baselines.evaluation.workers.pickled_code import pack
 from baselines.evaluation.workers.processes import (

@@ -9,7 +9,7 @@ from typing import Any
 
 from numba.core import event
 
-from baselines.evaluation.user_code import OUR_PACKAGES
+from baselines.common.user_code import OUR_PACKAGES
 
 logger = logging.getLogger(__name__)
 

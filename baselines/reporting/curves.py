@@ -20,7 +20,7 @@ from itntn_env.metrics import describe
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from baselines.evaluation.intervals import Interval
+    from baselines.common.intervals import Interval
     from baselines.evaluation.results import Results, Where
 
 _MAX_MARKERS, _FEW_MARKERS, _MAX_NAMED_TICKS = 12, 5, 6

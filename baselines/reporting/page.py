@@ -18,7 +18,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from baselines.evaluation.storage.files import write_atomically
+from baselines.common.files import write_atomically
 from baselines.reporting.words import literal
 
 if TYPE_CHECKING:

@@ -3,8 +3,8 @@
 import logging
 from pathlib import Path
 
+from baselines.common.files import write_atomically, write_csv
 from baselines.evaluation.results import Results
-from baselines.evaluation.storage.files import write_atomically, write_csv
 from baselines.evaluation.storage.recorded_ttis import RecordedTTIs
 from baselines.reporting.captions import captions_file, table_captions
 from baselines.reporting.figures import save_figures

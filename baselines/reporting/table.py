@@ -10,7 +10,7 @@ from baselines.reporting.words import caption
 from itntn_env.metrics import describe
 
 if TYPE_CHECKING:
-    from baselines.evaluation.intervals import Interval
+    from baselines.common.intervals import Interval
     from baselines.evaluation.results import Results
 
 ABSENT = "–"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from rich.cells import cell_len
 from rich.console import Console
 
-from baselines.code_pages import encodable
+from baselines.common.code_pages import encodable
 from baselines.evaluation.experiment import describe_point
 from baselines.reporting.table import Cell, Table, results_table
 from itntn_env.metrics import describe

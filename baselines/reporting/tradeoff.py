@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from baselines.evaluation.intervals import Interval
+    from baselines.common.intervals import Interval
     from baselines.evaluation.results import Results
 
 logger = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from baselines.code_pages import encodable
+from baselines.common.code_pages import encodable
+from baselines.common.files import write_atomically
 from baselines.evaluation import Interval, write_csv
-from baselines.evaluation.storage.files import write_atomically
 from baselines.reporting.markdown import markdown_table
 from baselines.reproduction.claims import Claim, Finding
 from baselines.reproduction.sensitivity import UNCHANGED

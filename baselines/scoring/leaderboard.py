@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from baselines.evaluation.intervals import runs_interval
+from baselines.common.intervals import runs_interval
 from baselines.reporting.markdown import markdown_table
 from baselines.reporting.table import ABSENT as NO_VALUE
 from baselines.reporting.table import format_column

@@ -12,11 +12,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from baselines.common.files import write_atomically
+from baselines.common.progress import counting
 from baselines.evaluation.episode import EpisodeKey, Player
 from baselines.evaluation.labels import Policies, runs_by_label
-from baselines.evaluation.progress import counting
 from baselines.evaluation.results import Results
-from baselines.evaluation.storage.files import write_atomically
 from baselines.evaluation.storage.versions import installed_versions
 from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS, controllers_for
 from baselines.scoring.bounds import BOUNDS, bound_per_tti

@@ -10,12 +10,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from baselines.common.files import lock_folder, write_atomically
+from baselines.common.intervals import Interval, ratio_interval, runs_interval, share_interval
+from baselines.common.user_code import import_modules
 from baselines.comparison import run_experiments
-from baselines.evaluation.intervals import Interval, ratio_interval, runs_interval, share_interval
 from baselines.evaluation.labels import Policies, policy_label, runs_by_label
 from baselines.evaluation.results import json_interval
-from baselines.evaluation.storage.files import lock_folder, write_atomically
-from baselines.evaluation.user_code import import_modules
 from baselines.reporting.notes import ceiling_note, runs_note
 from baselines.reporting.table import Row, Table, format_column
 from baselines.scoring.reference import Reference, check_simulator, is_of_service, load_reference

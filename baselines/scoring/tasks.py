@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from baselines.common.user_code import describe_exception
 from baselines.evaluation.episode import EpisodeError
 from baselines.evaluation.experiment import Experiment
 from baselines.evaluation.labels import NamedPolicy, Policies, runs_by_label
 from baselines.evaluation.plan import set_up_policy
 from baselines.evaluation.results import Results
-from baselines.evaluation.user_code import describe_exception
 from baselines.scoring.bounds import BOUNDS
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError, suggest

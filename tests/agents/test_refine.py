@@ -11,7 +11,7 @@ from agents.networks.bids import link_bids, open_links
 from agents.networks.observed import observed_problems
 from agents.networks.user_features import History, user_features
 from agents.training.episodes import play
-from baselines.evaluation.storage.files import lock_folder
+from baselines.common.files import lock_folder
 from itntn_env import load_scenario, observe, register_link_value
 from tests.agents.support import run_training
 

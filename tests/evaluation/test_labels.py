@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from agents.loading import SHIPPED_FOLDER
+from baselines.common.intervals import ratio_interval, runs_interval
 from baselines.evaluation import Experiment, mean_interval, run_experiment
-from baselines.evaluation.intervals import ratio_interval, runs_interval
 from baselines.evaluation.labels import runs_by_label
 from itntn_env.errors import InputError
 from tests.evaluation import user_policies

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from agents.loading import SHIPPED_FOLDER
+from baselines.common.copying import fresh_copy
 from baselines.evaluation import Experiment, run_experiment, stalls
-from baselines.evaluation.copying import fresh_copy
 from baselines.evaluation.plan import make_plan
 from baselines.scoring import tasks
 from itntn_env import load_scenario

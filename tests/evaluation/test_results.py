@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 import baselines
+from baselines.common.intervals import ratio_interval
 from baselines.evaluation import Experiment, mean_interval, run_experiment, run_experiments
 from baselines.evaluation.episode import EpisodeKey, Player
-from baselines.evaluation.intervals import ratio_interval
 from itntn_env import load_scenario
 from itntn_env.errors import InputError
 from itntn_env.metrics import METRICS

@@ -6,9 +6,9 @@ import re
 
 import pytest
 
+from baselines.common.files import lock_folder
+from baselines.common.user_code import module_files, policy_files
 from baselines.evaluation.storage.digests import digest
-from baselines.evaluation.storage.files import lock_folder
-from baselines.evaluation.user_code import module_files, policy_files
 from tests.evaluation.support import numbers, own, saved_episodes
 
 RUN = ("--episodes", 3, "--steps", 3, "--json")

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from baselines import suite
-from baselines.evaluation.intervals import ratio_interval
+from baselines.common.intervals import ratio_interval
 from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS
 from baselines.scoring.leaderboard import leaderboard, task_table
 from baselines.scoring.reference import load_reference, plays_as_stored

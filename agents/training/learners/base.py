@@ -19,7 +19,7 @@ from agents.sb3.vec_env import NativeVecEnv
 from agents.training import hyperparameters
 from agents.training.episodes import Demonstrations, play
 from agents.training.learners.training_env import TrainingEnv
-from baselines.evaluation.user_code import describe_exception
+from baselines.common.user_code import describe_exception
 from itntn_env import Scenario, load_scenario
 from itntn_env.errors import InputError, PolicyError
 

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
+from baselines.common.user_code import OUR_PACKAGES, OUR_ROOT, Files, module_files, policy_files
 from baselines.evaluation.episode import repeatable
 from baselines.evaluation.plan import Plan
-from baselines.evaluation.user_code import OUR_PACKAGES, OUR_ROOT, Files, module_files, policy_files
 from baselines.registry import innermost, parse_spec
 from baselines.rule import TUNED_FOLDER
 from itntn_env import Scenario

@@ -6,10 +6,10 @@ import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from baselines.common.files import lock_folder, write_atomically
 from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.experiment import describe_point
 from baselines.evaluation.plan import Plan
-from baselines.evaluation.storage.files import lock_folder, write_atomically
 from baselines.evaluation.storage.journal import Journal
 from baselines.evaluation.storage.manifest import Manifest
 from baselines.evaluation.storage.recorded_ttis import NODES_FILE, USERS_FILE, RecordedTTIs

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field, ValidationError
 
+from baselines.common.user_code import module_files, policy_files
 from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.experiment import describe_point, describe_value
 from baselines.evaluation.plan import Plan
@@ -24,7 +25,6 @@ from baselines.evaluation.storage.digests import (
     scenario_code,
 )
 from baselines.evaluation.storage.versions import describe_changes, installed_versions
-from baselines.evaluation.user_code import module_files, policy_files
 from baselines.registry import innermost, parse_spec
 from itntn_env.errors import InputError
 

@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from baselines.common.files import csv_text, open_atomically, write_atomically
+from baselines.common.intervals import runs_interval
+from baselines.common.progress import counting
 from baselines.evaluation.episode import EpisodeKey
-from baselines.evaluation.intervals import runs_interval
 from baselines.evaluation.plan import Plan
-from baselines.evaluation.progress import counting
 from baselines.evaluation.recording import OF_NODES, Recording, records_nodes
-from baselines.evaluation.storage.files import csv_text, open_atomically, write_atomically
 from itntn_env import Refusal, Scenario
 from itntn_env.arrays import Floats
 

@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from baselines.evaluation.episode import Player
-from baselines.evaluation.labels import make_policy
-from baselines.evaluation.plan import Plan
-from baselines.evaluation.stalls import Position
-from baselines.evaluation.storage.digests import modules_behind, pickled_digest
-from baselines.evaluation.user_code import (
+from baselines.common.user_code import (
     describe_exception,
     import_modules,
     is_our_command,
     module_files,
     users_modules,
 )
+from baselines.evaluation.episode import Player
+from baselines.evaluation.labels import make_policy
+from baselines.evaluation.plan import Plan
+from baselines.evaluation.stalls import Position
+from baselines.evaluation.storage.digests import modules_behind, pickled_digest
 from baselines.registry import innermost, parse_spec
 from itntn_env.errors import InputError
 from itntn_env.scenario.own_models import REGISTRIES

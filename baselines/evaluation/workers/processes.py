@@ -20,10 +20,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from baselines.common.user_code import is_our_command
 from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.stalls import Position, on_compiling, watching
 from baselines.evaluation.tally import EpisodeRecord
-from baselines.evaluation.user_code import is_our_command
 from baselines.evaluation.workers.compiling import Job, compile_jobs
 from baselines.evaluation.workers.pickled_code import PickledCode, WorkerPlayer
 from baselines.evaluation.workers.replies import ONE_THREAD, Reply, reply_on

@@ -14,13 +14,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from baselines.common.user_code import Files, module_files, policy_files
 from baselines.evaluation import stalls
 from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.plan import Plan
 from baselines.evaluation.storage.digests import modules_behind
 from baselines.evaluation.storage.versions import describe_changes, installed_versions
 from baselines.evaluation.tally import EpisodeRecord
-from baselines.evaluation.user_code import Files, module_files, policy_files
 from baselines.evaluation.workers.pickled_code import PickledCode, WorkerPlayer, pack
 from baselines.evaluation.workers.replies import Reply, reply_on
 from baselines.registry import innermost, parse_spec, with_innermost

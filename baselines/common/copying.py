@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.evaluation.user_code import is_users_module
+from baselines.common.user_code import is_users_module
 
 # The evaluator seeds these for each episode.
 _GLOBAL_GENERATORS = random.seed.__self__, np.random.get_state.__self__  # type: ignore[attr-defined]

@@ -1,0 +1,1 @@
+"""What the evaluator shares with the other commands and with training."""
