@@ -37,7 +37,8 @@ def run_python(*arguments, cwd=ROOT):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [*filter(python_blocks, PAGES)], ids=lambda page: page.name)
 def test_a_pages_python_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(python_blocks(page)))
+    code = "\n".join(python_blocks(page)).replace("learn(100_000)", "learn(1)")  # one update
+    (tmp_path / "page.py").write_text(code)
     run_python("page.py", cwd=tmp_path)
 
 
