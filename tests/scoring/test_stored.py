@@ -7,11 +7,12 @@ import pytest
 
 from baselines import suite
 from baselines.common.intervals import ratio_interval
-from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS
+from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS, controllers_for
 from baselines.scoring.leaderboard import leaderboard, task_table
-from baselines.scoring.reference import load_reference, plays_as_stored
+from baselines.scoring.reference import bounds_as_stored, load_reference, plays_as_stored
 from baselines.scoring.scores import scores_tables, stored_scores
-from baselines.scoring.tasks import TASKS
+from baselines.scoring.tasks import CONTROL_TASKS, TASKS
+from itntn_env import load_scenario
 from tests.evaluation.support import ROOT
 
 
@@ -31,6 +32,24 @@ def test_stored_episodes_play_again(task):
     for name in {reference.best_rule, "greedy", "a3", *SHIPPED_AGENTS} & reference.policies.keys():
         if reference.policies[name].solver is None or TASKS[task] == "ilp":
             assert plays_as_stored(reference, name, episode=7), name
+
+
+@pytest.mark.parametrize("task", CONTROL_TASKS)
+def test_a_task_with_controls_stores_its_controllers_and_none_exceeds_its_bound(task):
+    reference = load_reference(task)
+    rules = {name for name, entry in reference.policies.items() if entry.kind == "rule"}
+    assert rules == set(controllers_for(load_scenario(task)))
+    for name, entry in reference.policies.items():
+        assert (entry.samples() < reference.bound).all(), name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", CONTROL_TASKS)
+def test_stored_controllers_and_bounds_play_again(task):
+    reference = load_reference(task)
+    assert bounds_as_stored(reference, episode=7)
+    for name in reference.policies:
+        assert plays_as_stored(reference, name, episode=7), name
 
 
 @pytest.mark.parametrize("encoding", ["cp1251", "cp932", "cp437", "ascii"])
@@ -56,9 +75,10 @@ def test_each_services_calls_are_stored_and_shown(task):
     assert not any("± 0.0000" in str(cell) for row in table.rows for cell in row.cells)
 
 
-def test_the_docs_show_the_stored_leaderboard():
+@pytest.mark.parametrize("tasks", [TASKS, CONTROL_TASKS], ids=["default", "controls"])
+def test_the_docs_show_the_stored_leaderboard(tasks):
     page = (ROOT / "docs/suite.md").read_text(encoding="utf-8")
-    assert leaderboard([load_reference(task) for task in TASKS]) in page
+    assert leaderboard([load_reference(task) for task in tasks]) in page
 
 
 @pytest.mark.parametrize("task", ["constellation", "integrated"])
