@@ -19,9 +19,9 @@ import gymnasium as gym
 import baselines
 from agents.training.episodes import training_seed
 from baselines import cli
+from baselines.common.intervals import ratio_interval, runs_interval
 from baselines.evaluation import Experiment, Results, run_experiment
 from baselines.evaluation.episode import play
-from baselines.evaluation.intervals import ratio_interval, runs_interval
 from baselines.reporting.markdown import markdown_table
 from baselines.scoring.reference import load_reference
 from baselines.scoring.tasks import SEEDS
