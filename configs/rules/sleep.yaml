@@ -36,4 +36,4 @@ rules:
       switch_weight: 1.4
     reward: 0.58528
     general_reward: 0.57051
-    episodes: 48
+    episodes: 60
