@@ -1,4 +1,4 @@
-"""The numbers of docs/vehicles.md. Each part resumes from its own folder under --out.
+"""Studies of the task vehicles. Each part resumes from its own folder under --out.
 
 figure    rate against handoffs as the penalty varies
 tuning    the grids that chose the defaults of lookahead and hysteresis, on seeds of its own

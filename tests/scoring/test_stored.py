@@ -12,6 +12,7 @@ from baselines.scoring.leaderboard import leaderboard, task_table
 from baselines.scoring.reference import bounds_as_stored, load_reference, plays_as_stored
 from baselines.scoring.scores import scores_tables, stored_scores
 from baselines.scoring.tasks import CONTROL_TASKS, TASKS
+from benchmarks.leaderboard import PAGE, refreshed
 from itntn_env import load_scenario
 from tests.evaluation.support import ROOT
 
@@ -77,14 +78,19 @@ def test_each_services_calls_are_stored_and_shown(task):
 
 @pytest.mark.parametrize("tasks", [TASKS, CONTROL_TASKS], ids=["default", "controls"])
 def test_the_docs_show_the_stored_leaderboard(tasks):
-    page = (ROOT / "docs/suite.md").read_text(encoding="utf-8")
-    assert leaderboard([load_reference(task) for task in tasks]) in page
+    page = PAGE.read_text(encoding="utf-8")
+    tables = leaderboard([load_reference(task) for task in tasks])
+    assert tables in page, "refresh the page with python -m benchmarks.leaderboard"
+    assert refreshed(page.replace(tables, "stale")) == page
 
 
-@pytest.mark.parametrize("task", ["constellation", "integrated"])
-def test_the_docs_show_each_tasks_stored_table(task):
-    page = (ROOT / "docs/tasks.md").read_text(encoding="utf-8")
-    assert f"### `{task}`\n\n{task_table(load_reference(task))}\n" in page
+@pytest.mark.parametrize("task", ["constellation", "sleep"])
+def test_a_tasks_table_gives_each_stored_policys_mean_reward(task):
+    reference = load_reference(task)
+    rows = [line.split(" | ") for line in task_table(reference).splitlines()[3:]]
+    shown = {name.split("`")[1]: float(reward.split()[0]) for name, reward, *_ in rows}
+    means = {name: entry.samples().mean() for name, entry in reference.policies.items()}
+    assert shown == pytest.approx(means, abs=5e-4)
 
 
 @pytest.mark.parametrize("task", TASKS)
