@@ -14,7 +14,7 @@ users:
 services:
   eurllc: {share: 0}
   ldhmc: {share: 0}
-  fembb: {share: 1, min_rate_bps: 2e6, priority: 1, mobile: true}
+  fembb: {share: 1, min_rate_bps: 3e6, priority: 1, mobile: true}
 
 mobility: {model: crowd, speed_mps: 0.5}
 
@@ -44,4 +44,4 @@ outages:                                # two fail for good; the third fails lat
 
 reward:
   link_value: {model: demand}
-  rate_scale_bps: 240e6                 # all 120 users at 2 Mbit/s
+  rate_scale_bps: 360e6                 # all 120 users at 3 Mbit/s, as in `carnival`

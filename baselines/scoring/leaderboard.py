@@ -65,7 +65,8 @@ def _calls_table(names: Sequence[str], by_task: Sequence[Mapping[str, Score]]) -
     if columns:
         rows = zip((f"`{name}`" for name in names), *columns.values(), strict=True)
         yield "The mean share of each service's calls that are blocked, and that are dropped:"
-        yield markdown_table(["Blocked/dropped", *columns], rows)
+        played = [row for row in rows if any(cell != "–/–" for cell in row[1:])]
+        yield markdown_table(["Blocked/dropped", *columns], played)
 
 
 def _mean(score: Score | None, metric: str) -> str:

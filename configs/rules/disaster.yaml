@@ -1,39 +1,39 @@
 # Made by python -m baselines.tune. Rewards are per TTI, on the episodes used for tuning.
 version: 1
-task_fingerprint: 2ed0557054dfc50e0b802a1efdd56a16e6b44692463e4e8d2fc69614ace710fb
+task_fingerprint: 82f17f31a6baf6bd5c92033b027999a74342155ec3f6ffd27217f2dfab809665
 rules:
-  hold:
-    parameters: {}
-    reward: 0.79145
-    general_reward: 0.79145
-    episodes: 8
   k-means:
     parameters:
-      spare_clusters: 1
-      ground_weight: 0.1
+      spare_clusters: 5
+      ground_weight: 0.3
       restart_ttis: 1
-      margin: 0.05
-    reward: 0.97752
-    general_reward: 0.96449
-    episodes: 328
+      margin: 0.1
+    reward: 0.8126
+    general_reward: 0.78786
+    episodes: 88
   local-search:
     parameters:
       lead_ttis: 4
       temperature: 0.6
       travel_weight: 1
-      hurry: 2
-      thrift: 2
+      hurry: 1
+      thrift: 1
       call_weight: 0.5
       switch_weight: 2
-    reward: 0.99595
-    general_reward: 0.99024
-    episodes: 58
+    reward: 0.8553
+    general_reward: 0.85332
+    episodes: 48
   pso:
     parameters:
-      inertia: 0.9
-      scatter: 0.05
-      travel_cost: 0.1
+      inertia: 0.5
+      scatter: 0.2
+      travel_cost: 0.3
       switch_weight: 0.8
-    reward: 0.98406
-    general_reward: 0.97821
-    episodes: 28
+    reward: 0.82304
+    general_reward: 0.82304
+    episodes: 18
+  hold:
+    parameters: {}
+    reward: 0.63864
+    general_reward: 0.63864
+    episodes: 4

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 import baselines
+from baselines.evaluation.counts import Counts
 from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS, innermost
 from itntn_env import ITNTNEnv, Scenario, load_scenario
 from itntn_env.simulator import Simulator
@@ -44,7 +45,9 @@ def _quietly(compile_one: Callable[[str], None], name: str) -> None:
 
 
 def _compile_simulator(preset: str) -> None:
-    ITNTNEnv(config=preset, overrides={"episode.steps": 1}).reset(seed=0)
+    env = ITNTNEnv(config=preset, overrides={"episode.steps": 1})
+    env.reset(seed=0)
+    Counts(env.scenario).add(env.problem, env.served_by)
 
 
 def _compile_policy(name: str) -> None:
