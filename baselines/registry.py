@@ -51,7 +51,11 @@ RULES = (
     *("hysteresis", "lookahead", "bid-price"),
 )
 CONTROLLERS = ("hold", "k-means", "load-threshold", "pso", "local-search")
-SHIPPED_AGENTS = ("agent", "agent-vehicles", "agent-constellation", "agent-integrated")
+CONTROL_AGENTS = ("agent-carnival", "agent-sleep")
+SHIPPED_AGENTS = (
+    *("agent", "agent-vehicles", "agent-constellation", "agent-integrated"),
+    *CONTROL_AGENTS,
+)
 AGENT_FILES = ("agent.json", "agent.npz")  # all that is loaded from a training run's folder
 DEFAULT_POLICIES = ("ga", "ga-soop", "ilp", "price", "greedy", "rua")
 

@@ -42,6 +42,8 @@ _POLICY_STYLES = {
     "bid-price": PolicyStyle("#CC3311", "8", (0, (10, 1, 1, 1))),
     "agent-constellation": PolicyStyle("#AA4499", "$\\star$", (0, (14, 1.5, 2, 1.5))),
     "agent-integrated": PolicyStyle("#661100", "$\\ast$", (0, (11, 3))),
+    "agent-carnival": PolicyStyle("#EE3377", "$\\diamond$", (0, (13, 2, 1, 2))),
+    "agent-sleep": PolicyStyle("#7733BB", "$\\circ$", (0, (10, 2, 4, 2))),
     "hold": PolicyStyle("#444444", "_", (0, (7, 3, 1, 3))),
     "k-means": PolicyStyle("#DDAA33", "2", (0, (2.5, 2.5))),
     "load-threshold": PolicyStyle("#44AA99", "3", (0, (4, 1))),

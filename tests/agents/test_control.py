@@ -226,6 +226,15 @@ def test_a_choice_that_cannot_control_nodes_is_refused(config, overrides, reason
         load_hyperparameters(load_scenario(config), overrides=overrides)
 
 
+@pytest.mark.parametrize(("task", "lead"), [("carnival", 1.3), ("sleep", 1.04)])
+def test_a_shipped_agent_beats_hold(task, lead):
+    agent, hold = (
+        sum(reward for *_, reward in play(baselines.make(name), load_scenario(task), range(2)))
+        for name in (f"agent-{task}", "hold")
+    )
+    assert agent > lead * hold
+
+
 @pytest.mark.slow
 def test_the_mappo_example_trains_and_is_scored(tmp_path):
     config = tmp_path / "tiny.yaml"

@@ -10,10 +10,11 @@ import baselines
 import itntn_env
 from agents.training.defaults import load_hyperparameters
 from agents.training.episodes import play
-from baselines.registry import SHIPPED_AGENTS
+from baselines.registry import CONTROL_AGENTS, SHIPPED_AGENTS
 from itntn_env import InputError, load_scenario
 from tests.agents.support import make_learner, run_training
 
+ASSOCIATING = [name for name in SHIPPED_AGENTS if name not in CONTROL_AGENTS]
 NEW_NAMES = {
     "tiers.sbs": {"like": "mbs", "count": 3, "ring_radius_m": 2400, "spectrum": "mbs"},
     "services.fembb.share": 0.4,
@@ -45,7 +46,7 @@ def reward(policy, scenario):
     return np.mean([reward for *_, reward in play(policy, scenario, range(3), steps=10)])
 
 
-@pytest.mark.parametrize("name", SHIPPED_AGENTS)
+@pytest.mark.parametrize("name", ASSOCIATING)
 @pytest.mark.parametrize("config", ["3gpp", "integrated"])
 def test_a_shipped_agent_runs_on_any_tiers_services_and_calls(name, config):
     scenario = load_scenario(config, NEW_NAMES | {"users.count": 40})
@@ -53,7 +54,7 @@ def test_a_shipped_agent_runs_on_any_tiers_services_and_calls(name, config):
     assert reward(baselines.make(name), scenario) > 0.6 * best > 0
 
 
-@pytest.mark.parametrize("name", SHIPPED_AGENTS)
+@pytest.mark.parametrize("name", ASSOCIATING)
 def test_a_shipped_agent_follows_an_own_link_value(name):
     scenario = load_scenario("small", {"reward.link_value": {"model": "agents_last_node_only"}})
     best = reward(baselines.make("price"), scenario)

@@ -11,7 +11,7 @@ from functools import partial
 
 import baselines
 from baselines.evaluation.counts import Counts
-from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS, innermost
+from baselines.registry import BASELINES, CONTROL_AGENTS, CONTROLLERS, SHIPPED_AGENTS, innermost
 from itntn_env import ITNTNEnv, Scenario, load_scenario
 from itntn_env.simulator import Simulator
 
@@ -52,5 +52,6 @@ def _compile_simulator(preset: str) -> None:
 
 def _compile_policy(name: str) -> None:
     # A simulator that was never reset gives an empty problem, with no need to be compiled.
-    problem = Simulator(load_scenario("carnival" if name in CONTROLLERS else "small")).problem(0)
+    preset = "carnival" if name in (*CONTROLLERS, *CONTROL_AGENTS) else "small"
+    problem = Simulator(load_scenario(preset)).problem(0)
     problem.score(baselines.make(name)(problem))
