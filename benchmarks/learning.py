@@ -93,9 +93,10 @@ def transfer(arguments: argparse.Namespace) -> None:
         f"`carnival` with {count} drones": load_scenario("carnival", {"tiers.lap.count": count})
         for count in (2, 8)
     } | {"`disaster`": load_scenario("disaster")}
-    rivals = {"hold": "hold", "k-means": "k-means:tuned=carnival"}
     rows = []
     for number, (name, scenario) in enumerate(scenarios.items()):
+        tuned = "k-means:tuned=carnival" if "carnival" in name else "k-means"
+        rivals = {"hold": "hold", "k-means": tuned}
         results = _play(arguments, f"transfer-{number}", scenario, {AGENT: AGENT} | rivals)
         ratios = (f"{results.ratio(AGENT, rival):.3f}" for rival in rivals)
         rows.append([name, f"{results.mean(AGENT):.3f}", *ratios])
