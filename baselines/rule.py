@@ -100,7 +100,7 @@ class TunedRule(BaseModel):
     # Per TTI, on the episodes used for tuning.
     reward: float
     general_reward: float
-    episodes: int
+    episodes: int  # played in all, over every setting that was tried
 
 
 class TunedTask(BaseModel):

@@ -44,9 +44,13 @@ def locate_users(
             node = nodes[index]
             users, height_m = users_among(settings, node.renew_power), node.up_m
             motions, ground_m = motion[users], scratch.work[users]
-            radius_m = coverage_m(tier, height_m) if node.linked_share > 0 else -1.0
+            radius_m = coverage_m(tier, height_m)
             in_range = links.in_range[episode, index, users]
             dwell_ttis = links.dwell_ttis[episode, index, users]
+            if node.linked_share == 0:
+                for user in range(len(motions)):
+                    in_range[user], dwell_ttis[user] = False, 0.0
+                continue
             distance_m = scratch.distance_m[index, users]
             elevation_deg = scratch.elevation_deg[index, users]
             centre_x_m, centre_y_m = node.east_m, node.north_m

@@ -64,5 +64,9 @@ def link_rates(
         sinr(power_mw, tier.noise_mw, members, users, work, sinrs)
         for node in members:
             ratio, rate = sinrs[node, users], rate_bps[node, users]
-            for user in range(len(rate)):
-                rate[user] = rate_bps_of(bbu_hz, ratio[user], factor, lowest, highest)
+            if nodes[node].linked_share > 0:
+                for user in range(len(rate)):
+                    rate[user] = rate_bps_of(bbu_hz, ratio[user], factor, lowest, highest)
+            else:
+                for user in range(len(rate)):
+                    rate[user] = 0.0

@@ -115,7 +115,8 @@ def drawn_power(
                 links.shadowing_draw[episode, node, users],
                 scratch.power_mw[node, users],
             )
-            if tier.path_loss == TR38811:
+            shadowed = tier.shadowed & (nodes[node].linked_share > 0)
+            if shadowed and tier.path_loss == TR38811:
                 los_draw = links.los_draw[episode, node, users]
                 rows = links.elevation_row[episode, node, users]
                 for user in range(len(draw)):
@@ -125,11 +126,11 @@ def drawn_power(
                     # A branch on a random draw would often be mispredicted.
                     clear = los_draw[user] < row.los_threshold
                     loss_db[user] = clear_db * clear + blocked_db * (not clear)
-            elif tier.shadowed:
+            elif shadowed:
                 spread_db = tier.shadowing_db
                 for user in range(len(draw)):
                     loss_db[user] = spread_db * draw[user]
-            if tier.shadowed:
+            if shadowed:
                 for user in range(len(mean_mw)):
                     power_mw[user] = mean_mw[user] * exp2(-loss_db[user] * _DOUBLINGS_PER_DB)
             else:
