@@ -4,7 +4,7 @@ import math
 
 from itntn_env.arrays import Integers, Record, Stream, Table
 from itntn_env.simulation.kernels.compiling import inlined, inner
-from itntn_env.simulation.kernels.mobility import point_on_disc, stand_within
+from itntn_env.simulation.kernels.mobility import held_within, point_on_disc
 from itntn_env.simulation.kernels.random import exponential, normal, uniform
 
 _CONCENTRATION = 3  # of the Dirichlet distribution of the crowds' sizes
@@ -36,7 +36,8 @@ def gather_crowds(
         member.y_m = settings.crowd_spread_m * normal(stream)
         if joins:
             x_m, y_m = crowds[index].x_m + member.x_m, crowds[index].y_m + member.y_m
-            stand_within(motions[user], x_m, y_m, settings.boundary_radius_m)
+            motion = motions[user]
+            motion.x_m, motion.y_m = held_within(x_m, y_m, settings.boundary_radius_m)
 
 
 @inner
@@ -58,7 +59,7 @@ def walk_crowds(
         if member.crowd >= 0 and services[service[user]].mobile:
             crowd = crowds[member.crowd]
             x_m, y_m = crowd.x_m + member.x_m, crowd.y_m + member.y_m
-            stand_within(motion, x_m, y_m, settings.boundary_radius_m)
+            motion.x_m, motion.y_m = held_within(x_m, y_m, settings.boundary_radius_m)
             motion.x_mps, motion.y_mps = crowd.x_mps, crowd.y_mps
 
 

@@ -80,12 +80,13 @@ def follow_trace(
             leg_s, since_s = ahead.time_s - behind.time_s, time_s - behind.time_s
             x_m += (ahead.x_m - x_m) / leg_s * since_s
             y_m += (ahead.y_m - y_m) / leg_s * since_s
-        motion = motions[user]
-        before_x_m, before_y_m = motion.x_m, motion.y_m
-        stand_within(motion, x_m, y_m, settings.boundary_radius_m)
+        # Not `held_within`: released episodes depend on this rounding, at a cell's very edge.
+        excess = max(math.hypot(x_m, y_m) / settings.boundary_radius_m, 1.0)
+        x_m, y_m, motion = x_m / excess, y_m / excess, motions[user]
         if not first_tti:
-            motion.x_mps = (motion.x_m - before_x_m) / settings.tti_s
-            motion.y_mps = (motion.y_m - before_y_m) / settings.tti_s
+            motion.x_mps = (x_m - motion.x_m) / settings.tti_s
+            motion.y_mps = (y_m - motion.y_m) / settings.tti_s
+        motion.x_m, motion.y_m = x_m, y_m
 
 
 @inlined
@@ -93,12 +94,6 @@ def point_on_disc(stream: Stream, disc_m: float) -> tuple[float, float]:
     radius_m = disc_m * math.sqrt(uniform(stream))
     angle_rad = math.tau * uniform(stream)
     return radius_m * math.cos(angle_rad), radius_m * math.sin(angle_rad)
-
-
-@inlined
-def stand_within(motion: Record, x_m: float, y_m: float, boundary_m: float) -> None:
-    """Put a user at a point, or at the nearest one on the boundary."""
-    motion.x_m, motion.y_m = held_within(x_m, y_m, boundary_m)
 
 
 @inlined
