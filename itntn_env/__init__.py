@@ -61,7 +61,7 @@ __all__ = [
     "register_reward",
     "to_decision",
 ]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 gymnasium.register(
     "ITNTN-v0",

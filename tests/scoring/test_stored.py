@@ -93,10 +93,10 @@ def test_a_tasks_table_gives_each_stored_policys_mean_reward(task):
     assert shown == pytest.approx(means, abs=5e-4)
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, *CONTROL_TASKS])
 def test_the_readme_repeats_the_stored_headline(task):
     reference = load_reference(task)
-    agent = reference.policies.get(f"agent-{task}", reference.policies["agent"]).samples()
+    agent = (reference.policies.get(f"agent-{task}") or reference.policies["agent"]).samples()
     best = reference.policies[reference.best_rule].samples()
     lines = (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
     (row,) = (line for line in lines if line.startswith(f"| `{task}`"))
