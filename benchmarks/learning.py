@@ -28,13 +28,14 @@ from baselines.scoring.tasks import SEEDS
 from benchmarks.timing import against, seconds_per_call
 from itntn_env import InputError, ITNTNEnv, load_scenario
 
+_SEED = training_seed(0) % 2**32
 AGENT = "agent-carnival"
 RULES = {"carnival": "k-means", "sleep": "load-threshold"}
-# Each algorithm's environment, scenario, timesteps and rivals.
+# Each algorithm's environment, scenario, timesteps, training seed and rivals.
 STOCK = {
-    "PPO": ("ITNTN-Control-v0", "carnival", 100_000, ("hold", "k-means")),
-    "SAC": ("ITNTN-Control-v0", "carnival", 20_000, ("hold", "k-means")),
-    "DQN": ("ITNTN-Sequential-v0", "paper", 100_000, ("rua", "price")),
+    "PPO": ("ITNTN-Control-v0", "carnival", 100_000, 0, ("hold", "k-means")),
+    "SAC": ("ITNTN-Control-v0", "carnival", 20_000, _SEED, ("hold", "k-means")),
+    "DQN": ("ITNTN-Sequential-v0", "paper", 100_000, _SEED, ("rua", "price")),
 }
 
 
@@ -51,11 +52,11 @@ def _play(
 def train_stock(name: str, out: Path) -> Path:
     import stable_baselines3
 
-    view, config, timesteps, _ = STOCK[name]
+    view, config, timesteps, seed, _ = STOCK[name]
     if not (path := out / f"{name}.zip").exists():
         print(f"training {name} for {timesteps:,} timesteps", file=sys.stderr)
         env, began_s = gym.make(view, config=config), time.process_time()
-        model = getattr(stable_baselines3, name)("MlpPolicy", env, seed=training_seed(0) % 2**32)
+        model = getattr(stable_baselines3, name)("MlpPolicy", env, seed=seed)
         model.learn(timesteps).save(path)
         print(f"that took {time.process_time() - began_s:.0f} s of CPU", file=sys.stderr)
     return path
@@ -63,7 +64,7 @@ def train_stock(name: str, out: Path) -> Path:
 
 def stock(arguments: argparse.Namespace) -> None:
     rows = []
-    for name, (view, config, timesteps, rivals) in STOCK.items():
+    for name, (view, config, timesteps, _, rivals) in STOCK.items():
         policies = {name: str(train_stock(name, Path(arguments.out)))} | {k: k for k in rivals}
         steps = 5 if config == "paper" else None  # its TTIs are all alike, and a turn is slow
         results = _play(arguments, f"stock-{name}", config, policies, steps=steps)
