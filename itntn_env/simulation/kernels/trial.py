@@ -4,10 +4,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from itntn_env.arrays import Integers
-from itntn_env.simulation.kernels.association import associate_users
-from itntn_env.simulation.kernels.compiling import compiled, kernel
-from itntn_env.simulation.kernels.derivation import derive_links, tti_of
+from itntn_env.simulation.kernels.compiling import kernel
+from itntn_env.simulation.kernels.derivation import derive_links
 from itntn_env.simulation.kernels.energy import apply_prices
 from itntn_env.simulation.kernels.types import Episodes, Links, Network, Scratch, Users
 from itntn_env.simulation.kernels.value import apply_penalties
@@ -45,11 +43,3 @@ def reprice(trial: Trial, with_penalties: bool) -> None:
     record.reward_offset = 0.0 - record.node_cost
     if with_penalties:
         record.reward_offset += apply_penalties(network, nodes, users, links, scratch, _ONLY)
-
-
-@compiled
-def associated_reward(trial: Trial, action: Integers) -> float:
-    """The reward of the links as they stand under `associate`, whose action is filled in."""
-    tti = tti_of(trial.network, trial.state, trial.users, trial.links, _ONLY)
-    earned = associate_users(tti.eligible, tti.bbus_needed, tti.value, tti.capacity, action)
-    return earned + tti.reward_offset
