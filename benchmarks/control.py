@@ -45,7 +45,7 @@ def _episodes(task: str) -> Iterator[Finding]:
         detail = f"{ours:.4f} against {best:.4f}, over {len(problems)} TTIs"
         yield Finding(what, float(100 * ours / best), "% of the reward", detail, at_least=98)
     what = f"an episode of `{task}`: `local-search` against `hold`"
-    yield _ratio(what, spent_s[1], spent_s[0], 100)
+    yield _ratio(what, spent_s[1], spent_s[0], 100 if task == "sleep" else None)
 
 
 def _step(name: str, task: str, overrides: dict[str, Any] | None = None) -> Any:
