@@ -12,17 +12,13 @@ from baselines.evaluation.episode import play
 from baselines.optimization.layout_model import LayoutModel, layout_of
 from baselines.optimization.layouts import Costs
 from benchmarks.stepping import stepping
-from benchmarks.timing import Finding, against, seconds_per_call
+from benchmarks.timing import Finding, seconds_per_call, time_ratio
 from itntn_env import ITNTNEnv, Problem, associate, load_scenario
 
 TASKS = ("carnival", "sleep")
 SEEDS = range(3)
 EVERY_TTIS = 8  # of those that `ilp` solves
 CANDIDATES = 500
-
-
-def _ratio(what: str, ours_s: float, plain_s: float, at_most: float | None = None) -> Finding:
-    return Finding(what, ours_s / plain_s, "× the time", against(ours_s, plain_s), at_most=at_most)
 
 
 def _episodes(task: str) -> Iterator[Finding]:
@@ -45,7 +41,7 @@ def _episodes(task: str) -> Iterator[Finding]:
         detail = f"{ours:.4f} against {best:.4f}, over {len(problems)} TTIs"
         yield Finding(what, float(100 * ours / best), "% of the reward", detail, at_least=98)
     what = f"an episode of `{task}`: `local-search` against `hold`"
-    yield _ratio(what, spent_s[1], spent_s[0], 100 if task == "sleep" else None)
+    yield time_ratio(what, spent_s[1], spent_s[0], 100 if task == "sleep" else None)
 
 
 def _step(name: str, task: str, overrides: dict[str, Any] | None = None) -> Any:
@@ -54,7 +50,7 @@ def _step(name: str, task: str, overrides: dict[str, Any] | None = None) -> Any:
 
 def _steps(task: str) -> Iterator[Finding]:
     times_s = seconds_per_call(_step("ITNTN-Control-v0", task), _step("ITNTN-v0", task))
-    yield _ratio(f"a control step of `{task}` against a plain one", times_s[0], times_s[1], 2.5)
+    yield time_ratio(f"a control step of `{task}` against a plain one", times_s[0], times_s[1], 2.5)
 
 
 def _candidate() -> Iterator[Finding]:
@@ -70,7 +66,7 @@ def _candidate() -> Iterator[Finding]:
         lambda: model.rewards(layouts, costs), _step("ITNTN-v0", "carnival")
     )
     what = "a candidate placement on `carnival` against a plain step"
-    yield _ratio(what, all_s / CANDIDATES, step_s, 1)
+    yield time_ratio(what, all_s / CANDIDATES, step_s, 1)
 
 
 def _growth(task: str, tier: str) -> Iterator[Finding]:
@@ -81,7 +77,9 @@ def _growth(task: str, tier: str) -> Iterator[Finding]:
     steps = (_step("ITNTN-Control-v0", task, each) for each in (None, more_users, more_nodes))
     plain_s, *grown_s = seconds_per_call(*steps)
     for what, seconds in zip(("users", "controlled nodes"), grown_s, strict=True):
-        yield _ratio(f"a control step of `{task}` with ten times the {what}", seconds, plain_s, 12)
+        yield time_ratio(
+            f"a control step of `{task}` with ten times the {what}", seconds, plain_s, 12
+        )
 
 
 def measure() -> Iterator[Finding]:

@@ -12,12 +12,8 @@ import numpy as np
 
 import baselines
 from benchmarks.stepping import COPIES, stepping, vector_episode
-from benchmarks.timing import Finding, against, first_ttis, seconds_per_call
+from benchmarks.timing import Finding, first_ttis, seconds_per_call, time_ratio
 from itntn_env import SERVICES, ITNTNEnv
-
-
-def _ratio(what: str, ours_s: float, plain_s: float, at_most: float | None) -> Finding:
-    return Finding(what, ours_s / plain_s, "× the time", against(ours_s, plain_s), at_most=at_most)
 
 
 def _problem_and_score() -> Iterator[Finding]:
@@ -35,8 +31,8 @@ def _problem_and_score() -> Iterator[Finding]:
         return problem.score(action).reward
 
     step_s, both_s, score_s = seconds_per_call(step, step_and_problem, score)
-    yield _ratio("a step and its `problem` against a step", both_s, step_s, 2)
-    yield _ratio("`problem.score` against a step", score_s, step_s, 1.5)
+    yield time_ratio("a step and its `problem` against a step", both_s, step_s, 2)
+    yield time_ratio("`problem.score` against a step", score_s, step_s, 1.5)
 
 
 def _trace() -> Iterator[Finding]:
@@ -53,7 +49,9 @@ def _trace() -> Iterator[Finding]:
         )
         logging.disable(logging.NOTSET)
     times_s = [s / 100 / COPIES for s in seconds_per_call(traced, vector_episode())]
-    yield _ratio("vector step on a trace against built-in mobility", times_s[0], times_s[1], 1.3)
+    yield time_ratio(
+        "vector step on a trace against built-in mobility", times_s[0], times_s[1], 1.3
+    )
 
 
 def _replaying(config: str, overrides: dict[str, Any]) -> Callable[[], None]:
@@ -82,13 +80,13 @@ def _calls() -> Iterator[Finding]:
         calls_s, plain_s = seconds_per_call(
             *(_replaying(config, o) for o in (with_calls, always_on))
         )
-        yield _ratio(f"a step of `{config}` with calls against without", calls_s, plain_s, 1.3)
+        yield time_ratio(f"a step of `{config}` with calls against without", calls_s, plain_s, 1.3)
 
 
 def _physical() -> Iterator[Finding]:
     envs = [gym.make("itntn_env:ITNTN-v0", config=preset) for preset in ("physical", "3gpp")]
     physical_s, standard_s = seconds_per_call(*map(stepping, envs))
-    yield _ratio("a step of `physical` against one of `3gpp`", physical_s, standard_s, 1.3)
+    yield time_ratio("a step of `physical` against one of `3gpp`", physical_s, standard_s, 1.3)
 
 
 def measure() -> Iterator[Finding]:

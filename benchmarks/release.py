@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.timing import Finding, against
+from benchmarks.timing import Finding, time_ratio
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "9b8665d"  # the commit of version 0.2
@@ -50,10 +50,10 @@ def measure() -> Iterator[Finding]:
         rounds_s = [[_evaluation_s(each, cache) for each in (ROOT, release)] for cache in caches]
         now_s, then_s = map(min, zip(*rounds_s, strict=True))
         what = "the first default evaluation, against version 0.2"
-        yield Finding(what, now_s / then_s, "× the time", against(now_s, then_s), at_most=1.1)
+        yield time_ratio(what, now_s, then_s, at_most=1.1)
         second_s = _evaluation_s(ROOT, caches[0])
         what = "the first default evaluation, against the second"
-        yield Finding(what, now_s / second_s, "× the time", against(now_s, second_s))
+        yield time_ratio(what, now_s, second_s)
         yield from steps(release, caches[0])
 
 
@@ -80,9 +80,7 @@ def steps(release: Path, cache: Path | None) -> Iterator[Finding]:
                 ]
                 now_s, then_s = map(min, zip(*rounds_s, strict=True))
                 what = f"{name} of `{preset}`, against version 0.2"
-                yield Finding(
-                    what, now_s / then_s, "× the time", against(now_s, then_s), at_most=1.1
-                )
+                yield time_ratio(what, now_s, then_s, at_most=1.1)
 
 
 def export(commit: str, folder: Path) -> bool:

@@ -58,6 +58,10 @@ def against(*times_s: float) -> str:
     )
 
 
+def time_ratio(what: str, ours_s: float, other_s: float, at_most: float | None = None) -> Finding:
+    return Finding(what, ours_s / other_s, "× the time", against(ours_s, other_s), at_most=at_most)
+
+
 def first_ttis(env: ITNTNEnv, count: int) -> list[Problem]:
     """One problem from each of several drops of users."""
     problems = []

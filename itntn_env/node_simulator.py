@@ -18,7 +18,7 @@ from itntn_env.problem import Problem
 from itntn_env.scenario.schema import Scenario
 from itntn_env.simulation.kernels.compiling import entry_point
 from itntn_env.simulation.kernels.node_observation import observe_episodes
-from itntn_env.simulation.kernels.types import MAIN_STREAM
+from itntn_env.simulation.kernels.types import COMMANDS, MAIN_STREAM
 from itntn_env.simulator import Simulator
 
 Association = Callable[[Problem], Any] | str | None
@@ -111,7 +111,7 @@ class NodeSimulator(Simulator):
         size, nodes = len(self.everyone), self.state.episodes.nodes
         if len(decisions) != size or not all(isinstance(each, Decision) for each in decisions):
             raise ActionError(f"give a list of {size} decisions, one for each copy")
-        commands, given = np.zeros((size, self.nodes, 4)), {}
+        commands, given = np.zeros((size, self.nodes, COMMANDS)), {}
         for episode in episodes.tolist():
             decision, specs = decisions[episode], self.constants.node_specs
             commands[episode] = checked_commands(specs, nodes[episode], decision)
