@@ -3,8 +3,6 @@
 Importing this package registers ``ITNTN-v0``, ``ITNTN-Control-v0`` and ``ITNTN-Sequential-v0``.
 """
 
-import gymnasium
-
 from itntn_env.control_actions import to_decision
 from itntn_env.control_env import ControlEnv, ControlVectorEnv
 from itntn_env.decision import Decision, associate
@@ -27,6 +25,7 @@ from itntn_env.scenario.own_models import (
 from itntn_env.scenario.schema import Scenario
 from itntn_env.scenario.services import SERVICES
 from itntn_env.scenario.tiers import TIERS
+from itntn_env.spec import register_view
 from itntn_env.user_observation import observe_users
 from itntn_env.vector_env import ITNTNVectorEnv
 
@@ -63,14 +62,8 @@ __all__ = [
 ]
 __version__ = "0.3.0"
 
-gymnasium.register(
-    "ITNTN-v0",
-    entry_point="itntn_env.env:ITNTNEnv",
-    vector_entry_point="itntn_env.vector_env:ITNTNVectorEnv",
+register_view("ITNTN-v0", "itntn_env.env:ITNTNEnv", "itntn_env.vector_env:ITNTNVectorEnv")
+register_view(
+    "ITNTN-Control-v0", "itntn_env.control_env:ControlEnv", "itntn_env.control_env:ControlVectorEnv"
 )
-gymnasium.register(
-    "ITNTN-Control-v0",
-    entry_point="itntn_env.control_env:ControlEnv",
-    vector_entry_point="itntn_env.control_env:ControlVectorEnv",
-)
-gymnasium.register("ITNTN-Sequential-v0", entry_point="itntn_env.sequential_env:SequentialEnv")
+register_view("ITNTN-Sequential-v0", "itntn_env.sequential_env:SequentialEnv")

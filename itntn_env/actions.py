@@ -9,7 +9,7 @@ from itntn_env.arrays import Flags, Floats, Integers, Table
 from itntn_env.decision import Decision
 from itntn_env.errors import ActionError
 from itntn_env.simulation.kernels.admission import first_out_of_range
-from itntn_env.simulation.kernels.types import COMMANDS, POWER
+from itntn_env.simulation.kernels.types import POWER
 from itntn_env.simulation.node_tables import are_available, hovering
 
 
@@ -52,38 +52,31 @@ def refuse_decision(action: object) -> None:
 
 def checked_commands(specs: Table, nodes: Table, decision: Decision) -> Floats:
     """(nodes, 4) A decision's velocities and power shares."""
-    commands = hovering(len(nodes))
-    if decision.velocity_mps is not None:
-        _fill_vectors("Decision.velocity_mps", decision.velocity_mps, specs, nodes, commands)
-    if decision.power_share is not None:
-        _fill_shares("Decision.power_share", decision.power_share, specs, nodes, commands)
-    return commands
+    names, out = ("Decision.velocity_mps", "Decision.power_share"), hovering(len(nodes))
+    return fill_checked(specs, nodes, names, decision.velocity_mps, decision.power_share, out)
 
 
-def checked_wishes(
-    specs: Table, nodes: Table, positions_m: ArrayLike | None, power_share: ArrayLike | None
+def fill_checked(
+    specs: Table,
+    nodes: Table,
+    names: tuple[str, str],
+    vectors: ArrayLike | None,
+    shares: ArrayLike | None,
+    out: Floats,
 ) -> Floats:
-    """(nodes, 4) The positions and power shares of `Problem.with_nodes`, or NaN."""
-    wishes = np.full((len(nodes), COMMANDS), np.nan)
-    if positions_m is not None:
-        _fill_vectors("positions_m", positions_m, specs, nodes, wishes)
-    if power_share is not None:
-        _fill_shares("power_share", power_share, specs, nodes, wishes)
-    return wishes
-
-
-def _fill_vectors(name: str, vectors: ArrayLike, specs: Table, nodes: Table, out: Floats) -> None:
-    given = checked_numbers(name, vectors, (len(nodes), 3), ", east, north and up for every node")
-    valid = np.logical_and.reduce(np.isfinite(given), axis=1)
-    _refuse_invalid(name, given, valid, specs["can_fly"], nodes, "finite")
-    np.copyto(out[:, :POWER], given, where=valid[:, None])
-
-
-def _fill_shares(name: str, shares: ArrayLike, specs: Table, nodes: Table, out: Floats) -> None:
-    given = checked_numbers(name, shares, (len(nodes),), ", one share for every node")
-    valid = (given >= 0) & (given <= 1)
-    _refuse_invalid(name, given, valid, specs["can_set_power"], nodes, "from 0 to 1")
-    np.copyto(out[:, POWER], given, where=valid)
+    """Write each node's vector and power share into `out`, which is nodes × 4, where given."""
+    if vectors is not None:
+        why = ", east, north and up for every node"
+        given = checked_numbers(names[0], vectors, (len(nodes), 3), why)
+        valid = np.logical_and.reduce(np.isfinite(given), axis=1)
+        _refuse_invalid(names[0], given, valid, specs["can_fly"], nodes, "finite")
+        np.copyto(out[:, :POWER], given, where=valid[:, None])
+    if shares is not None:
+        given = checked_numbers(names[1], shares, (len(nodes),), ", one share for every node")
+        valid = (given >= 0) & (given <= 1)
+        _refuse_invalid(names[1], given, valid, specs["can_set_power"], nodes, "from 0 to 1")
+        np.copyto(out[:, POWER], given, where=valid)
+    return out
 
 
 def _refuse_invalid(

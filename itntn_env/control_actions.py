@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,13 +10,13 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from itntn_env.actions import checked_numbers
-from itntn_env.arrays import Floats, Record
+from itntn_env.arrays import Floats, Record, Table
 from itntn_env.decision import Decision
 from itntn_env.errors import ActionError, InputError, suggest
 from itntn_env.problem import ProblemConstants
 from itntn_env.simulation.kernels.control import follow_lines
-from itntn_env.simulation.kernels.types import COMMANDS, EAST, NORTH, POWER, UP
-from itntn_env.simulation.node_tables import hovering
+from itntn_env.simulation.kernels.types import COMMANDS, EAST, NODE_SPEC, NORTH, POWER, UP
+from itntn_env.simulation.node_tables import controlled_nodes, hovering
 
 _HEADINGS = 8
 
@@ -31,14 +32,14 @@ class ControlActions(Protocol):
 class ContinuousActions:
     """Each controlled node in turn has east and north, then up, then power, where it has them."""
 
-    def __init__(self, constants: ProblemConstants) -> None:
+    def __init__(self, specs: Table) -> None:
         entries = [
-            [(node, axis, *line) for axis, line in _lines(constants.node_specs[node])]
-            for node in constants.controlled
+            [(node, axis, *line) for axis, line in _lines(specs[node])]
+            for node in controlled_nodes(specs)
         ]
         self.node_spaces: list[spaces.Space[Any]] = [_box(len(each)) for each in entries]
         self.space: spaces.Space[Any] = _box(sum(map(len, entries)))
-        table, self._nodes = np.concatenate(entries), constants.nodes
+        table, self._nodes = np.concatenate(entries), len(specs)
         self._places, self._lines = table[:, :2].astype(np.int64), table[:, 2:].copy()
 
     def commands(self, action: ArrayLike, batch: tuple[int, ...] = ()) -> Floats:
@@ -58,9 +59,9 @@ class DiscreteActions:
     climb. The levels are full power, halfway down and the least share, and then sleep.
     """
 
-    def __init__(self, constants: ProblemConstants) -> None:
-        self._nodes, self._hovering = constants.controlled, hovering(constants.nodes)
-        choices = [_choices(constants.node_specs[node]) for node in self._nodes]
+    def __init__(self, specs: Table) -> None:
+        self._nodes, self._hovering = controlled_nodes(specs), hovering(len(specs))
+        choices = [_choices(spec) for spec in specs[self._nodes]]
         self._counts = np.array([len(each) for each in choices])
         self._firsts, self._table = np.cumsum(self._counts) - self._counts, np.concatenate(choices)
         self.node_spaces: list[spaces.Space[Any]] = [spaces.Discrete(n) for n in self._counts]
@@ -81,26 +82,34 @@ class DiscreteActions:
         return commands
 
 
-KINDS: dict[str, Callable[[ProblemConstants], ControlActions]] = {
-    "continuous": ContinuousActions,
-    "discrete": DiscreteActions,
-}
+Kind = Callable[[Table], ControlActions]  # from the nodes' NODE_SPEC records
+KINDS: dict[str, Kind] = {"continuous": ContinuousActions, "discrete": DiscreteActions}
 
 
 def control_actions(kind: str, constants: ProblemConstants) -> ControlActions:
-    constants.require_controls("An action over nodes")
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise InputError(f"actions: cannot be {kind!r}; {suggest(kind, KINDS)}")
-    return KINDS[kind](constants)
+    return _kind(kind, constants)(constants.node_specs)
 
 
 def to_decision(
     problem: ProblemConstants, action: ArrayLike, actions: str = "continuous"
 ) -> Decision:
     """The `Decision` that an action of the control environment stands for."""
-    commands = control_actions(actions, problem).commands(action)
-    share = np.nan_to_num(commands[:, POWER], nan=1.0)
+    commands = _shared(_kind(actions, problem), problem.node_specs.tobytes()).commands(action)
+    share = np.where(problem.can_set_power, commands[:, POWER], 1.0)
     return Decision(velocity_mps=commands[:, :POWER], power_share=share)
+
+
+def _kind(name: str, constants: ProblemConstants) -> Kind:
+    constants.require_controls("An action over nodes")
+    if not isinstance(name, str) or name not in KINDS:
+        raise InputError(f"actions: cannot be {name!r}; {suggest(name, KINDS)}")
+    return KINDS[name]
+
+
+@lru_cache(maxsize=8)
+def _shared(kind: Kind, specs: bytes) -> ControlActions:
+    """No environment may have these, since its spaces hold a random generator."""
+    return kind(np.frombuffer(specs, NODE_SPEC))
 
 
 def _box(size: int) -> spaces.Box:

@@ -5,7 +5,6 @@ from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
-from itntn_env.arrays import Floats, Integers
 from itntn_env.info import Info
 from itntn_env.node_simulator import Association, NodeSimulator
 from itntn_env.scenario.loading import Config, load_scenario
@@ -66,8 +65,6 @@ class ControlEnv(SingleView):
         simulator = NodeSimulator(scenario, 1, 1, actions, association)
         info = Info(simulator.constants.metric_columns, info_keys, only_sums=True)
         super().__init__(scenario, simulator, info, render_mode)
-        self.action_space = simulator.action_space
-        self.observation_space = simulator.observation_space
         self.controlled = simulator.constants.controlled  # columns of a `Problem`, in order
         self.node_action_spaces = simulator.actions.node_spaces
 
@@ -81,8 +78,6 @@ class ControlVectorEnv(VectorView):
 
     `step` also takes a list of decisions. Each copy gets its own copy of an association policy.
     """
-
-    _simulator: NodeSimulator
 
     def __init__(
         self,
@@ -102,7 +97,3 @@ class ControlVectorEnv(VectorView):
         simulator = NodeSimulator(scenario, size, threads, actions, association)
         info = Info(simulator.constants.metric_columns, info_keys, only_sums=True)
         super().__init__(scenario, simulator, info, render_mode, autoreset_mode, max_episode_steps)
-        self._set_spaces(simulator.action_space, simulator.observation_space)
-
-    def _decode(self, actions: Any, playing: Integers) -> tuple[Integers, Floats | None]:
-        return self._simulator.decode(actions, (self.num_envs,), playing)

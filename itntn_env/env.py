@@ -3,15 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from itntn_env.actions import checked_action, checked_commands
 from itntn_env.arrays import Flags
 from itntn_env.decision import Decision
 from itntn_env.info import Info
-from itntn_env.observation import observation_space
 from itntn_env.scenario.loading import Config, load_scenario
 from itntn_env.simulator import Simulator
 from itntn_env.single_view import SingleView, Step
@@ -66,8 +63,6 @@ class ITNTNEnv(SingleView):
         simulator = Simulator(scenario)
         info = Info(simulator.constants.metric_columns, info_keys)
         super().__init__(scenario, simulator, info, render_mode)
-        self.action_space = spaces.MultiDiscrete(np.full(simulator.users, simulator.nodes + 1))
-        self.observation_space = observation_space(simulator.users, simulator.constants)
 
     def step(self, action: ArrayLike) -> Step:
         simulator = self._running("step()")

@@ -19,11 +19,12 @@ from itntn_env.scenario.schema import Scenario
 from itntn_env.simulation.kernels.compiling import entry_point
 from itntn_env.simulation.kernels.node_observation import observe_episodes
 from itntn_env.simulation.kernels.types import COMMANDS, MAIN_STREAM
-from itntn_env.simulator import Simulator
+from itntn_env.simulator import Pipeline, Simulator
 
 Association = Callable[[Problem], Any] | str | None
 
-# By the id of a policy object, the simulator that plays with it and not with a copy.
+# By the id of a policy object, the simulator that plays with it and not with a copy. Gymnasium's
+# own vector environments give all their copies one object, whose memory they would then share.
 _HOLDERS: weakref.WeakValueDictionary[int, Simulator] = weakref.WeakValueDictionary()
 
 
@@ -43,24 +44,18 @@ class NodeSimulator(Simulator):
             )
         self._policies = _one_each(association, size, self) if callable(association) else []
         self.actions = control_actions(actions, self.constants)
-        self.action_space = self.actions.space
-        if self._is_joint:
-            choices = spaces.MultiDiscrete(np.full(self.users, self.nodes + 1))
-            self.action_space = spaces.Dict(association=choices, control=self.actions.space)
         self._scales = node_scales(self.constants)
-        self.observation_space = node_observation_space(len(self._scales.controlled))
-        self.observation_size = spaces.flatdim(self.observation_space)
+        self.observation_size = spaces.flatdim(self.observation_space())
         self._associations = np.zeros((size, self.users), np.int64)
         self._observer: Callable[..., None] | None = None
 
-    def reset(
-        self,
-        episodes: Integers,
-        rngs: Iterable[np.random.Generator],
-        observations: Observations | None = None,
-    ) -> None:
-        super().reset(episodes, rngs)
-        self.observe(episodes, self.new_observations() if observations is None else observations)
+    def action_space(self) -> spaces.Space[Any]:
+        if self._is_joint:
+            return spaces.Dict(association=super().action_space(), control=self.actions.space)
+        return self.actions.space
+
+    def observation_space(self) -> spaces.Space[Any]:
+        return node_observation_space(len(self._scales.controlled))
 
     def seed_policies(self, seeds: Mapping[int, int | None]) -> None:
         """As in the evaluator, a policy gets the episode's seed. With none, it gets a drawn one."""
@@ -68,15 +63,11 @@ class NodeSimulator(Simulator):
             drawn = self.state.episodes.streams.item(episode, MAIN_STREAM, 0) >> 33
             reset_policy(self._policies[episode], drawn if seed is None else seed)
 
-    def step(
-        self,
-        episodes: Integers,
-        actions: Integers,
-        commands: Floats | None = None,
-        observations: Observations | None = None,
+    def _follow(
+        self, pipeline: Pipeline, episodes: Integers, actions: Integers, out: Observations | None
     ) -> None:
-        super().step(episodes, actions, commands)
-        self.observe(episodes, self.new_observations() if observations is None else observations)
+        super()._follow(pipeline, episodes, actions, None)
+        self.observe(episodes, self.new_observations() if out is None else out)
 
     def observe(self, episodes: Integers, observations: Observations) -> None:
         state = self.state
@@ -92,7 +83,7 @@ class NodeSimulator(Simulator):
     def decode(
         self, action: Any, batch: tuple[int, ...], episodes: Integers
     ) -> tuple[Integers, Floats]:
-        """Check an action, or a batch, and give the associations and commands for `step`."""
+        """With no `batch` it takes the action of a single environment."""
         decisions = [action] if isinstance(action, Decision) else action
         if _holds_decisions(decisions):
             return self._decode_decisions(decisions, episodes)
@@ -116,9 +107,7 @@ class NodeSimulator(Simulator):
             decision, specs = decisions[episode], self.constants.node_specs
             commands[episode] = checked_commands(specs, nodes[episode], decision)
             if decision.association is not None:
-                given[episode] = checked_action(
-                    decision.association, (self.users,), self.nodes, "Decision.association"
-                )
+                given[episode] = self.problem(episode).association_of(decision)
         choices = self._associate([each for each in episodes.tolist() if each not in given]).copy()
         for episode, association in given.items():
             choices[episode] = association

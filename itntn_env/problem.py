@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from itntn_env import metrics
-from itntn_env.actions import checked_action, checked_wishes
+from itntn_env.actions import checked_action, fill_checked
 from itntn_env.arrays import Flags, Floats, Integers, Table, read_only
 from itntn_env.decision import Decision, associate
 from itntn_env.errors import InputError
@@ -323,5 +323,6 @@ class Problem(ProblemConstants):
         and of switching stay as they were. Entries for nodes that cannot obey are ignored.
         """
         self.require_controls("with_nodes")
-        wishes = checked_wishes(self.node_specs, self.node_table, positions_m, power_share)
+        names, wishes = ("positions_m", "power_share"), np.full((self.nodes, 4), np.nan)
+        fill_checked(self.node_specs, self.node_table, names, positions_m, power_share, wishes)
         return what_if.with_nodes(self, wishes)

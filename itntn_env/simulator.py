@@ -7,11 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from itntn_env import limits, metrics
+from itntn_env.actions import checked_action
 from itntn_env.arrays import Flags, Floats, Integers, Observations
 from itntn_env.errors import ScenarioError
-from itntn_env.observation import observation_scales, observation_size
+from itntn_env.observation import observation_scales, observation_size, observation_space
 from itntn_env.problem import Problem, ProblemConstants
 from itntn_env.scenario.models import OwnLinkValue
 from itntn_env.scenario.schema import Scenario
@@ -94,6 +96,18 @@ class Simulator:
         self._scratches = [empty_scratch(self.users, self.nodes) for _ in range(threads)]
         self._kernel: Callable[..., None] | None = None
         self._pool: ThreadPoolExecutor | None = None
+
+    def action_space(self) -> spaces.Space[Any]:
+        return spaces.MultiDiscrete(np.full(self.users, self.nodes + 1))
+
+    def observation_space(self) -> spaces.Space[Any]:
+        return observation_space(self.users, self.constants)
+
+    def decode(
+        self, action: Any, batch: tuple[int, ...], episodes: Integers
+    ) -> tuple[Integers, Floats | None]:
+        """Check a batch of actions, and give the associations and commands for `step`."""
+        return checked_action(action, (*batch, self.users), self.nodes), None
 
     def new_observations(self) -> Observations:
         """Room for every episode's observation. Callers may keep it, so it is never reused."""

@@ -31,7 +31,7 @@ def warn_of_options(options: dict[str, Any] | None, known: Collection[str] = ())
 
 
 class SingleView(JsonSpec, gymnasium.Env[Observations, Any]):
-    """One episode of a simulator. A subclass gives the spaces, and turns an action into a step."""
+    """One episode of a simulator. A subclass turns an action into a step."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
@@ -41,6 +41,8 @@ class SingleView(JsonSpec, gymnasium.Env[Observations, Any]):
         self.scenario, self.render_mode = scenario, render_mode
         self._display = Display(scenario, render_mode)
         self._simulator, self._info = simulator, info
+        self.action_space = simulator.action_space()
+        self.observation_space = simulator.observation_space()
         self._problem: Problem | None = None
         self._started = False
 

@@ -1,10 +1,9 @@
 """Lets ``env.spec.to_json()`` write arguments that are a `Scenario`, a path or NumPy's."""
 
-import json
 from dataclasses import fields, replace
 from typing import Any
 
-from gymnasium.envs.registration import EnvSpec
+from gymnasium.envs.registration import EnvSpec, register, registry
 
 from itntn_env.scenario.layers import plain
 from itntn_env.scenario.schema import Scenario
@@ -20,13 +19,18 @@ class _ScenarioSpec(EnvSpec):
         }
         return EnvSpec.to_json(replace(self, kwargs=kwargs))
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, EnvSpec) and vars(self) == vars(other)
 
-def _is_plain(arguments: dict[str, Any]) -> bool:
-    try:
-        json.dumps(arguments)
-    except (TypeError, ValueError):
-        return False
-    return True
+
+def _taken_over(spec: EnvSpec) -> EnvSpec:
+    return _ScenarioSpec(**{f.name: getattr(spec, f.name) for f in fields(spec) if f.init})
+
+
+def register_view(name: str, entry_point: str, vector_entry_point: str | None = None) -> None:
+    """Gymnasium's own vector environments get a copy of the spec that is registered."""
+    register(name, entry_point, vector_entry_point=vector_entry_point)
+    registry[name] = _taken_over(registry[name])
 
 
 class JsonSpec:
@@ -40,6 +44,4 @@ class JsonSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        if spec is not None and not _is_plain(spec.kwargs):
-            spec = _ScenarioSpec(**{f.name: getattr(spec, f.name) for f in fields(spec) if f.init})
-        self._spec = spec
+        self._spec = spec and _taken_over(spec)

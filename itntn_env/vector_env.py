@@ -3,14 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 
-from itntn_env.actions import checked_action
-from itntn_env.arrays import Flags, Integers
+from itntn_env.arrays import Flags
 from itntn_env.info import Info
-from itntn_env.observation import observation_space
 from itntn_env.scenario.loading import Config, load_scenario
 from itntn_env.simulator import Simulator
 from itntn_env.vector_view import VectorView, checked_count
@@ -42,13 +38,7 @@ class ITNTNVectorEnv(VectorView):
         simulator = Simulator(scenario, size, min(checked_count("threads", threads), size))
         info = Info(simulator.constants.metric_columns, info_keys)
         super().__init__(scenario, simulator, info, render_mode, autoreset_mode, max_episode_steps)
-        choices = spaces.MultiDiscrete(np.full(simulator.users, simulator.nodes + 1))
-        self._set_spaces(choices, observation_space(simulator.users, simulator.constants))
 
     def action_masks(self) -> Flags:
         """One row of `ITNTNEnv.action_masks` for each copy."""
         return self._running("action_masks()").action_masks()
-
-    def _decode(self, actions: Any, playing: Integers) -> tuple[Integers, None]:
-        simulator = self._simulator
-        return checked_action(actions, (self.num_envs, simulator.users), simulator.nodes), None

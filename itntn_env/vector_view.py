@@ -6,7 +6,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -25,7 +24,7 @@ from itntn_env.spec import JsonSpec
 
 
 class VectorView(JsonSpec, VectorEnv[Observations, Any, Any]):
-    """All the episodes of a simulator. A subclass gives the spaces, and checks the actions."""
+    """All the episodes of a simulator."""
 
     metadata = {  # noqa: RUF012
         "render_modes": ["rgb_array"],
@@ -53,15 +52,10 @@ class VectorView(JsonSpec, VectorEnv[Observations, Any, Any]):
         self._simulator, self._info = simulator, info
         self._rngs: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, bool)
-
-    def _set_spaces(self, action: spaces.Space[Any], observation: spaces.Space[Any]) -> None:
-        self.single_action_space, self.single_observation_space = action, observation
-        self.action_space = batch_space(action, self.num_envs)
-        self.observation_space = batch_space(observation, self.num_envs)
-
-    def _decode(self, actions: Any, playing: Integers) -> tuple[Integers, Floats | None]:
-        """The checked associations and commands of every copy."""
-        raise NotImplementedError
+        self.single_action_space = simulator.action_space()
+        self.single_observation_space = simulator.observation_space()
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def reset(
         self,
@@ -90,7 +84,8 @@ class VectorView(JsonSpec, VectorEnv[Observations, Any, Any]):
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
         simulator = self._running("step()")
         observations, playing = simulator.new_observations(), ~self._ended
-        choices, commands = self._decode(actions, episodes := np.flatnonzero(playing))
+        episodes = np.flatnonzero(playing)
+        choices, commands = simulator.decode(actions, (self.num_envs,), episodes)
         if self._ended.any():
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise ResetNeeded("autoreset is disabled: reset the copies that were truncated")

@@ -15,6 +15,7 @@ from itntn_env.scenario.own_models import OwnFunction
 from itntn_env.scenario.services import SERVICES
 from itntn_env.scenario.tiers import TIERS
 from itntn_env.simulation.kernels import types
+from itntn_env.simulation.node_tables import controlled_nodes
 from itntn_env.simulation.own_path_loss import OwnPathLoss
 from itntn_env.traits import Features, Traits
 
@@ -137,7 +138,7 @@ class ProblemConstants(Traits):
     @property
     def controlled(self) -> Integers:
         """The columns of the nodes that can fly or set their power."""
-        return np.flatnonzero(self.can_fly | self.can_set_power)
+        return controlled_nodes(self.node_specs)
 
     def require_controls(self, wanted: str) -> None:
         if not self.has_controls:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from itntn_env import propulsion
-from itntn_env.arrays import Flags, Floats, Table, make_table
+from itntn_env.arrays import Flags, Floats, Integers, Table, make_table
 from itntn_env.scenario.controls import J_PER_WH, Consumption, PowerControl
 from itntn_env.scenario.schema import Scenario
 from itntn_env.scenario.tiers import Tier, rotor_of
@@ -59,6 +59,10 @@ def node_positions_m(nodes: Table) -> Floats:
 def are_available(nodes: Table) -> Flags:
     """`renewal.is_available`, for Python."""
     return (nodes["errand"] == types.ON_DUTY) & ~(nodes["down"] | np.isnan(nodes["up_m"]))
+
+
+def controlled_nodes(specs: Table) -> Integers:
+    return np.flatnonzero(specs["can_fly"] | specs["can_set_power"])
 
 
 def battery_shares(specs: Table, nodes: Table) -> Floats:

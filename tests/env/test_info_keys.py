@@ -75,10 +75,14 @@ def test_max_episode_steps_of_a_vector_environment():
 def test_a_spec_with_numpy_or_an_enum_is_written_as_json():
     overrides = {"users.count": np.int64(9), "tiers.mbs.positions_m": np.zeros((1, 2))}
     envs = gym.make_vec("ITNTN-v0", 2, overrides=overrides, autoreset_mode=AutoresetMode.SAME_STEP)
-    for env in (gym.make("ITNTN-v0", overrides=overrides), envs):
+    theirs = gym.make_vec("ITNTN-v0", 2, "sync", overrides=overrides)
+    for env in (gym.make("ITNTN-v0", overrides=overrides), envs, theirs):
         assert json.loads(env.spec.to_json())["kwargs"]["overrides"]["users.count"] == 9
     again = gym.make_vec(gym.envs.registration.EnvSpec.from_json(envs.spec.to_json()))
     assert again.autoreset_mode is AutoresetMode.SAME_STEP
+    spec = gym.make("ITNTN-v0").spec
+    assert gym.envs.registration.EnvSpec.from_json(spec.to_json()) == spec == gym.spec("ITNTN-v0")
+    assert spec != theirs.spec
 
 
 def test_serving_nobody_is_not_fair():
