@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from baselines.policy import is_planner
+from baselines.policy import EpisodeWatch, is_planner
 from baselines.registry import make
 from baselines.rule import Rule
 from itntn_env import Decision, Problem, Scenario, associate
@@ -21,10 +21,12 @@ Steering = tuple[Floats | None, Floats | None]  # a decision's velocities and po
 class Controller(Rule):
     """Steers the nodes, and leaves it to another policy, or to `associate`, to serve the users."""
 
+    REMEMBERS: ClassVar[bool] = True  # so it can play only one episode at a time
+    _policy: Any = None
+
     def __init__(self, association: Association = None) -> None:
-        self._seed: int | None = None
-        self.association = association
         super().__init__()
+        self.association = association
 
     @property
     def association(self) -> Association:
@@ -56,9 +58,8 @@ class Controller(Rule):
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        self._seed = seed
-        if seed is not None:
-            reset_policy(self._policy, seed)
+        self._seed, self._watch = seed, EpisodeWatch()
+        reset_policy(self._policy, seed)
         self.forget()
 
     def forget(self) -> None:
@@ -74,6 +75,8 @@ class Controller(Rule):
             self.diagnostics = {"solver": told["solver"]} if "solver" in told else {}
         if not problem.has_controls:
             return association
+        if self.REMEMBERS:
+            self._watch.see(problem)
         if problem.tti == 0:
             self.forget()
         return Decision(association, *self.steer(problem, association))
@@ -90,6 +93,7 @@ class Hold(Controller):
     """
 
     SEARCH: ClassVar[dict[str, Any]] = {}
+    REMEMBERS = False
 
     def steer(self, problem: Problem, association: Integers) -> Steering:
         return None, np.ones(problem.nodes) if problem.power_share.min() < 1 else None

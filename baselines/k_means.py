@@ -9,6 +9,7 @@ from baselines.controller import Association, Controller, Steering, nearest_matc
 from baselines.policy import Probability
 from itntn_env import Problem
 from itntn_env.arrays import Floats, Integers
+from itntn_env.scenario.tiers import GROUND
 
 _ROUNDS, _RESTARTS = 8, 4
 
@@ -50,7 +51,8 @@ class KMeans(Controller):
         drones = np.flatnonzero(problem.available & (problem.max_speed_mps > 0))
         # A link is strong if it takes no more than an equal share of the station's BBUs.
         shares = problem.capacity * problem.nodes / max(problem.asking.sum(), 1)
-        is_strong = problem.eligible & (problem.bbus_needed <= shares) & (problem.tier_kind == 0)
+        on_ground = problem.tier_kind == GROUND
+        is_strong = problem.eligible & (problem.bbus_needed <= shares) & on_ground
         weights = np.where(is_strong.any(axis=1), self.ground_weight, 1.0) * problem.asking
         if not len(drones) or not weights.any():
             return None, None

@@ -54,7 +54,9 @@ class LoadThreshold(Controller):
         outcome = problem.score(association)
         serves = outcome.served_by[:, None] == np.arange(1, problem.nodes + 1)
         load = outcome.bbus @ serves / problem.capacity
-        offsets_m = problem.user_positions_m[:, None] - problem.node_positions_m[:, :2]
+        # A satellite in orbit points its beam at the area's centre, and not straight down.
+        centres_m = problem.node_positions_m[:, :2] * (problem.satellite_ids == 0)[:, None]
+        offsets_m = problem.user_positions_m[:, None] - centres_m
         ground_m = np.hypot(offsets_m[..., 0], offsets_m[..., 1])
         in_cell = (ground_m <= problem.radius_m) & ~problem.barred
         is_served = outcome.served_by > 0

@@ -49,7 +49,7 @@ def associate(problem: Assignment) -> Integers:
     return action
 
 
-def reset_policy(policy: Any, seed: int) -> None:
+def reset_policy(policy: Any, seed: int | None) -> None:
     """Call a policy's optional ``reset``, with the seed if it takes one under any name."""
     if not callable(reset := getattr(policy, "reset", None)):
         return

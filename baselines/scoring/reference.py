@@ -18,7 +18,13 @@ from baselines.evaluation.episode import EpisodeKey, Player
 from baselines.evaluation.labels import Policies, runs_by_label
 from baselines.evaluation.results import Results
 from baselines.evaluation.storage.versions import installed_versions
-from baselines.registry import BASELINES, CONTROLLERS, SHIPPED_AGENTS, controllers_for
+from baselines.registry import (
+    BASELINES,
+    CONTROL_AGENTS,
+    CONTROLLERS,
+    SHIPPED_AGENTS,
+    controllers_for,
+)
 from baselines.scoring.bounds import BOUNDS, bound_per_tti
 from baselines.scoring.tasks import CONTROL_TASKS, SEEDS, SUITE_VERSION, TASKS, Run, play
 from itntn_env import load_scenario
@@ -213,7 +219,7 @@ def _usual(task: str) -> Iterable[str]:
     """A task with controls gets the controllers and its own agent, and the others get the rest."""
     if task in CONTROL_TASKS:
         return *controllers_for(load_scenario(task)), *{f"agent-{task}"} & {*SHIPPED_AGENTS}
-    unused = {*CONTROLLERS, *(f"agent-{each}" for each in CONTROL_TASKS), "clairvoyant"}
+    unused = {*CONTROLLERS, *CONTROL_AGENTS, "clairvoyant"}
     return (name for name in (*BASELINES, *SHIPPED_AGENTS) if name not in unused - {TASKS[task]})
 
 

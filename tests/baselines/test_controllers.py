@@ -126,6 +126,32 @@ def test_each_controller_beats_holding_and_repeats_itself(config, name, lead):
     assert first == second > mean_reward(played("hold", config, overrides, 1)) + lead
 
 
+def test_users_who_go_unserved_wake_a_satellite_in_orbit():
+    env = ITNTNEnv("constellation", {"tiers.leo.power_control": {"sleep": True}})
+    env.reset(seed=0)
+    asleep = env.problem.with_nodes(power_share=np.zeros(env.problem.nodes))
+    assert not asleep.on_air.any()
+    shares = baselines.make("load-threshold")(asleep).power_share
+    assert shares[asleep.available].sum() == 1
+
+
+@pytest.mark.parametrize(("name", "notices"), [("k-means", 1), ("hold", 0)])
+def test_a_controller_that_is_shared_by_two_episodes_says_so(name, notices, caplog):
+    policy, overrides = baselines.make(name), {"episode.steps": 3}
+    episodes = [play(policy, ITNTNEnv("carnival", overrides), seed) for seed in (0, 1)]
+    list(zip(*episodes, strict=True))
+    assert caplog.text.count("of two episodes") == notices
+
+
+def test_a_reset_with_no_seed_also_reaches_the_association():
+    inner = baselines.make("rua")
+    inner.reset(0)
+    rng, policy = inner.rng, baselines.make("hold", association=inner)
+    assert inner.rng is rng
+    policy.reset()
+    assert inner.rng is not rng
+
+
 def test_the_chances_of_asking_are_those_of_the_simulator():
     expected = asked = 0
     ttis = played("hold", "sleep", {"tiers.micro.bbus": 4})
