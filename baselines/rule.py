@@ -37,6 +37,7 @@ class Rule(Baseline):
     # What `python -m baselines.tune` tries for each parameter: a list of values, or a range.
     SEARCH: ClassVar[Mapping[str, list[Any] | Between]]
     WHILE_TUNING: ClassVar[Mapping[str, Any]] = {}  # parameters that make the episodes quicker
+    IS_CONTROLLER: ClassVar[bool] = False
 
     _name = _task_fingerprint = ""
     _follows_task = True
@@ -60,7 +61,7 @@ class Rule(Baseline):
         fixed = {*except_for, *_NOT_TUNED}
         self._general = {p.name: p.default for p in parameters if p.name not in fixed}
         if task is not None:
-            tasks = _shipped_tasks()
+            tasks = {key: each for key, each in _shipped_tasks().items() if self._is_in(each.rules)}
             if str(task) not in tasks:
                 raise PolicyError(
                     f"{name}: tuned should be one of {', '.join(tasks)}, not {task!r}"
@@ -79,10 +80,17 @@ class Rule(Baseline):
         is_open = (
             self._general.keys() >= inspect.signature(type(self)).parameters.keys() - _NOT_TUNED
         )
-        # A task with controls is tuned for the controllers alone, and `hold` is always among them.
         rules = _rules_of(task_fingerprint)
-        is_tuned = rules is not None and (self._name in rules or "hold" not in rules)
+        is_tuned = rules is not None and self._is_in(rules)
         return bool(self.SEARCH) and is_open and self._follows_task and not is_tuned
+
+    def _is_in(self, rules: Collection[str]) -> bool:
+        """Whether a task whose file lists these rules was tuned for this one.
+
+        A task with controls is tuned for its controllers alone, and `hold` is always among them.
+        Any other leaves out a rule whose general defaults are already the ones for it.
+        """
+        return self._name in rules or not (self.IS_CONTROLLER or "hold" in rules)
 
     def __call__(self, problem: Problem) -> Integers | Decision:
         if problem.task_fingerprint != self._task_fingerprint:
