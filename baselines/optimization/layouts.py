@@ -16,7 +16,7 @@ from itntn_env.simulation.kernels.association import associate_users
 from itntn_env.simulation.kernels.compiling import compiled, expanded, inner, kernel
 from itntn_env.simulation.kernels.control import place_nodes, steer_nodes
 from itntn_env.simulation.kernels.derivation import NO, YES
-from itntn_env.simulation.kernels.random import uniform
+from itntn_env.simulation.kernels.random import below, uniform
 from itntn_env.simulation.kernels.trial import Trial, rederive, reprice
 from itntn_env.simulation.kernels.types import EAST, NORTH, POWER, UP, Network
 
@@ -134,14 +134,9 @@ def cost_of(network: Network, costs: Costs, layout: Floats) -> float:
 
 
 @inner
-def _pick(stream: Stream, count: int) -> int:
-    return int(uniform(stream) * count)
-
-
-@inner
 def _fly(stream: Stream, network: Network, moves: Moves, start: Floats, layout: Floats) -> None:
     """Move one node a little way in some direction, or let it jump to one of the spots."""
-    node, settings = moves.flying[_pick(stream, len(moves.flying))], network.settings[0]
+    node, settings = moves.flying[below(stream, len(moves.flying))], network.settings[0]
     spec, row, origin = network.node_specs[node], layout[node], start[node]
     reach_m, rise_m = spec.max_speed_mps * settings.tti_s, spec.max_climb_mps * settings.tti_s
     if spec.max_climb_mps > 0 and (spec.max_speed_mps == 0 or uniform(stream) < 0.3):
@@ -155,7 +150,7 @@ def _fly(stream: Stream, network: Network, moves: Moves, start: Floats, layout: 
     east_m, north_m = row[EAST], row[NORTH]
     longest_m = 2 * reach_m if moves.one_tti else min(spec.radius_m, settings.boundary_radius_m)
     if not moves.one_tti and uniform(stream) < 0.3:
-        spot_m = moves.spots_m[_pick(stream, len(moves.spots_m))]
+        spot_m = moves.spots_m[below(stream, len(moves.spots_m))]
         east_m, north_m, longest_m = spot_m[EAST], spot_m[NORTH], longest_m / 4
     # Most moves are short, and a few are very short, to settle on a narrow peak.
     length_m, heading_rad = longest_m * uniform(stream) ** 2, 2 * math.pi * uniform(stream)
@@ -207,7 +202,7 @@ def propose(
         if uniform(stream) < 0.2:
             _fly(stream, network, moves, start, layout)
     else:
-        node, chance = powered[_pick(stream, len(powered))], 0.8
+        node, chance = powered[below(stream, len(powered))], 0.8
         while uniform(stream) < chance:  # a chain of swaps
             other = _neighbour(stream, powered, layout, node)
             _set_power(stream, specs, node, layout)

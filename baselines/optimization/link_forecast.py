@@ -8,10 +8,10 @@ from baselines.optimization.outage_forecast import LEVELS, Survival
 from itntn_env import Problem
 from itntn_env.arrays import Flags, Floats
 from itntn_env.simulation.kernels.compiling import compiled
+from itntn_env.simulation.kernels.geometry import EARTH_RADIUS_M
 
 HORIZON_TTIS = 32
 
-_EARTH_RADIUS_M = 6_371_000.0
 _EARTH_GM_M3_PER_S2 = 3.986004418e14
 _LOWEST_EFFICIENCY = 0.02  # bit/s/Hz
 
@@ -29,16 +29,16 @@ def forecast_sky(problem: Problem) -> Sky:
     efficiency_gain = np.zeros(sine.shape)
     if (moving := problem.satellite_ids > 0).any():
         east_m, north_m, up_m = problem.node_positions_m[moving].T[..., None]
-        across_m, over_centre_m = np.hypot(east_m, north_m), up_m + _EARTH_RADIUS_M
+        across_m, over_centre_m = np.hypot(east_m, north_m), up_m + EARTH_RADIUS_M
         orbit_m, range_m = np.hypot(across_m, over_centre_m), np.hypot(across_m, up_m)
         climb_mps = np.radians(problem.elevation_rate_deg_per_s[moving, None]) * across_m
-        climb_mps /= 1 + _EARTH_RADIUS_M * up_m / range_m**2
+        climb_mps /= 1 + EARTH_RADIUS_M * up_m / range_m**2
         # On a circle round the Earth's centre, any one coordinate is a sine wave in time.
         turn_rad_per_s = np.sqrt(_EARTH_GM_M3_PER_S2 / orbit_m**3)
         angle = turn_rad_per_s * problem.tti_s * np.arange(HORIZON_TTIS + 1)
         over_centre_m = over_centre_m * np.cos(angle) + climb_mps / turn_rad_per_s * np.sin(angle)
-        up_m = np.minimum(over_centre_m, orbit_m) - _EARTH_RADIUS_M
-        ranges_m = np.sqrt(orbit_m**2 - _EARTH_RADIUS_M**2 - 2 * _EARTH_RADIUS_M * up_m)
+        up_m = np.minimum(over_centre_m, orbit_m) - EARTH_RADIUS_M
+        ranges_m = np.sqrt(orbit_m**2 - EARTH_RADIUS_M**2 - 2 * EARTH_RADIUS_M * up_m)
         sine[moving] = np.clip(up_m / ranges_m, 0, 1)
         factor = problem.settings_table["rate_factor"][0]
         efficiency_gain[moving] = factor * 2 * np.log2(range_m / ranges_m)

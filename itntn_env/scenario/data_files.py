@@ -3,18 +3,12 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    ValidatorFunctionWrapHandler,
-    field_validator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from itntn_env.data.options import FileOptions, Units
 from itntn_env.data.placement import Placement, place_files
 from itntn_env.data.trace_fitting import Episode
-from itntn_env.scenario.section import NonNegative, Number, Section
+from itntn_env.scenario.section import NonNegative, Number, Section, one_message
 
 Text = Annotated[str, Field(min_length=1)]
 
@@ -101,17 +95,12 @@ class TraceMobility(DataFile):
 
     model: Literal["trace"]
     columns: TraceColumns = TraceColumns()
-    start_s: NonNegative | Literal["random"] = 0.0
+    start_s: Annotated[
+        NonNegative | Literal["random"],
+        one_message("give a number of seconds, 0 or more, or 'random'"),
+    ] = 0.0
     time_unit: Literal["s", "ms", "us", "ns", "days"] | None = None
     time_format: Text | None = None
-
-    @field_validator("start_s", mode="wrap")
-    @classmethod
-    def _one_message_for_both_forms(cls, value: Any, check: ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return check(value)
-        except ValueError:
-            raise ValueError("give a number of seconds, 0 or more, or 'random'") from None
 
 
 def load_placement(

@@ -16,7 +16,8 @@ from sgp4.earth_gravity import wgs72
 
 from itntn_env.arrays import Floats, Table
 from itntn_env.data.elements import MAX_ELEMENT_SETS, ElementFile, ElementSets, read_element_file
-from itntn_env.data.elements.utc import DAY_S, format_utc, parse_utc
+from itntn_env.data.elements.utc import format_utc, parse_utc
+from itntn_env.data.numbers import DAY_S
 from itntn_env.data.source import Source
 from itntn_env.scenario.models import _by_model
 from itntn_env.scenario.section import BadKeyError, Count, NonNegative, Section

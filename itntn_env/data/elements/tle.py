@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from itntn_env.data.elements.sets import ElementSet, Entry, catalogue_number, check_ephemeris_type
-from itntn_env.data.elements.utc import DAY_S
+from itntn_env.data.numbers import DAY_S
 from itntn_env.data.source import Source
 
 _WIDTH = 68  # without the checksum

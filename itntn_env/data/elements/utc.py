@@ -4,8 +4,6 @@ import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-DAY_S = 86_400.0
-
 _YEAR_1970 = datetime(1970, 1, 1, tzinfo=UTC)
 _DATE_AND_CLOCK = re.compile(
     r"(?P<date>.+?)(?:(?:,? +|T)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d([.,]\d*)?))?"

@@ -7,7 +7,8 @@ from sgp4.api import WGS72, Satrec
 
 from itntn_env.arrays import Flags, Floats, Integers, Record
 from itntn_env.data.elements import ElementSets
-from itntn_env.data.elements.utc import DAY_S, parse_utc
+from itntn_env.data.elements.utc import parse_utc
+from itntn_env.data.numbers import DAY_S
 from itntn_env.scenario.orbits import Walker
 from itntn_env.simulation.orbits import earth
 

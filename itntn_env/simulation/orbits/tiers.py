@@ -11,7 +11,7 @@ import numpy as np
 
 from itntn_env.arrays import Integers
 from itntn_env.data.elements import ElementSets
-from itntn_env.data.elements.utc import DAY_S
+from itntn_env.data.numbers import DAY_S
 from itntn_env.errors import ScenarioError
 from itntn_env.scenario.orbits import Elements, Walker
 from itntn_env.simulation.kernels.satellites import SAMPLE, Passes
