@@ -17,9 +17,9 @@ class ControlEnv(SingleView):
 
     ## Action space
     - ``"continuous"``: a flat ``Box`` from −1 to 1. Each controlled node in turn has east and
-      north, then up if it may climb, then power if it has that control. Motion is a share of the
-      limit. For power, below 0 is sleep where that is allowed, and the rest of the range maps
-      evenly onto ``min_share`` to 1. Values outside the box are clipped.
+      north if it can fly, then up if it may climb, then power if it has that control. Motion is a
+      share of the limit. For power, below 0 is sleep where that is allowed, and the rest of the
+      range maps evenly onto ``min_share`` to 1. Values outside the box are clipped.
     - ``"discrete"``: ``MultiDiscrete``, with one entry for each controlled node. Choice 0 is to
       hover at full power.
 
