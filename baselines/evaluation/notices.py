@@ -3,7 +3,7 @@
 import contextlib
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from baselines.evaluation.experiment import Point, describe_point
@@ -12,6 +12,17 @@ from baselines.policy import is_planner, plan_argument
 from itntn_env import Scenario
 
 _MOST_POINTS_NAMED, _MOST_SCENARIO_NOTES = 3, 20
+
+
+class Note(NamedTuple):
+    """What must be known before a row of results is quoted."""
+
+    fact: str  # fit for a paper's caption
+    advice: str = ""  # for the author alone
+    concerns: Callable[[str], bool] | None = None  # whether it is about a metric; None if all
+
+    def __str__(self) -> str:
+        return f"{self.fact} {self.advice}".strip()
 
 
 class Notice(NamedTuple):
@@ -46,8 +57,11 @@ def collected_notices(name: str) -> Iterator[dict[Notice, None]]:
 
 def scenario_notes(
     points: Sequence[Point], scenarios: Sequence[Scenario], heard: Sequence[dict[Notice, None]]
-) -> list[str]:
-    """Each notice once, with the points that it concerns unless those are all."""
+) -> list[Note]:
+    """Each notice once, with the points that it concerns unless those are all.
+
+    They point to likely mistakes in a scenario, and so are advice.
+    """
     places: defaultdict[str, dict[str, None]] = defaultdict(dict)
     for point, scenario, notices in zip(points, scenarios, heard, strict=True):
         # A file's notices are logged only once in a process, so they are taken from the file.
@@ -65,10 +79,10 @@ def scenario_notes(
         )
     if rest := notes[_MOST_SCENARIO_NOTES:]:
         notes[_MOST_SCENARIO_NOTES:] = [f"The scenarios gave {len(rest)} more notices."]
-    return notes
+    return [Note("", note) for note in notes]
 
 
-def policy_notes(runs: Mapping[str, list[NamedPolicy]], policies: Mapping[str, Any]) -> list[str]:
+def policy_notes(runs: Mapping[str, list[NamedPolicy]], policies: Mapping[str, Any]) -> list[Note]:
     """What each * found, each policy's own `notes`, and which pooled runs are not independent."""
     found: defaultdict[str, dict[str, None]] = defaultdict(dict)
     notes = []
@@ -81,19 +95,22 @@ def policy_notes(runs: Mapping[str, list[NamedPolicy]], policies: Mapping[str, A
             if entry.pattern:
                 found[entry.pattern][entry.name] = None
             if plan_argument(policy) not in (None, "problem") and not is_planner(policy):
-                notes.append(
+                advice = (
                     f"{label} was called in each TTI, and its `plan` was taken for a helper. To "
                     "have it plan whole episodes, derive it from baselines.Planner."
                 )
+                notes.append(Note("", advice))
             told = getattr(policy, "notes", ())
             for note in told if isinstance(told, list | tuple) else [told]:
                 if isinstance(note, str) and note:
-                    notes.append(note if note.startswith(label) else f"{label}: {note}")
+                    notes.append(Note(note if note.startswith(label) else f"{label}: {note}"))
         notes += [
-            f"{label}: {' and '.join(names)} share {origin}, as a run and its refinement do. They "
-            "are counted as independent runs and are not, so the intervals are too narrow."
+            Note(
+                f"The runs of {label} are not independent, so its intervals are too narrow.",
+                f"{' and '.join(names)} share {origin}, as a run and its refinement do.",
+            )
             for origin, names in by_origin.items()
             if len(names) > 1
         ]
-    globs = [f"{pattern} found {', '.join(paths)}." for pattern, paths in found.items()]
+    globs = [Note("", f"{pattern} found {', '.join(paths)}.") for pattern, paths in found.items()]
     return list(dict.fromkeys(globs + notes))

@@ -11,7 +11,7 @@ from baselines.evaluation.columns import check_own_metrics
 from baselines.evaluation.episode import EpisodeKey, repeatable
 from baselines.evaluation.experiment import Experiment, Point, describe_point
 from baselines.evaluation.labels import NamedPolicy, make_policy, runs_by_label
-from baselines.evaluation.notices import collected_notices, policy_notes, scenario_notes
+from baselines.evaluation.notices import Note, collected_notices, policy_notes, scenario_notes
 from baselines.policy import is_planner
 from baselines.registry import innermost, parse_spec
 from baselines.rule import Rule
@@ -31,7 +31,7 @@ class Plan:
     fingerprints: list[str]
     rate_scales_bps: list[float]
     policies: dict[str, Any]  # one of each, newly made, by the name that its episodes have
-    notes: list[str]  # what the scenarios and the policies have to say
+    notes: list[Note]  # what the scenarios and the policies have to say
 
     def episodes(self) -> Iterator[tuple[int, EpisodeKey]]:
         """Each episode with its point's index. Policies take turns, so a broken one shows early."""

@@ -18,8 +18,8 @@ from itntn_env.traits import Traits
 MAX_ROWS = 20_000_000
 MAX_EPISODE_ROWS = 2_000_000  # an episode is held in memory until it ends
 
-# Arrays of TTIs × users, and `load`: TTIs × tiers, the share of each tier's BBUs in use. Those
-# whose names start with `OF_NODES` are TTIs × nodes.
+# Arrays of TTIs × users, each TTI's `hour`, and `load`: TTIs × tiers, the share in use of the BBUs
+# on the air. Those whose names start with `OF_NODES` are TTIs × nodes.
 Recording = dict[str, NDArray[Any]]
 OF_NODES = "nodes."
 
@@ -39,7 +39,7 @@ class Recorder:
         tiers = len(problem.tier_names)
         used = np.bincount(tier[served], outcome.bbus[served], tiers)
         capacity = np.bincount(problem.tier, problem.capacity * problem.on_air, tiers)
-        values = {
+        values: dict[str, ArrayLike] = {
             "service": problem.service,
             "x_m": problem.user_positions_m[:, 0],
             "y_m": problem.user_positions_m[:, 1],
@@ -51,6 +51,7 @@ class Recorder:
             "handoff": outcome.handoff.astype(np.int8),
             "refusal": outcome.refusal,
             "asking": problem.asking,
+            "hour": problem.hour,
             "load": used / np.where(capacity > 0, capacity, np.nan),
         }
         if records_nodes(problem):

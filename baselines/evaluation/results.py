@@ -47,7 +47,7 @@ class Results:
         keys: The scenario keys that the points set.
         planners: The policies that see the future, and so are not usable.
         ceilings: The planners, unless an own objective makes them no ceiling.
-        input_notes: Those of `notes` that come from the scenarios and the policies themselves.
+        given_notes: What the scenarios and the policies themselves have to say.
         rules: For each policy that is tuned task by task, the parameters that it used.
         episodes: A row per point, policy, run and seed. Its columns are `point` (an index), each
             swept key, `policy`, `seed`, each metric (NaN where absent), `solver`, `optimal` and
@@ -65,7 +65,7 @@ class Results:
         write_notes: Callable[["Results"], list[str]],
     ) -> None:
         self.view, shown = view, view.metrics
-        self.input_notes, self._write_notes = plan.notes, write_notes
+        self.given_notes, self._write_notes = plan.notes, write_notes
         self.experiment = plan.experiment
         self.policies = list(plan.runs)
         self.runs = {label: [run.name for run in runs] for label, runs in plan.runs.items()}
@@ -119,11 +119,15 @@ class Results:
     @cached_property
     def notes(self) -> list[str]:
         """What a reader must know before quoting a row."""
-        return [*self._write_notes(self), *self.input_notes]
+        return self._write_notes(self)
+
+    @property
+    def input_notes(self) -> list[str]:
+        return list(map(str, self.given_notes))
 
     @property
     def older_episodes(self) -> int:
-        """How many were saved by version 0.2 or before, which kept no series and no counts."""
+        """How many were saved by version 0.1, which kept no series and no counts."""
         return sum(not record.series for each in self._records.values() for record in each)
 
     @property

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from baselines.evaluation.columns import metrics_over_time
 from baselines.evaluation.counts import Counts
-from baselines.evaluation.timeline import Series, Timeline
+from baselines.evaluation.timeline import Timeline
 from itntn_env import Problem, Scenario
 from itntn_env.arrays import Floats, Integers
 from itntn_env.metrics import describe, is_built_in, reported
 
 _ROUNDING = 1e-12
+Series = list[float | None]  # a number for each bin, or None where it has nobody to count
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Tally:
         self._ttis = 0
         self._values = defaultdict[str, Floats](lambda: np.full(scenario.episode.steps, math.nan))
         self._counts, self._timeline = Counts(scenario), Timeline(scenario)
+        self._hours: list[float] = []
         self._deciding_s = 0.0
         self._bounds: list[float] = []
         self._proofs: list[bool | None] = []
@@ -65,7 +67,7 @@ class Tally:
         for name, value in info.items():
             self._values[name][self._ttis] = value
         self._counts.add(problem, served_by)
-        self._timeline.add(problem)
+        self._hours.append(problem.hour)
         self._ttis += 1
 
     def add_decision(self, duration_s: float, diagnostics: object) -> None:
@@ -109,8 +111,13 @@ class Tally:
             ttis=ttis,
             trials=trials,
             handoffs_by_return=self._counts.handoffs_by_return(),
-            series={name: [*map(self._timeline.binned, by_tti[name])] for name in drawn},
+            series={name: [*map(self._series, by_tti[name])] for name in drawn},
         )
+
+    def _series(self, values: Floats) -> Series:
+        """Five digits can be drawn, and keep a folder small."""
+        means = self._timeline.binned(values, self._hours).tolist()
+        return [None if math.isnan(mean) else float(f"{mean:.5g}") for mean in means]
 
     def _by_tti(self) -> dict[str, list[Floats]]:
         """Each metric's value in every TTI, or for a ratio its part and its whole."""

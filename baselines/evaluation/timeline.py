@@ -1,14 +1,14 @@
 """An episode's metrics over time, as means over a bounded number of bins."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from itntn_env import Problem, Scenario
+from itntn_env import Scenario
 from itntn_env.arrays import Floats
 
 MAX_BINS = 60
-Series = list[float | None]  # a number for each bin, or None where it has nobody to count
 
 
 class Timeline:
@@ -16,24 +16,21 @@ class Timeline:
 
     def __init__(self, scenario: Scenario) -> None:
         self._episode = episode = scenario.episode
-        self._by_hour = episode.start_hour == "random"
+        self.by_hour = episode.start_hour == "random"
         self._width = math.ceil(episode.steps / MAX_BINS)
-        self._count = 24 if self._by_hour else math.ceil(episode.steps / self._width)
-        self._bins: list[int] = []
+        self._count = 24 if self.by_hour else math.ceil(episode.steps / self._width)
 
-    def add(self, problem: Problem) -> None:
-        self._bins.append(int(problem.hour) if self._by_hour else problem.tti // self._width)
-
-    def binned(self, values: Floats) -> Series:
-        """The means of a value for each TTI. Five digits can be drawn, and keep a folder small."""
+    def binned(self, values: Floats, hours: Sequence[float] | Floats) -> Floats:
+        """The means of a value for each TTI, and NaN for a bin with nobody to count."""
+        bins = np.array(hours, int) if self.by_hour else np.arange(len(values)) // self._width
         known = ~np.isnan(values)
-        sums = np.bincount(self._bins, np.where(known, values, 0), self._count).tolist()
-        counts = np.bincount(self._bins, known, self._count).tolist()
-        return [float(f"{s / n:.5g}") if n else None for s, n in zip(sums, counts, strict=True)]
+        counts = np.bincount(bins, known, self._count)
+        sums = np.bincount(bins, np.where(known, values, 0), self._count)
+        return sums / np.where(counts > 0, counts, np.nan)
 
     def axis(self) -> tuple[Floats, str]:
         """The middle of each bin, and the label of an axis that shows it."""
-        if self._by_hour:
+        if self.by_hour:
             return np.arange(0.5, 24, dtype=np.float64), "Hour of the day"
         ttis = np.arange(self._episode.steps)
         bins = ttis // self._width

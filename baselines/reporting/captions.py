@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING
 from baselines.reporting.latex import breakable
 from baselines.reporting.notes import caption_notes
 from baselines.reporting.table import results_table
-from baselines.reporting.words import describe_episodes, describe_scenario, point_in_words
+from baselines.reporting.words import (
+    describe_episodes,
+    describe_scenario,
+    in_sentence,
+    listed_or_counted,
+    point_in_words,
+)
 from itntn_env.metrics import describe
 
 if TYPE_CHECKING:
@@ -23,9 +29,10 @@ _PREAMBLE = r"""% A caption for each table and figure of this folder.
 """
 
 
-def captions_file(captions: Captions, for_the_author: Sequence[str]) -> str:
-    """The notices of scenarios and policies hold advice and paths, so they stand as comments."""
-    comments = [f"% Note: {' '.join(note.split())}\n" for note in for_the_author]
+def captions_file(results: Results, captions: Captions) -> str:
+    """The advice that scenarios and policies gave is for the author, so it stands as comments."""
+    advice = (" ".join(note.advice.split()) for note in results.given_notes if note.advice)
+    comments = [f"% Note: {each}\n" for each in advice]
     entries = (
         f"\\expandafter\\def\\csname caption of {name}\\endcsname{{%\n{breakable(text, 40)}}}\n"
         for name, text in captions.items()
@@ -56,9 +63,11 @@ def caption_of(
     point: int | None = None,
 ) -> str:
     """`subject`, then how the numbers were found. `intervals` names what shows those, if any."""
+    changes = {**results.experiment.overrides, **({} if point is None else results.points[point])}
     setting = describe_scenario(results)
-    if point is not None and results.points[point]:
-        setting += f" ({in_sentence(point_in_words(results.points[point], results.scenarios))})"
+    if changes:
+        words = (point_in_words({key: each}, results.scenarios) for key, each in changes.items())
+        setting += f" ({listed_or_counted('; '.join(map(in_sentence, words)), len(changes), 300)})"
     sentences = [subject, f"{setting}, over {describe_episodes(results)}."]
     is_timing = metrics and all(describe(name).is_timing for name in metrics)
     if intervals and results.experiment.episodes > 1 and not is_timing:
@@ -76,9 +85,3 @@ def listed(metrics: Sequence[str]) -> str:
     first, *rest = [describe(name).words for name in metrics or ["reward"]]
     *others, last = first, *map(in_sentence, rest)
     return f"{', '.join(others)} and {last}" if others else last
-
-
-def in_sentence(label: str) -> str:
-    """A label without the capital that it has only for standing first."""
-    first = label.split(" ")[0]
-    return label[0].lower() + label[1:] if first[1:].islower() and "'" not in first else label

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from baselines.evaluation.results import Results, Where
 
 _MAX_MARKERS, _FEW_MARKERS, _MAX_NAMED_TICKS = 12, 5, 6
+_BAND = "_band"  # a legend leaves out a label that starts so
 
 
 def marked(axes: Axes, values: Floats) -> list[int]:
@@ -50,7 +51,10 @@ def draw_band(
     ends = np.array([middle - half_width, middle + half_width])
     low, high = ends.clip(0, 1) if probability else ends
     axes.plot(across, middle, label=literal(label), markevery=marked(axes, middle), **style.line())
-    axes.fill_between(across, low, high, color=style.color, alpha=0.15, linewidth=0)
+    axes.fill_between(across, low, high, color=style.color, linewidth=0, label=_BAND)
+    bands = [each for each in axes.collections if each.get_label() == _BAND]
+    for band in bands:
+        band.set_alpha(min(0.15, 0.6 / len(bands)))  # many would bury the curves
     axes.grid(visible=True, alpha=0.3)
 
 
@@ -81,10 +85,8 @@ def draw_curves(
     else:
         positions = list(range(len(values)))
         axes.set_xticks(positions, [wrapped(describe_value(value), 14) for value in values])
-    styles, probability = (
-        policy_styles(results.policies, results.runs),
-        describe(metric).probability,
-    )
+    styles = policy_styles(results.policies, results.runs)
+    probability = describe(metric).probability
     for policy in policies or results.policies:
         mean, ci95 = np.array(
             [shown_mean(results, policy, metric, where | {key: v}) for v in values]
@@ -94,14 +96,16 @@ def draw_curves(
             draw_band(
                 axes, positions, mean, ci95, label=label, style=style, probability=probability
             )
-    axes.set_xlabel(wrapped(key_label(key, results.scenarios), 50))
+    axes.set_xlabel(_fitted(key_label(key, results.scenarios), axes))
     fit_axis(axes, "y", results, metric)
 
 
 def fit_axis(axes: Axes, side: Literal["x", "y"], results: Results, name: str) -> None:
     """Label and scale the axis that shows a metric."""
     metric = describe(name)
-    label = wrapped(metric.shown_label(), 36)
+    label = (
+        _fitted(metric.shown_label(), axes) if side == "x" else wrapped(metric.shown_label(), 30)
+    )
     if metric.in_reward_units and not results.rewards_are_comparable:
         label += "\n(on each point's own scale)"
     axes.set(**{f"{side}label": label})
@@ -119,22 +123,31 @@ def fit_axis(axes: Axes, side: Literal["x", "y"], results: Results, name: str) -
 
 def draw_dots(axes: Axes, results: Results, metric: str, labels: Sequence[str]) -> None:
     """Draw each policy's mean and interval on a row of its own."""
-    styles, probability = (
-        policy_styles(results.policies, results.runs),
-        describe(metric).probability,
-    )
-    for row, policy in enumerate(results.policies):
+    styles, heights = policy_styles(results.policies, results.runs), row_heights_in(labels)
+    rows, probability = heights.cumsum() - heights / 2, describe(metric).probability
+    for row, policy in zip(rows, results.policies, strict=True):
         interval = shown_mean(results, policy, metric, {})
         low, high = interval.ends(probability=probability)
         arms = None if math.isnan(low) else np.abs([[interval.mean - low], [high - interval.mean]])
         line: dict[str, Any] = styles[policy].line() | {"linestyle": "none"}
         axes.errorbar(interval.mean, row, xerr=arms, capsize=3, **line)
-    axes.set_yticks(range(len(labels)), labels)
-    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.set_yticks(rows, labels)
+    axes.set_ylim(heights.sum(), 0)
     fit_axis(axes, "x", results, metric)
     axes.grid(alpha=0.3)
     if not describe(metric).is_timing:
-        axes.locator_params(axis="x", nbins=4)
+        axes.locator_params(axis="x", nbins=3)
+
+
+def row_heights_in(labels: Sequence[str]) -> Floats:
+    return np.array([0.22 + 0.13 * label.count("\n") for label in labels])
+
+
+def _fitted(label: str, axes: Axes) -> str:
+    """Wrapped for the x axis of a panel, which may be one of several across."""
+    spec = axes.get_subplotspec()
+    width_in = axes.figure.bbox.width / axes.figure.dpi / (spec.get_geometry()[1] if spec else 1)
+    return wrapped(label, int(12 * width_in))
 
 
 def shown_mean(results: Results, policy: str, metric: str, where: Where) -> Interval:
@@ -156,6 +169,8 @@ def _scale_numeric_axis(axes: Axes, values: list[Any]) -> None:
             axes.set_xticks(values, [f"{value:.3g}" for value in values])
     elif all(isinstance(value, int) for value in values):
         axes.locator_params(axis="x", integer=True)
+    else:
+        axes.locator_params(axis="x", nbins=4)  # fractions have long labels
 
 
 def distinct(values: list[Any]) -> list[Any]:

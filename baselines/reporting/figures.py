@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from baselines.reporting.captions import Captions, caption_of, in_sentence, listed
-from baselines.reporting.curves import distinct, draw_curves, draw_dots
+from baselines.reporting.captions import Captions, caption_of, listed
+from baselines.reporting.curves import distinct, draw_curves, draw_dots, row_heights_in
 from baselines.reporting.over_time import save_over_time
 from baselines.reporting.page import (
     COLUMN_IN,
     FOLDER,
+    PAGE_IN,
     add_legend,
     new_page,
     print_style,
@@ -22,7 +23,7 @@ from baselines.reporting.page import (
     wrapped,
 )
 from baselines.reporting.tradeoff import save_tradeoff
-from baselines.reporting.words import caption, key_label, point_in_words
+from baselines.reporting.words import caption, in_sentence, key_label, point_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +52,7 @@ def save_figures(results: Results, folder: Path) -> Captions:
 
 
 def comparison_figure(results: Results, metrics: Sequence[str] | None = None) -> Figure:
-    """A panel for each metric, of the width of a paper's column."""
+    """A panel for each metric. One fits a paper's column, and several its page."""
     metrics = metrics or results.shown_metrics or ["reward"]
     draw = _dots_figure if len(results.points) == 1 else _curves_figure
     return draw(results, metrics, 2 if len(metrics) == 4 else min(len(metrics), 3))
@@ -80,10 +81,15 @@ def _most_rows(metrics: Sequence[str]) -> int:
     return _MAX_GRID_ROWS if len(metrics) > 1 else _MAX_ROWS_IN_A_COLUMN
 
 
+def _panel_width_in(columns: int) -> float:
+    """Only a grid has more than three across. It outgrows the page, and is for the screen."""
+    return COLUMN_IN if columns < 3 else PAGE_IN / 3
+
+
 def _dots_figure(results: Results, metrics: Sequence[str], columns: int) -> Figure:
     labels = [wrapped(results.label(policy), 20) for policy in results.policies]
-    row_in = 0.09 + 0.13 * max(label.count("\n") + 1 for label in labels)
-    figure, panels = new_page(len(metrics), columns, (COLUMN_IN, 0.6 + row_in * len(labels)))
+    size_in = _panel_width_in(columns), 0.65 + row_heights_in(labels).sum()
+    figure, panels = new_page(len(metrics), columns, size_in)
     for number, (axes, metric) in enumerate(zip(panels, metrics, strict=True)):
         draw_dots(axes, results, metric, labels)
         axes.tick_params(labelleft=number % columns == 0)
@@ -99,11 +105,11 @@ def _curves_figure(results: Results, metrics: Sequence[str], columns: int) -> Fi
         )
     if len(rows) > 1:
         columns = len(metrics)
-    size_in = (COLUMN_IN, 2.2 if len(rows) == 1 else 2.0)
+    size_in = _panel_width_in(columns), 2.2 if len(rows) == 1 else 2.0
     figure, panels = new_page(len(shown) * len(metrics), columns, size_in)
     for number, axes in enumerate(panels):
         where = shown[number // len(metrics)]
         draw_curves(axes, results, metrics[number % len(metrics)], x=x, where=where)
-        axes.set_title(wrapped(point_in_words(where, results.scenarios), 44))
+        axes.set_title(wrapped(point_in_words(where, results.scenarios), int(12 * size_in[0])))
     add_legend(figure)
     return figure

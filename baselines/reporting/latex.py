@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 import textwrap
@@ -29,6 +30,7 @@ _ESCAPES = str.maketrans(
     # After a line break, LaTeX would read these as its options.
     | {"[": "{[}", "]": "{]}", "*": "{*}"}
     | {"±": r"$\pm$", "×": r"$\times$", "–": "--", "≤": r"$\le$", "≥": r"$\ge$", "−": "$-$"}
+    | {"²": "$^2$"}
     | _GREEK
     | {letter.upper(): rf"$\{_GREEK[letter][2:].capitalize()}" for letter in "γδθλξπσφψω"}
 )
@@ -99,11 +101,10 @@ def narrow_latex_table(results: Results) -> str:
 def _blocks(table: Table, room_pt: float, gap_pt: float) -> tuple[list[range], bool]:
     """The metrics of each table, and whether intervals go below their means.
 
-    They do if they must, and metrics that still do not fit go into further tables below the first.
+    Metrics that cannot fit one table go into further ones below it.
     """
     everything = range(len(table.metrics))
-    stacked = _width_pt(table, everything, False, gap_pt) > room_pt
-    for count in range(1, len(everything) + 2):
+    for count, stacked in itertools.product(range(1, len(everything) + 2), (False, True)):
         size = max(math.ceil(len(everything) / count), 1)
         blocks = [everything[start : start + size] for start in range(0, len(everything), size)]
         if all(_width_pt(table, block, stacked, gap_pt) <= room_pt for block in blocks):

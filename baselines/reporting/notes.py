@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from baselines.evaluation.experiment import describe_point
+from baselines.evaluation.notices import Note
 from baselines.rule import tuned_task_name
 from itntn_env.metrics import ACCEPTANCE_PREFIX, describe
 from itntn_env.scenario.models import OwnLinkValue
@@ -14,23 +15,24 @@ from itntn_env.scenario.models import OwnLinkValue
 if TYPE_CHECKING:
     from baselines.evaluation.results import Results
 
-
-class Note(NamedTuple):
-    fact: str  # fit for a paper's caption
-    advice: str = ""  # what to do about it, for the terminal
-    concerns: Callable[[str], bool] | None = (
-        None  # whether a metric's caption needs it; None if all
-    )
+_OF_PROOFS = ("reward_vs_ilp", "reward_bound", "reward_bound_vs_ilp", "proven_gap")
+_SOLVERS = {"gurobi": "Gurobi", "highs": "HiGHS"}
 
 
-def reader_notes(results: Results) -> list[str]:
-    return [f"{note.fact} {note.advice}".strip() for note in _notes(results)]
+def reader_notes(results: Results, metrics: Sequence[str] | None = None) -> list[str]:
+    """Those that bear on some metrics, or else all of them."""
+    return list(map(str, _notes_on(results, metrics)))
 
 
 def caption_notes(results: Results, metrics: Sequence[str]) -> list[str]:
     """What the reader of a paper must know of these metrics, with no advice to its author."""
-    notes = (n for n in _notes(results) if n.concerns is None or any(map(n.concerns, metrics)))
-    return [note.fact for note in notes if note.fact]
+    return [note.fact for note in _notes_on(results, metrics) if note.fact]
+
+
+def _notes_on(results: Results, metrics: Sequence[str] | None) -> Iterator[Note]:
+    for note in (*_notes(results), *results.given_notes):
+        if metrics is None or note.concerns is None or any(map(note.concerns, metrics)):
+            yield note
 
 
 def _notes(results: Results) -> Iterator[Note]:
@@ -109,12 +111,12 @@ def _tuning_notes(results: Results) -> Iterator[Note]:
 
 def _ilp_ratio_notes(results: Results) -> Iterator[Note]:
     ratios = results.episodes.get("reward_vs_ilp")
-    if ratios is None or ratios.hasnans:
-        yield Note(
-            f"Ratios to ilp are left out {'since' if ratios is None else 'where'} it did not prove "
-            "an optimum above 0 in every episode.",
-            concerns=lambda metric: metric.endswith("_vs_ilp"),
-        )
+    reason = "it did not prove an optimum above 0 in every episode."
+    if ratios is None:
+        yield Note("", f"Ratios to ilp are left out since {reason}")
+    elif ratios.hasnans:
+        fact = f"Ratios to ilp are left out where {reason}"
+        yield Note(fact, concerns=lambda metric: metric.endswith("_vs_ilp"))
 
 
 def _tti_bound_notes(results: Results) -> Iterator[Note]:
@@ -145,7 +147,7 @@ def _controls_notes(results: Results) -> Iterator[Note]:
 
 
 def _rests_on_proofs(metric: str) -> bool:
-    return metric.startswith(("reward_", "proven_gap"))
+    return metric in _OF_PROOFS
 
 
 def _bounds_only_ttis(results: Results, policy: str, index: int) -> bool:
@@ -173,7 +175,7 @@ def _policy_notes(results: Results, policy: str) -> Iterator[str]:
             scenario.reward.link_value.model == "demand" and scenario.has_lasting_associations
             for scenario in results.scenarios
         )
-        yield f"{policy} ran on {' and '.join(solvers)}." + (
+        yield f"{policy} ran on {' and '.join(_SOLVERS.get(each, each) for each in solvers)}." + (
             " Many actions tie under this reward, so another solver may earn another return."
             if ties and policy not in results.planners
             else ""

@@ -17,6 +17,7 @@ from itntn_env.arrays import Floats
 from itntn_env.metrics import describe
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from baselines.evaluation.results import Results
@@ -39,20 +40,28 @@ def save_over_time(results: Results, folder: Path) -> Captions:
 
 
 def curves_at(results: Results, point: int) -> Curves:
-    """The chosen metrics, if any of them is kept over time. One that is always 0 is left out."""
+    """The chosen metrics, if any of them is kept over time, or else the kept ones that vary."""
     curves, kept = {}, metrics_over_time([results.scenarios[point]])
-    for metric in [name for name in results.view.metrics or () if name in kept] or kept:
+    chosen = [name for name in results.view.metrics or () if name in kept]
+    for metric in chosen or kept:
         found = {policy: results.over_time(policy, metric, point) for policy in results.policies}
         divisor = describe(metric).shown_divisor
         by_policy = {policy: np.array(each) / divisor for policy, each in found.items() if each}
-        if any(np.nan_to_num(curve[:, 0]).any() for curve in by_policy.values()):
+        means = {m for curve in by_policy.values() for m in curve[:, 0].round(9) if not np.isnan(m)}
+        if len(means) > 1 or (means and chosen):
             curves[metric] = by_policy
     return curves
 
 
+def label_time(axes: Axes, timeline: Timeline) -> None:
+    axes.set_xlabel(timeline.axis()[1])
+    if timeline.by_hour:
+        axes.set(xlim=(0, 24), xticks=range(0, 25, 6))
+
+
 def over_time_figure(results: Results, point: int, curves: Curves) -> Figure:
     figure, panels = new_page(len(curves), 1, (COLUMN_IN, 0.95 + 0.9 / len(curves)))
-    times, time_label = Timeline(results.scenarios[point]).axis()
+    times, _ = (timeline := Timeline(results.scenarios[point])).axis()
     styles = policy_styles(results.policies, results.runs)
     for axes, (name, by_policy) in zip(panels, curves.items(), strict=True):
         metric = describe(name)
@@ -70,9 +79,7 @@ def over_time_figure(results: Results, point: int, curves: Curves) -> Figure:
         elif not any((curve[:, 0] < 0).any() for curve in by_policy.values()):
             low, high = axes.get_ylim()  # the band of a rare count would reach far below 0
             axes.set_ylim(max(low, -0.05 * high), high)
-    panels[-1].set_xlabel(time_label)
-    if results.scenarios[point].episode.start_hour == "random":
-        panels[-1].set(xlim=(0, 24), xticks=range(0, 25, 6))
+    label_time(panels[-1], timeline)
     figure.align_ylabels(panels)
     add_legend(figure)
     return figure

@@ -28,13 +28,14 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 FOLDER = "figures"  # in a result folder
-COLUMN_IN = 3.48  # one column of an IEEE paper is 252 TeX points
+COLUMN_IN, PAGE_IN = 3.48, 7.13  # an IEEE paper's column is 252 TeX points, and its page 516
 _PRINT_STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.formatter.useoffset": False,
 }
 _CHARACTERS_PER_IN, _LINE_IN = 17, 0.135  # of that type
+_MOST_IN_ONE_COLUMN = 4  # of a legend
 
 
 @contextlib.contextmanager
@@ -77,7 +78,8 @@ def add_legend(figure: Figure) -> None:
     if not entries:
         return
     width_in = figure.get_figwidth()
-    labels = [textwrap.fill(label, int(0.65 * _CHARACTERS_PER_IN * width_in)) for label in entries]
+    share = 0.65 if len(entries) <= _MOST_IN_ONE_COLUMN else 0.33  # of the width, for one label
+    labels = [textwrap.fill(label, int(share * _CHARACTERS_PER_IN * width_in)) for label in entries]
     style: dict[str, Any] = {"frameon": False, "handlelength": 2.6, "columnspacing": 1}
     style |= {"loc": "outside lower center", "labelspacing": 0.25, "handletextpad": 0.5}
     most = int(_CHARACTERS_PER_IN * width_in) // (min(map(len, labels)) + 7)

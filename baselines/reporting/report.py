@@ -33,4 +33,4 @@ def save_report(
         for point in range(min(len(results.points), _MAX_DRAWN_POINTS)):
             users = {label: recorded.summary(point, label) for label in results.policies}
             captions |= save_user_figures(results, point, users, folder)
-    write_atomically(folder / "captions.tex", captions_file(captions, results.input_notes))
+    write_atomically(folder / "captions.tex", captions_file(results, captions))

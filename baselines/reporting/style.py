@@ -38,17 +38,18 @@ _POLICY_STYLES = {
     "max-dwell": PolicyStyle("#997700", "p", (0, (2, 1))),
     "least-loaded": PolicyStyle("#EE8866", "d", (0, (4, 4))),
     "a3": PolicyStyle("#117733", "X", (0, (6, 1, 1, 1, 1, 1))),
-    "guard": PolicyStyle("#555555", "1", (0, (3, 2, 1, 2))),
+    "guard": PolicyStyle("#555555", "h", (0, (3, 2, 1, 2))),
     "bid-price": PolicyStyle("#CC3311", "8", (0, (10, 1, 1, 1))),
     "agent-constellation": PolicyStyle("#AA4499", "$\\star$", (0, (14, 1.5, 2, 1.5))),
     "agent-integrated": PolicyStyle("#661100", "$\\ast$", (0, (11, 3))),
-    "agent-carnival": PolicyStyle("#EE3377", "$\\diamond$", (0, (13, 2, 1, 2))),
-    "agent-sleep": PolicyStyle("#7733BB", "$\\circ$", (0, (10, 2, 4, 2))),
-    "hold": PolicyStyle("#444444", "_", (0, (7, 3, 1, 3))),
-    "k-means": PolicyStyle("#DDAA33", "2", (0, (2.5, 2.5))),
-    "load-threshold": PolicyStyle("#44AA99", "3", (0, (4, 1))),
-    "pso": PolicyStyle("#BB5566", "4", (0, (1.5, 1))),
-    "local-search": PolicyStyle("#004488", ".", (0, (16, 1))),
+    "agent-carnival": PolicyStyle("#EE3377", "D", (0, (13, 2, 1, 2))),
+    "agent-sleep": PolicyStyle("#7733BB", "d", (0, (10, 2, 4, 2))),
+    # Controllers seldom share a figure with the rules above, so they reuse the clearest markers.
+    "hold": PolicyStyle("#444444", "s", (0, (7, 3, 1, 3))),
+    "k-means": PolicyStyle("#DDAA33", "^", (0, (2.5, 2.5))),
+    "load-threshold": PolicyStyle("#44AA99", "v", (0, (4, 1))),
+    "pso": PolicyStyle("#BB5566", "X", (0, (1.5, 1))),
+    "local-search": PolicyStyle("#004488", "o", (0, (16, 1))),
 }
 _SPARE_COLORS = ("#AA3377", "#117733", "#8C510A", "#6A3D9A", "#999933", "#E7298A", "#008B9B")
 _SPARE_MARKERS = ("p", "<", "X", "h", "d")

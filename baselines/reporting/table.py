@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from baselines.reporting.notes import reader_notes
 from baselines.reporting.words import caption
 from itntn_env.metrics import describe
 
@@ -57,7 +58,7 @@ def results_table(
         Row(results.points[index], results.label(name), [column[index, name] for column in columns])
         for index, name in places
     ]
-    return Table(caption(results), shown, rows, results.notes)
+    return Table(caption(results), shown, rows, reader_notes(results, shown))
 
 
 def _best(metric: str, cells: Mapping[_Place, Cell]) -> list[_Place]:

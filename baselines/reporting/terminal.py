@@ -13,30 +13,24 @@ from rich.console import Console
 from baselines.common.code_pages import encodable
 from baselines.evaluation.experiment import describe_point
 from baselines.reporting.table import Cell, Table, results_table
+from baselines.reporting.words import in_sentence
 from itntn_env.metrics import describe
 
 if TYPE_CHECKING:
     from baselines.evaluation.results import Results
 
 MAX_WIDTH = 100
-_GAP, _SHORTEST_HEADING = 2, 10
+_GAP, _SHORTEST_HEADING = 2, 8
 _LABEL_WIDTH = 24  # a longer label gets a line of its own, if the numbers need the room
 
 
 class _Layout(NamedTuple):
-    split_headings: bool
     tight: bool  # no spaces round ±
     stacked: bool  # each interval stands below its mean
 
 
 # From the easiest to read to the narrowest. The first that fits is used.
-_LAYOUTS = (
-    _Layout(False, False, False),
-    _Layout(True, False, False),
-    _Layout(True, True, False),
-    _Layout(False, False, True),
-    _Layout(True, False, True),
-)
+_LAYOUTS = (_Layout(False, False), _Layout(True, False), _Layout(False, True))
 
 Column = list[list[str]]  # the lines of the heading, then those of each row
 
@@ -106,14 +100,11 @@ def _column(table: Table, index: int, layout: _Layout) -> Column:
     name = table.metrics[index]
     cells = [_cell_lines(row.cells[index], layout) for row in table.rows]
     metric = describe(name)
-    if metric.shown_unit != metric.unit:  # so the unit at the end of its name would mislead
-        return [[name.rpartition("_")[0], f"({metric.shown_unit})"], *cells]
-    is_ours = metric.label != name and not metric.if_listed
-    if layout.split_headings and is_ours:
-        width = max(_width(cells) - _GAP, _SHORTEST_HEADING)
-        lines = textwrap.wrap(name.replace("_", "_ "), width + 1, break_long_words=False)
-        return [[line.replace("_ ", "_") for line in lines], *cells]
-    return [[name], *cells]
+    if metric.words == name or metric.if_listed:  # it goes by the name that the user listed
+        return [[name], *cells]
+    width = max(_width(cells) - _GAP, _SHORTEST_HEADING)
+    heading = in_sentence(metric.shown_label())
+    return [textwrap.wrap(heading, width, break_long_words=False, break_on_hyphens=False), *cells]
 
 
 def _cell_lines(cell: Cell, layout: _Layout) -> list[str]:

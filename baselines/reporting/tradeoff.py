@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,17 +11,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from baselines.evaluation.experiment import describe_value
-from baselines.reporting.captions import Captions, caption_of, in_sentence, listed
+from baselines.reporting.captions import Captions, caption_of, listed
 from baselines.reporting.curves import distinct, fit_axis, shown_mean
 from baselines.reporting.page import COLUMN_IN, FOLDER, add_legend, new_page, save_figure, wrapped
 from baselines.reporting.style import policy_styles
-from baselines.reporting.words import key_label, literal, point_in_words
+from baselines.reporting.words import in_sentence, key_label, literal
 from itntn_env.arrays import Flags, Floats
 from itntn_env.metrics import Metric, describe
+from itntn_env.rendering.labels import new_label, spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.text import Annotation
 
     from baselines.common.intervals import Interval
     from baselines.evaluation.results import Results
@@ -51,6 +54,7 @@ def save_tradeoff(results: Results, folder: Path) -> Captions:
         values = distinct([point[key] for point in results.points if key in point])
         label = in_sentence(key_label(key, results.scenarios))
         subject += f" Across the points, the {label} is {', '.join(map(describe_value, values))}."
+    subject += " Labels give the values where there is room." * bool(results.keys)
     if unsure := [name for name in names if describe(name).more_is_better is None]:
         logger.warning(
             "the trade-off joins no points, since neither more nor less of %s is known to be "
@@ -64,58 +68,67 @@ def save_tradeoff(results: Results, folder: Path) -> Captions:
 
 def tradeoff_figure(results: Results, x: str, y: str) -> Figure:
     figure, (axes,) = new_page(1, 1, (COLUMN_IN, 2.5))
-    metrics, points = (describe(x), describe(y)), range(len(results.points))
+    metrics, labels = (describe(x), describe(y)), []
+    drawn: list[Any] = []
     for policy, style in policy_styles(results.policies, results.runs).items():
-        found = [[shown_mean(results, policy, m.name, point) for m in metrics] for point in points]
-        found = [pair for pair in found if not np.isnan([each.mean for each in pair]).any()]
+        found = {
+            index: pair
+            for index in range(len(results.points))
+            for pair in [[shown_mean(results, policy, metric.name, index) for metric in metrics]]
+            if not np.isnan([each.mean for each in pair]).any()
+        }
         if not found:
             continue
-        means = np.array(found)[..., 0]
-        x_arms, y_arms = map(_arms, zip(*found, strict=True), metrics)
-        line: dict[str, Any] = style.line()
-        bars: dict[str, Any] = {
-            "fmt": "none",
-            "ecolor": style.color,
-            "elinewidth": 0.6,
-            "alpha": 0.6,
-        }
-        axes.errorbar(means[:, 0], means[:, 1], y_arms, x_arms, **bars)
-        dots: dict[str, Any] = line | {"linestyle": "none"}
+        means = np.array([*found.values()])[..., 0]
+        x_arms, y_arms = map(_arms, zip(*found.values(), strict=True), metrics)
+        bars: dict[str, Any] = {"fmt": "none", "ecolor": style.color, "elinewidth": 0.6}
+        axes.errorbar(means[:, 0], means[:, 1], y_arms, x_arms, alpha=0.4, **bars)
+        dots: dict[str, Any] = style.line() | {"linestyle": "none"}
         label = literal(results.label(policy))
         if any(metric.more_is_better is None for metric in metrics):
             axes.plot(*means.T, label=label, **dots)
-            continue
-        is_best = unbeaten(means * [1 if metric.more_is_better else -1 for metric in metrics])
-        axes.plot(*means[is_best][means[is_best, 0].argsort()].T, label=label, **line)
-        axes.plot(*means[~is_best].T, **dots)
-    _name_points(axes, results, x, y)
+        else:
+            is_best = unbeaten(means * [1 if metric.more_is_better else -1 for metric in metrics])
+            axes.plot(*means[is_best][means[is_best, 0].argsort()].T, label=label, **style.line())
+            axes.plot(*means[~is_best].T, **dots)
+        places = dict(zip(found, means.tolist(), strict=True))
+        labels += _point_labels(axes, results, places, style.color)
+        drawn += places.values()
+    axes.margins(0.08)
     fit_axis(axes, "x", results, x)
     fit_axis(axes, "y", results, y)
     axes.grid(alpha=0.3)
     add_legend(figure)
+    if labels:
+        keys = ", ".join(key_label(key, results.scenarios) for key in results.keys)
+        with warnings.catch_warnings(action="ignore"):  # saving tells of letters that a font lacks
+            figure.draw_without_rendering()  # which settles where the axes are
+            _place_labels(axes, labels, drawn, keys)
     return figure
 
 
-def _name_points(axes: Axes, results: Results, x: str, y: str) -> None:
-    """The first policy's points get their values: all of a short sweep's, or else the two ends'."""
-    points, policy = results.points, results.policies[0]
-    places = [[shown_mean(results, policy, m, n).mean for m in (x, y)] for n in range(len(points))]
-    is_short = len(results.keys) == 1 and len(points) <= _MOST_NAMED and all(points)
-    highest = np.nan_to_num(places, nan=-np.inf)[:, 1].argmax()  # it has room for the key's name
-    for index in range(len(points)) if is_short else {0, len(points) - 1} if results.keys else ():
-        (across, up), side = places[index], 1
-        if is_short and index != highest:
-            text = describe_value(*points[index].values())
-        else:
-            text = point_in_words(points[index], results.scenarios)
-            side = 1 if across < np.mean(axes.get_xlim()) else -1
-        where: dict[str, Any] = {
-            "textcoords": "offset points",
-            "ha": "left" if side > 0 else "right",
-        }
-        note = axes.annotate(wrapped(text, 30), (across, up), (4 * side, 3), size=7, **where)
-        note.set_in_layout(False)
-    axes.margins(0.08)
+def _point_labels(
+    axes: Axes, results: Results, places: dict[int, Any], color: str
+) -> list[Annotation]:
+    """The swept values of one policy's points, or of a few from end to end of a long sweep."""
+    turns = np.linspace(0, len(places) - 1, min(len(places), _MOST_NAMED)).round().astype(int)
+    return [
+        new_label(axes, wrapped(text, 30), places[index], size=6.5, color=color)
+        for index in np.array([*places])[turns].tolist()
+        if (text := ", ".join(_short(results.points[index].get(key, "–")) for key in results.keys))
+    ]
+
+
+def _place_labels(axes: Axes, labels: list[Annotation], points: list[Any], keys: str) -> None:
+    """The highest label also names the swept keys. Any other that finds no room is left out."""
+    labels = sorted(labels, key=lambda label: -label.xy[1])
+    labels[0].set_text(f"{wrapped(keys, 30)}: {labels[0].get_text()}")
+    for label, has_room in zip(labels, spread(axes, labels, points, gap_pt=3), strict=True):
+        label.set_visible(has_room or label is labels[0])
+
+
+def _short(value: Any) -> str:
+    return f"{value:.3g}" if isinstance(value, float) and value < 100 else describe_value(value)
 
 
 def _arms(intervals: Sequence[Interval], metric: Metric) -> Floats:

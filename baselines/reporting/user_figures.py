@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from baselines.evaluation.storage.recorded_ttis import SHARES, UserSummary
+from baselines.evaluation.timeline import Timeline
 from baselines.reporting.captions import Captions, caption_of
 from baselines.reporting.curves import draw_band
+from baselines.reporting.over_time import label_time
 from baselines.reporting.page import (
     COLUMN_IN,
     FOLDER,
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 _SUBJECTS = {  # for the captions, with what shows the intervals
     "sinr-distribution": ("Distribution of the served users' SINR, over all TTIs.", None),
     "rate-distribution": ("Distribution of the asking users' rates, over all TTIs.", None),
-    "tier-load": ("Share of each tier's BBUs that is in use, over time.", "Bands"),
+    "tier-load": ("Share of the BBUs in use at each tier's nodes on the air, over time.", "Bands"),
 }
 
 
@@ -83,7 +85,8 @@ def distribution_figure(
 
 
 def load_figure(results: Results, point: int, users: Mapping[str, UserSummary]) -> Figure:
-    scenario = results.scenarios[point]
+    timeline = Timeline(scenario := results.scenarios[point])
+    times, _ = timeline.axis()
     tiers = [
         (i, name) for i, name in enumerate(scenario.tier_names) if scenario.ground_positions_m(name)
     ]
@@ -92,19 +95,12 @@ def load_figure(results: Results, point: int, users: Mapping[str, UserSummary]) 
     )
     for axes, (tier, name) in zip(panels, tiers, strict=True):
         for policy, style in policy_styles(results.policies, results.runs).items():
-            times_s = users[policy].times_tti * scenario.episode.tti_s
             mean, ci95 = users[policy].load[:, tier].T
-            draw_band(
-                axes,
-                times_s,
-                mean,
-                ci95,
-                label=results.label(policy),
-                style=style,
-                probability=True,
-            )
+            label = results.label(policy)
+            draw_band(axes, times, mean, ci95, label=label, style=style, probability=True)
+        axes.sharex(panels[0])
         axes.set_title(wrapped(tier_label(name), 40), loc="left")
         axes.set(ylim=(-0.05, 1.05), ylabel="Share of\nBBUs in use")
-    panels[-1].set_xlabel("Time (s)")
+    label_time(panels[-1], timeline)
     add_legend(figure)
     return figure

@@ -27,6 +27,9 @@ _UNITS = {
     "_mps": "m/s",
     "_s": "s",
     "_w": "W",
+    "_wh": "Wh",
+    "_n": "N",
+    "_m2": "m²",
 }
 # For the last part of a key, where its own words would not do.
 _PHRASES = {
@@ -47,12 +50,18 @@ _PHRASES = {
     "lat": "latitude (degrees)",
     "lon": "longitude (degrees)",
 }
-_WORDS = {"min": "minimum", "max": "maximum"}
-_SILENT_SECTIONS = ("area", "channel", "episode", "reward", "traffic", "orbits")
+_WORDS = {"min": "minimum", "max": "maximum", "sinr": "SINR", "crowds": "crowd"}
+_SILENT_SECTIONS = ("area", "channel", "episode", "reward", "traffic", "orbits", "users", "flight")
 
 
 def point_in_words(point: Mapping[str, Any], scenarios: Sequence[Scenario] = ()) -> str:
     return "; ".join(f"{key_label(k, scenarios)}: {describe_value(v)}" for k, v in point.items())
+
+
+def in_sentence(label: str) -> str:
+    """A label without the capital that it has only for standing first."""
+    first = label.split(" ")[0]
+    return label[0].lower() + label[1:] if first[1:].islower() and "'" not in first else label
 
 
 def tier_label(name: str) -> str:
@@ -94,19 +103,15 @@ def literal(text: str) -> str:
 
 
 def describe_scenario(results: Results) -> str:
-    """As in "Scenario paper with users.count=40"."""
-    config, changes = results.experiment.config, results.experiment.overrides
+    """As in "Scenario paper"."""
+    config = results.experiment.config
     if isinstance(config, Scenario):
         config = next((name for name in preset_names() if load_scenario(name) == config), {})
     if not isinstance(config, Mapping):
-        name = f"Scenario {Path(os.fspath(config)).name}"
-    elif "extends" in config:
-        name = f"Own scenario based on {Path(str(config['extends'])).name}"
-    else:
-        name = "Own scenario"
-    if len(listed := describe_point(changes)) > 70:
-        listed = f"{len(changes)} changed key{'s' * (len(changes) > 1)}"
-    return f"{name} with {listed}" if changes else name
+        return f"Scenario {Path(os.fspath(config)).name}"
+    if "extends" in config:
+        return f"Own scenario based on {Path(str(config['extends'])).name}"
+    return "Own scenario"
 
 
 def describe_episodes(results: Results) -> str:
@@ -119,9 +124,15 @@ def describe_episodes(results: Results) -> str:
     return f"{len(seeds):,} episodes{steps} (seeds {seeds[0]} to {seeds[-1]})"
 
 
+def listed_or_counted(changes: str, count: int, longest: int) -> str:
+    return changes if len(changes) <= longest else f"{count} changed key{'s' * (count > 1)}"
+
+
 def caption(results: Results) -> str:
     """The scenario, the episodes and the interval, for the head of a table or a figure."""
     scenario, episodes = describe_scenario(results), describe_episodes(results)
+    if changes := results.experiment.overrides:
+        scenario += f" with {listed_or_counted(describe_point(changes), len(changes), 70)}"
     if results.experiment.episodes == 1:
         return f"{scenario}: {episodes}, so no intervals"
     return f"{scenario}: mean ± 95% interval over {episodes}"

@@ -1,27 +1,20 @@
 """Which plot each of the paper's figures is, and how they are laid out and saved."""
 
-import math
-import textwrap
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from baselines.evaluation import Results, save_figure, write_csv
+from baselines.reporting.page import COLUMN_IN, PAGE_IN, add_legend, new_page, print_style
 from baselines.reporting.style import policy_styles
-from baselines.reporting.words import axis_label
+from baselines.reporting.words import axis_label, in_sentence
 from baselines.reproduction import plots
 from baselines.reproduction.experiments import PAPER_POLICIES
 from baselines.reproduction.sensitivity import HEADLINE_METRICS, THERMAL, UNCHANGED
-
-_SIZE_IN = (4.8, 3.5)
-_LEGEND_ROW_IN = 0.19
-_LEGEND_CHARACTERS = 62  # that fit across a figure, handles included
 
 
 class PaperFigure(NamedTuple):
@@ -72,60 +65,37 @@ FIGURES = (
 )
 
 
+@print_style()
 def save_paper_figure(paper: PaperFigure, results: Mapping[str, Results], folder: Path) -> None:
-    """As PNG and PDF, with its data as CSV."""
+    """As PNG and PDF of a column's width, with its data as CSV."""
     is_map = paper.experiment == "deployment"
-    figure = Figure(figsize=(_SIZE_IN[0], 4.8) if is_map else _SIZE_IN, layout="constrained")
-    axes = figure.add_subplot()
+    figure, (axes,) = new_page(1, 1, (COLUMN_IN, 3.3 if is_map else 2.4))
     data = paper.plot(axes) if is_map else paper.plot(axes, results[paper.experiment])
-    _legend_above(figure, axes)
+    add_legend(figure)
     save_figure(figure, folder / paper.stem)
     write_csv(data, folder / f"{paper.stem}.csv")
 
 
+@print_style()
 def save_sensitivity_figure(table: pd.DataFrame, stem: Path) -> None:
     """Thermal noise is left to the table, since it would dwarf the rest."""
     table = table[~table["variant"].isin([UNCHANGED, THERMAL])]
     variants = list(table["variant"].unique())
-    figure = Figure(figsize=(10, 7.5), layout="constrained")
-    panels = figure.subplots(1, len(HEADLINE_METRICS), sharey=True)
+    count = len(HEADLINE_METRICS)
+    figure, panels = new_page(count, count, (PAGE_IN / count, 6))
     for axes, metric in zip(panels, HEADLINE_METRICS, strict=True):
         for number, (policy, style) in enumerate(policy_styles(PAPER_POLICIES).items()):
             rows = table[(table["policy"] == policy) & (table["metric"] == metric)]
             heights = np.arange(len(variants)) + 0.2 * (number - 1.5)
-            line = style.line() | {"linestyle": "none", "markersize": 4, "linewidth": 0.8}
+            line: dict[str, Any] = style.line() | {"linestyle": "none", "linewidth": 0.8}
             axes.errorbar(rows["change"], heights, xerr=rows["change_ci95"], label=policy, **line)
         for row in range(0, len(variants), 2):
             axes.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0)
         axes.axvline(0, color="0.6", linewidth=0.8, zorder=1)
-        axes.set_xlabel(f"Change in\n{axis_label(metric)[0].lower()}{axis_label(metric)[1:]}")
-        axes.locator_params(axis="x", nbins=5)
-    panels[0].set_yticks(range(len(variants)), variants)
-    panels[0].set_ylim(len(variants) - 0.5, -0.5)
-    _legend_above(figure, panels[0])
+        axes.set_xlabel(f"Change in\n{in_sentence(axis_label(metric))}")
+        axes.locator_params(axis="x", nbins=4)
+        axes.set_yticks(range(len(variants)), variants)
+        axes.set_ylim(len(variants) - 0.5, -0.5)
+        axes.tick_params(labelleft=axes is panels[0])
+    add_legend(figure)
     save_figure(figure, stem)
-
-
-def _legend_above(figure: Figure, axes: Axes) -> None:
-    """Outside the axes, where it can hide no curve."""
-    handles, labels = axes.get_legend_handles_labels()
-    labels = [textwrap.fill(label, _LEGEND_CHARACTERS - 9) for label in labels]
-    widths = [min(len(label), _LEGEND_CHARACTERS - 9) + 7 for label in labels]
-    columns = max(
-        count
-        for count in range(1, len(labels) + 1)
-        if sum(map(max, np.array_split(widths, count))) <= _LEGEND_CHARACTERS
-    )
-    rows = math.ceil(len(labels) / columns)
-    figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_IN * (rows - 1))
-    figure.legend(
-        handles,
-        labels,
-        loc="outside upper center",
-        ncols=columns,
-        frameon=False,
-        fontsize=9,
-        handlelength=2.6,
-        handletextpad=0.5,
-        columnspacing=1,
-    )

@@ -55,8 +55,6 @@ def convergence(axes: Axes, results: Results, parameter: str) -> pd.DataFrame:
         draw_band(axes, generations, mean, ci95, label=f"{parameter} {value:g}", style=style)
         curve = {parameter: value, "generation": generations, "mean": mean, "ci95": ci95}
         curves.append(pd.DataFrame(curve))
-    for number, line in enumerate(axes.lines):
-        line.set_markevery((20 + 10 * number, 50))  # staggered, since curves may coincide
     # The first few generations climb so far that they would squash the rest.
     means = histories.mean(axis=1)
     low, high = means[:, 20].min(), means.max()
@@ -72,9 +70,8 @@ def _magnify(axes: Axes, data: pd.DataFrame, parameter: str) -> None:
     inset = axes.inset_axes((0.42, 0.12, 0.54, 0.56))
     for (_, curve), style in zip(data.groupby(parameter), _SETTING_STYLES, strict=False):
         draw_band(inset, curve["generation"], curve["mean"], curve["ci95"], label="", style=style)
-        inset.lines[-1].set(markevery=15, markersize=4, linewidth=1)
     inset.margins(x=0)
-    inset.tick_params(labelsize=8)
+    inset.tick_params(labelsize=6.5)
 
 
 def pareto_front(axes: Axes, results: Results) -> pd.DataFrame:
@@ -89,19 +86,17 @@ def pareto_front(axes: Axes, results: Results) -> pd.DataFrame:
     labelled_mbps = -np.inf
     for alpha, x, y in zip(data["alpha"], rate_mbps, radius, strict=True):
         if x - labelled_mbps > 0.12 * np.ptp(rate_mbps):
-            axes.annotate(f"alpha {alpha:.2g}", (x, y), (7, 5), textcoords="offset points", size=8)
+            axes.annotate(f"alpha {alpha:.2g}", (x, y), (5, 4), textcoords="offset points", size=7)
             labelled_mbps = x
     axes.set(xlabel="Weighted sum rate (Mbit/s)", ylabel=axis_label("radius_objective"))
     axes.margins(y=0.1)
-    axes.set_xlim(right=rate_mbps.max() + 0.25 * np.ptp(rate_mbps))
+    axes.set_xlim(right=rate_mbps.max() + 0.35 * np.ptp(rate_mbps))
     axes.grid(alpha=0.3)
     return data
 
 
 def curves(axes: Axes, results: Results, metric: str) -> pd.DataFrame:
     draw_curves(axes, results, metric)
-    for number, line in enumerate(axes.lines[:-1]):
-        line.set_markersize(max(9 - 2 * number, 6))  # nested, where curves coincide
     key = results.keys[0]
     if key.endswith(".alpha"):
         axes.set_xlabel(_ALPHA_LABEL)

@@ -42,6 +42,7 @@ class NetworkMap:
             self._cells.update(snapshot)
             self._flight.update(snapshot, self._view.half_width_m)
             self._nodes.update(snapshot)
+        self._nodes.spread_notes()
         drawn = self._users.update(snapshot, self._view.half_width_m)
         shown = self._view.contains(snapshot.user_positions_m[drawn]).sum()
         users = len(snapshot.service)

@@ -8,6 +8,7 @@ from matplotlib.colors import to_rgba, to_rgba_array
 
 from itntn_env.arrays import Flags, Floats
 from itntn_env.problem import ProblemConstants
+from itntn_env.rendering.labels import new_label, spread
 from itntn_env.rendering.layers import KM, Layers
 from itntn_env.rendering.node_states import Badges, faded, sending_shares
 from itntn_env.rendering.styles import TEXT_BOX, is_slot, tier_styles
@@ -80,12 +81,11 @@ class NodeLayers:
             )
             for tier in self._nodes
         }
+        self._axes = layers.axes
         self._notes = [
-            layers.axes.annotate("", (0, 0), (0, 0), textcoords="offset points", size=8)
+            new_label(layers.axes, size=8, bbox=TEXT_BOX, clip_on=True)
             for _ in range(min(network.nodes, _MAX_NOTES))
         ]
-        for note in self._notes:
-            note.set(bbox=TEXT_BOX, clip_on=True)
         layers.artists += self._notes
         self._badges = [
             Badges(layers, network, on_map[t], self._size_pt(t, len(nodes)), network.tier_names[t])
@@ -97,6 +97,12 @@ class NodeLayers:
         self._place(snapshot.node_positions_m, sending_shares(snapshot))
         for badges in self._badges:
             badges.update(snapshot, snapshot.node_positions_m[:, :2] / KM)
+
+    def spread_notes(self) -> None:
+        if notes := [note for note in self._notes if note.get_text()]:
+            spots_km = np.vstack([markers.get_offsets() for markers in self._markers.values()])
+            has_stack = any("×" in note.get_text() for note in notes)  # which is wider
+            spread(self._axes, notes, spots_km, gap_pt=13 if has_stack else 9)
 
     def _place(self, positions_m: Floats, shares: Floats) -> None:
         spots = {tier: spots_of(positions_m[nodes]) for tier, nodes in self._nodes.items()}
@@ -137,7 +143,6 @@ class NodeLayers:
             text.set_text("")
         for text, (spot, notes) in zip(self._notes, lines.items(), strict=False):
             text.xy = (spot[0] / KM, spot[1] / KM)
-            text.xyann = (11, 7) if "×" in notes[0] else (7, 6)  # a stack is wider
             text.set_text("\n".join(notes))
 
     def _size_pt(self, tier: int, markers: int) -> float:

@@ -11,6 +11,7 @@ from matplotlib.patches import Circle
 
 from itntn_env.arrays import Floats, Integers
 from itntn_env.problem import ProblemConstants
+from itntn_env.rendering.labels import new_label, spread
 from itntn_env.rendering.layers import Layers, unit_vectors
 from itntn_env.rendering.node_states import Badges, faded, sending_shares
 from itntn_env.rendering.styles import (
@@ -30,7 +31,6 @@ MAX_SATELLITES_NAMED = 24
 _BELOW_MASK_DEG = 7  # how much of the masked sky is shown
 _GAUGE_RADIUS = 0.058  # of the plot's radius
 _COMPASS = {"N": (0, 1), "E": (1, 0), "S": (0, -1), "W": (-1, 0)}
-_LABEL_OFFSETS = np.array([(0, -1.65), (0, 1.6), (2.6, 0), (-2.6, 0)])  # in gauge radii
 
 
 def sky_points(positions_m: Floats) -> Floats:
@@ -48,7 +48,7 @@ class SkyPlot:
     """
 
     def __init__(self, axes: Axes, network: ProblemConstants, masks_deg: set[float]) -> None:
-        self._network, self._is_slot = network, is_slot(network)
+        self._axes, self._network, self._is_slot = axes, network, is_slot(network)
         self._colors = to_rgba_array(node_colors(network))
         radius_deg = 90 - min(masks_deg) + _BELOW_MASK_DEG * (1 - min(masks_deg) / 90)
         self._gauge_deg = _GAUGE_RADIUS * radius_deg
@@ -58,7 +58,7 @@ class SkyPlot:
         self._past = layers.lines("past tracks", linewidths=1, linestyles=":")
         self._ahead = layers.lines("tracks ahead", linewidths=1.3)
         self._names = [
-            axes.text(0, 0, "", size=8, ha="center", va="center", bbox=TEXT_BOX)
+            new_label(axes, size=8, bbox=TEXT_BOX)
             for _ in range(min(self._is_slot.sum(), MAX_SATELLITES_NAMED))
         ]
         layers.artists += self._names
@@ -115,18 +115,15 @@ class SkyPlot:
         return centre + self._gauge_deg * np.column_stack([np.sin(angles), np.cos(angles)])
 
     def _update_names(self, satellite_ids: Integers, at: Floats) -> None:
-        """Each goes below its satellite, or on whichever side has more room."""
         for text in self._names:
             text.set_text("")
         if len(at) > len(self._names):
             return
-        taken = list(at)
-        for n, (text, satellite_id) in enumerate(zip(self._names, satellite_ids, strict=False)):
-            places = at[n] + self._gauge_deg * _LABEL_OFFSETS
-            others = np.delete(np.array(taken), n, axis=0)
-            gaps = np.linalg.norm((places[:, None] - others) / (1.5, 1), axis=2)
-            taken.append(places[gaps.min(axis=1, initial=1.7 * self._gauge_deg).argmax()])
-            text.set(text=str(satellite_id), position=taken[-1])
+        for text, satellite_id, place in zip(self._names, satellite_ids, at, strict=False):
+            text.xy = tuple(place)
+            text.set_text(str(satellite_id))
+        gauge_pt = _GAUGE_RADIUS * self._axes.bbox.width / 2 * 72 / self._axes.figure.dpi
+        spread(self._axes, self._names[: len(at)], at, gauge_pt + 2)
 
     def _update_handovers(self, snapshot: Snapshot, at: Floats) -> None:
         """An arrow for each pair of satellites, which is wider when more users took it."""

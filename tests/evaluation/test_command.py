@@ -123,7 +123,7 @@ def test_import_that_raises_is_placed(evaluate, write_module):
 def test_metrics_picks_the_tables_columns_and_the_files_keep_all(evaluate, tmp_path):
     chosen = ("throughput_bps", "acceptance_fembb")
     table = evaluate(*QUICK, "--policies", "rua", "--metrics", *chosen, "--out", tmp_path).out
-    assert re.search(r"throughput\npolicy +\(Mbit/s\) +acceptance_fembb$", table, re.MULTILINE)
+    assert re.search(r"throughput +acceptance\npolicy +\(Mbit/s\) +ratio$", table, re.MULTILINE)
     assert "reward" in pd.read_csv(tmp_path / "episodes.csv")
 
 

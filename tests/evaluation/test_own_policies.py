@@ -167,7 +167,7 @@ def test_a_policys_notes_and_what_a_star_found_reach_the_results(tmp_path, monke
     notes_of_suite = []
 
     def note(experiments):
-        notes_of_suite.extend(make_plan(experiments["paper"]).notes)
+        notes_of_suite.extend(map(str, make_plan(experiments["paper"]).notes))
         return {"paper": None}
 
     tasks.play("paper", ["PPO=ppo-*", Modest], note)

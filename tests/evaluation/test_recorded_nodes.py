@@ -109,16 +109,9 @@ def test_workers_and_resuming_give_the_same_record(evaluate, tmp_path):
     assert resumed.read_bytes() == whole.read_bytes()
 
 
-def test_satellites_that_version_0_2_recorded_are_said_to_be_missing(evaluate, tmp_path):
+def test_satellites_are_recorded_in_their_slots(evaluate, tmp_path):
     run = ("--config", "constellation", "--steps", 2, "--policies", "rua", "--record")
     evaluate(*run, "--episodes", 1, "--out", tmp_path)
-    (file,) = (tmp_path / "ttis").iterdir()
-    with np.load(file) as arrays:
-        older = {name: rows for name, rows in arrays.items() if not name.startswith("nodes.")}
-    np.savez(file, **older)
-    status, _, err = evaluate(*run, "--episodes", 2, "--out", tmp_path)
-    assert (status, "1 episodes were recorded by an earlier version" in err) == (0, True)
     nodes = pd.read_csv(tmp_path / "nodes.csv.gz")
-    assert set(nodes["seed"]) == {1}
     assert ((nodes["satellite_id"] > 0) == nodes["z_m"].notna()).all()
     assert nodes["consumed_w"].isna().all()

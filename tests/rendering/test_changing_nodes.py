@@ -1,5 +1,7 @@
 """Nodes that fail, sleep, fly and recharge, checked against the problem that was scored."""
 
+import itertools
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -51,6 +53,14 @@ def test_a_station_that_is_down_is_marked_and_has_no_cell_until_it_is_mended():
     assert len(scene.points("coverage mbs")) == 2
     assert (pixels_at(scene, on_its_edge_m)[..., 0] < 100).any()
     assert (without_cell == 255).all()
+
+
+def test_the_numbers_of_close_drones_stand_apart():
+    scene = Scene({"tiers.lap.ring_radius_m": 20}, "carnival")
+    numbers = [text for text in scene.map.texts if text.get_text().isdigit()]
+    boxes = [text.get_window_extent() for text in numbers]
+    assert len(boxes) == 4
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
 
 
 def test_sleep_reduced_power_the_watts_and_the_hour_are_shown():

@@ -1,5 +1,6 @@
 """The figure over an episode's time, and that of one metric against another."""
 
+import itertools
 import json
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import baselines
 from baselines.evaluation import Experiment, mean_interval, run_experiment
+from baselines.evaluation.runner import Options, completed
 from baselines.reporting.over_time import curves_at, over_time_figure
 from baselines.reporting.tradeoff import tradeoff_figure, unbeaten
 from itntn_env import ITNTNEnv
@@ -67,13 +69,27 @@ def test_episodes_that_start_at_random_hours_are_aligned_by_the_hour():
     curves = curves_at(results, 0)
     assert curves["calls_carried"]["greedy"][:, 0] == pytest.approx(by_hour)
     assert 10 <= by_hour.argmax() <= 14
-    assert {"consumed_w", "nodes_on_air"} <= curves.keys()
+    assert "nodes_on_air" not in curves  # it never varies
     assert results.samples("greedy", "energy_efficiency_bpj").to_numpy() == pytest.approx(
         bits / joules
     )
     chosen = ["nodes_on_air", "throughput_bps", "calls_carried"]  # the second is not kept over time
     results.view = results.view._replace(metrics=chosen)
     assert list(curves_at(results, 0)) == ["nodes_on_air", "calls_carried"]
+
+
+def test_the_recorded_load_follows_the_hour_too(tmp_path):
+    day = {"episode": {"start_hour": "random", "tti_s": 3600, "steps": 24}, "users.count": 20}
+    day |= {"services.fembb.traffic": CALLS | {"mean_call_s": 3600, "mean_idle_s": 3600}}
+    day |= {"services.fembb.traffic.profile": [0, 0, 1, 0]}
+    experiment = Experiment(overrides=day, policies=["greedy"], episodes=2)
+    with completed({"": experiment}, Options(tmp_path, 1, None, (), False, record=True)) as runs:
+        recorded = runs[""].folder.recorded
+        load = recorded.summary(0, "greedy").load[..., 0]
+        episodes = [each for *_, each in recorded.episodes(0, "greedy")]
+    assert len({int(each["hour"][0]) for each in episodes}) == 2
+    by_hour = [each["load"][each["hour"].argsort()] for each in episodes]
+    np.testing.assert_allclose(load, np.mean(by_hour, axis=0))
 
 
 @pytest.mark.slow
@@ -123,12 +139,17 @@ def test_a_tradeoff_joins_the_best_points_by_each_metrics_direction():
     assert axes.get_ylabel() == "Throughput (Mbit/s)"
 
 
-def test_each_point_of_a_short_tradeoff_is_named():
-    experiment = Experiment(sweep={"users.count": [5, 80, 10]}, policies=["greedy"], steps=2)
+def test_the_points_of_every_policy_are_named_and_no_label_covers_another():
+    sweep = {"users.count": [5, 80, 30, 31, 32, 33]}
+    experiment = Experiment(sweep=sweep, policies=["greedy", "price"], episodes=2, steps=2)
     results = run_experiment(experiment, progress=False)
-    few, most, more = tradeoff_figure(results, "acceptance", "reward").axes[0].texts
-    assert (few.get_text(), most.get_text()[-4:], more.get_text()) == ("5", ": 80", "10")
-    assert more.xy[1] == pytest.approx(results.mean("greedy", "reward", 2).mean)
+    labels = tradeoff_figure(results, "acceptance", "reward").axes[0].texts
+    named = {label.xy[1]: label.get_text() for label in labels if label.get_visible()}
+    assert named[results.mean("price", "reward", 1).mean] == "Number of users: 80"
+    assert named[results.mean("greedy", "reward", 1).mean] == "80"
+    assert named[results.mean("greedy", "reward", 0).mean] == "5"
+    boxes = [label.get_window_extent() for label in labels if label.get_visible()]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
 
 
 @pytest.mark.parametrize(

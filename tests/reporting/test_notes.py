@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import binomtest
 
 from baselines.evaluation import Experiment, Interval, run_experiment
-from baselines.reporting.captions import table_captions
+from baselines.reporting.captions import captions_file, table_captions
 from baselines.reporting.table import format_column, results_table
 from itntn_env.errors import InputError
 
@@ -87,6 +87,27 @@ def test_a_probability_with_no_events_gets_an_upper_limit_from_the_counts():
     assert str(results_table(results).rows[0].cells[0]) == f"0.0000 [0, {limit:.4f}]"
     assert "acceptance stays high" in results.notes[-1]
     assert "acceptance stays high" in table_captions(results)["summary.tex"]
+
+
+def test_a_table_has_only_the_notes_that_bear_on_its_metrics():
+    results = run(["price"], "sleep", overrides={"users.count": 20})
+    for metric, words in ("acceptance", "stays high"), ("proven_gap", "as they stand"):
+        (note,) = results_table(results, [metric]).notes
+        assert (words in note, note in results.notes) == (True, True)
+    assert results_table(results, ["reward", "reward_power"]).notes == []
+
+
+def test_a_policys_own_notes_reach_the_captions_and_a_scenarios_advice_does_not():
+    def mine(problem):
+        return [0] * problem.users
+
+    mine.notes = ["It saw 5% of the data."]
+    late = {"outages": [{"tier": "mbs", "start_s": 1e6}], "users.count": 10}
+    results = run({"Mine": mine}, "paper", overrides=late)
+    caption = (captions := table_captions(results))["summary.tex"]
+    assert caption.endswith("Mine: It saw 5% of the data.")
+    assert ("number of users: 10" in caption, "never happens" in caption) == (True, False)
+    assert captions_file(results, captions).startswith("% Note: outages")
 
 
 def test_a_limit_is_not_rounded_to_nothing():

@@ -110,6 +110,20 @@ def test_no_number_is_cut_in_a_narrow_or_ascii_terminal(grid, encoding, sign):
         assert f"{sign}{row.ci95:.3f}" in table.replace(" ", "")
 
 
+def test_terminal_headings_are_words_that_break_at_spaces(grid):
+    words = terminal(grid).partition("─")[0].split()
+    assert {"spectral", "efficiency", "(bit/s/Hz)", "decision", "(ms)"} <= set(words)
+    assert not any("_" in word for word in words)
+
+
+def test_the_comparison_fits_a_page_and_one_long_name_widens_only_its_own_row():
+    short, long = (run("greedy", "price", f"{name}=rua") for name in ("mine", "long name " * 5))
+    assert len(short.shown_metrics) > 3
+    assert comparison_figure(short).get_figwidth() <= 516 / 72.27
+    heights_in = [comparison_figure(each, ["reward"]).get_figheight() for each in (short, long)]
+    assert 0 < heights_in[1] - heights_in[0] < 0.3
+
+
 def test_latex_has_a_row_per_point_and_policy(grid):
     rows = [line for line in latex_table(grid).splitlines() if " & " in line]
     assert len(rows) == 1 + 6 * 2
@@ -175,6 +189,7 @@ def test_every_metric_has_a_label_and_keys_get_their_unit():
     assert set(METRICS) <= set(METRIC_STYLES)
     assert axis_label("tiers.hap.height_m") == "HAP height (m)"
     assert axis_label("channel.noise.density_dbm_per_hz") == "Noise density (dBm/Hz)"
+    assert axis_label("tiers.lap.flight.battery.capacity_wh") == "LAP battery capacity (Wh)"
 
 
 def test_a_labelled_baseline_keeps_its_style():

@@ -20,6 +20,7 @@ PAPER = r"""\documentclass[twocolumn]{article}
 \input{captions.tex}
 \begin{document}
 \begin{table*}\footnotesize\caption{\resultcaption{summary.tex}}\input{summary.tex}\end{table*}
+\begin{figure*}\includegraphics{comparison.pdf}\end{figure*}
 \begin{table}\input{summary-narrow.tex}\end{table}
 \begin{table}\input{default.tex}\end{table}
 FIGURES

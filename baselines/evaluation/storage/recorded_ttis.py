@@ -4,8 +4,6 @@ import gzip
 import hashlib
 import itertools
 import json
-import logging
-import math
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -21,14 +19,12 @@ from baselines.common.progress import counting
 from baselines.evaluation.episode import EpisodeKey
 from baselines.evaluation.plan import Plan
 from baselines.evaluation.recording import OF_NODES, Recording, records_nodes
+from baselines.evaluation.timeline import Timeline
 from itntn_env import Refusal, Scenario
 from itntn_env.arrays import Floats
 
-logger = logging.getLogger(__name__)
-
 USERS_FILE, NODES_FILE = "ttis.csv.gz", "nodes.csv.gz"
 _REFUSALS = np.array([refusal.name.lower() for refusal in sorted(Refusal)])
-_MAX_TIMES = 200  # at which the load is drawn
 _DECIMALS = {"x_m": 6, "y_m": 6, "z_m": 6, "sinr_db": 6, "rate_bps": 3}
 SHARES = np.linspace(0, 1, 401)  # at which a distribution's quantiles are taken
 
@@ -38,8 +34,7 @@ class UserSummary(NamedTuple):
 
     sinr_db: Floats  # quantiles over the users who were served; empty if none was
     rate_mbps: Floats  # quantiles over the users who asked for service
-    times_tti: Floats
-    load: Floats  # times × tiers × (mean, ci95)
+    load: Floats  # the bins of a `Timeline` × tiers × (mean, ci95)
 
 
 class RecordedTTIs:
@@ -80,7 +75,7 @@ class RecordedTTIs:
         columns_of: Callable[[Recording, Scenario], Recording],
         progress: bool,
     ) -> None:
-        plan, lacking = self._plan, 0
+        plan = self._plan
         runs = [len(entries) for entries in plan.runs.values()]
         total = len(scenarios) * sum(runs) * plan.experiment.episodes
         with (
@@ -90,36 +85,27 @@ class RecordedTTIs:
         ):
             for (point, scenario), label in itertools.product(scenarios.items(), plan.runs):
                 for run, seed, recording in self.episodes(point, label):
-                    if columns := columns_of(recording, scenario):
-                        first = {"point": point, "policy": label, "seed": seed}
-                        last = {"run": run} if max(runs) > 1 else {}
-                        table = pd.DataFrame(first | columns | last)
-                        text = csv_text(table.round(_DECIMALS), header=packed.tell() == 0)
-                        packed.write(text.encode(errors="replace"))
-                    lacking += not columns
+                    first = {"point": point, "policy": label, "seed": seed}
+                    last = {"run": run} if max(runs) > 1 else {}
+                    table = pd.DataFrame(first | columns_of(recording, scenario) | last)
+                    text = csv_text(table.round(_DECIMALS), header=packed.tell() == 0)
+                    packed.write(text.encode(errors="replace"))
                     advance()
-        if lacking == total:
-            path.unlink()
-        if lacking:
-            logger.warning(
-                "%d episodes were recorded by an earlier version, and have no rows for %s. To "
-                "include them, choose another folder",
-                *(lacking, path.name),
-            )
 
     def summary(self, point: int, label: str) -> UserSummary:
         """What the figures show of one policy at one point."""
         sinrs, rates, loads = [], [], []
-        times = np.arange(ttis := self._plan.scenarios[point].episode.steps)
-        times = times[:: math.ceil(ttis / _MAX_TIMES)]
+        timeline = Timeline(self._plan.scenarios[point])
         for _, _, recording in self.episodes(point, label):
             sinrs.append(recording["sinr_db"][recording["node"] > 0].astype(np.float32))
             rates.append(recording["rate_bps"][recording["asking"]].astype(np.float32))
-            loads.append(recording["load"][times])
+            loads.append(
+                np.apply_along_axis(timeline.binned, 0, recording["load"], recording["hour"])
+            )
         runs = len(self._plan.runs[label])
         tables = np.moveaxis(np.array(loads), 0, -1).reshape(*loads[0].shape, runs, -1)
         load = np.array([[runs_interval(tier) for tier in tiers] for tiers in tables])
-        return UserSummary(_quantiles(sinrs), _quantiles(rates) / 1e6, times.astype(float), load)
+        return UserSummary(_quantiles(sinrs), _quantiles(rates) / 1e6, load)
 
     def _path(self, key: EpisodeKey) -> Path:
         name = hashlib.sha256(json.dumps([key, self._stamp_of(key.policy)]).encode()).hexdigest()
@@ -136,7 +122,7 @@ def _user_columns(recording: Recording, scenario: Scenario) -> Recording:
         zip(("tti", "user"), np.indices(recording["node"].shape), strict=True)
     )
     columns |= {name: rows for name, rows in recording.items() if not name.startswith(OF_NODES)}
-    del columns["load"], columns["asking"]
+    del columns["load"], columns["asking"], columns["hour"]
     columns["service"] = np.array(scenario.service_names)[columns["service"]]
     columns["tier"] = np.array([*scenario.tier_names, ""])[columns["tier"]]
     columns["refusal"] = _REFUSALS[columns["refusal"]]
@@ -144,14 +130,11 @@ def _user_columns(recording: Recording, scenario: Scenario) -> Recording:
 
 
 def _node_columns(recording: Recording, scenario: Scenario) -> Recording:
-    """There are none in an episode that version 0.2 recorded."""
     columns: Recording = {
         name.removeprefix(OF_NODES): rows.ravel()
         for name, rows in recording.items()
         if name.startswith(OF_NODES)
     }
-    if not columns:
-        return {}
     tti, column = np.divmod(np.arange(len(columns["tier"])), scenario.node_count)
     columns["tier"] = np.array(scenario.tier_names)[columns["tier"]]
     return {"tti": tti, "node": column + 1} | columns

@@ -15,7 +15,7 @@ from baselines.registry import BASELINES, CONTROL_AGENTS, CONTROLLERS, SHIPPED_A
 from itntn_env import ITNTNEnv, Scenario, load_scenario
 from itntn_env.simulator import Simulator
 
-MESSAGE = "Compiling the simulator and the policies. This takes up to a minute, and is done once."
+MESSAGE = "Compiling code at its first use. This can take a minute or two, and is done once."
 
 Job = Callable[[], None]
 
