@@ -125,8 +125,9 @@ def _narrow_block(
             yield r"\midrule"
             if row.point:
                 words = breakable(point_in_words(row.point, scenarios), 40)
-                across = rf"\multicolumn{{{len(block) + 1}}}{{@{{}}p{{\linewidth}}@{{}}}}"
-                yield rf"{across}{{\raggedright\itshape {words}}} \\"
+                # It takes no width, or the last column alone would get all the spare room.
+                box = rf"\rlap{{\parbox[t]{{\linewidth}}{{\raggedright\itshape {words}\strut}}}}"
+                yield rf"\multicolumn{{{len(block) + 1}}}{{@{{}}l}}{{{box}}} \\"
         label = rf"\raggedright {breakable(row.label, int(label_pt / 5.5))}"
         yield _row([label, *(_cell(row.cells[index], stacked, "") for index in block)])
     yield r"\bottomrule"
@@ -190,9 +191,10 @@ def breakable(text: str, longest: int) -> str:
 
     def pieces(word: str) -> Iterator[str]:
         for part in re.split("(?<=[:,=/])", word) if len(word) > longest else [word]:
-            yield from part if max(map(len, part.split("-"))) > longest else [part]
+            is_too_long = max(map(len, part.split("-"))) > longest
+            yield r"\penalty999{}".join(map(escape, part)) if is_too_long else escape(part)
 
-    return " ".join(r"\allowbreak{}".join(map(escape, pieces(word))) for word in text.split())
+    return " ".join(r"\allowbreak{}".join(pieces(word)) for word in text.split())
 
 
 def _row(cells: Iterable[str]) -> str:
