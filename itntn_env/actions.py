@@ -23,7 +23,7 @@ def checked_action(
     elif given.dtype.kind == "f" and (given == np.floor(given)).all():
         choices = given.clip(-1, nodes + 1).astype(np.int64, order="C")
     else:
-        raise ActionError(f"{_noun(name)} holds whole numbers, not these {given.dtype.name} values")
+        raise ActionError(f"{_noun(name)} must hold whole numbers, not {given.dtype.name} values")
     index = first_out_of_range(choices.ravel(), nodes)
     if index >= 0:
         where = ", ".join(str(axis) for axis in np.unravel_index(index, shape))
@@ -36,7 +36,7 @@ def checked_action(
 def checked_numbers(name: str, numbers: ArrayLike, shape: tuple[int, ...], why: str = "") -> Floats:
     given = _array(name, numbers, shape, why)
     if given.dtype.kind not in "fiub":
-        raise ActionError(f"{_noun(name)} holds numbers, not these {given.dtype.name} values")
+        raise ActionError(f"{_noun(name)} must hold numbers, not {given.dtype.name} values")
     return given.astype(np.float64, order="C")
 
 
@@ -92,11 +92,12 @@ def _array(name: str, value: Any, shape: tuple[int, ...], why: str) -> NDArray[A
     try:
         given = np.asarray(value)
     except ValueError:
-        raise ActionError(f"{_noun(name)} has shape {shape}, but this one is ragged") from None
+        raise ActionError(f"{_noun(name)} must have shape {shape}, but is ragged") from None
     if given.shape != shape or given.dtype == object:
         refuse_decision(given)
     if given.shape != shape:
-        raise ActionError(f"{_noun(name)} has shape {shape}{why}, not {given.shape}")
+        found = "is None" if value is None else f"has shape {given.shape}"
+        raise ActionError(f"{_noun(name)} must have shape {shape}{why}, but {found}")
     return given
 
 

@@ -11,7 +11,7 @@ from itntn_env import metrics
 from itntn_env.actions import checked_action, fill_checked
 from itntn_env.arrays import Flags, Floats, Integers, Table, read_only
 from itntn_env.decision import Decision, associate
-from itntn_env.errors import InputError
+from itntn_env.errors import ActionError, InputError
 from itntn_env.outcome import Outcome, score_links
 from itntn_env.scenario.own_models import checked_result
 from itntn_env.simulation import what_if
@@ -294,6 +294,8 @@ class Problem(ProblemConstants):
         given = action.association if isinstance(action, Decision) else action
         if given is None and isinstance(action, Decision):
             return associate(self)
+        if self.has_controls and getattr(action, "shape", None) == (self.nodes, 3):
+            raise ActionError("velocities must be given as Decision(velocity_mps=...)")
         name = "Decision.association" if isinstance(action, Decision) else "action"
         return checked_action(given, (self.users,), self.nodes, name)
 

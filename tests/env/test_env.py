@@ -101,7 +101,7 @@ def test_masks_are_flat_and_always_allow_no_service():
 @pytest.mark.parametrize(
     ("action", "message"),
     [
-        ([1] * 5, r"shape \(6,\).*not \(5,\)"),
+        ([1] * 5, r"shape \(6,\).*has shape \(5,\)"),
         ([[1] * 6], "shape"),
         (3, "shape"),
         ([1, [2], 3, 4, 5, 0], "ragged"),
