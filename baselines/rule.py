@@ -39,7 +39,7 @@ class Rule(Baseline):
     WHILE_TUNING: ClassVar[Mapping[str, Any]] = {}  # parameters that make the episodes quicker
     IS_CONTROLLER: ClassVar[bool] = False
 
-    _name = _task_fingerprint = ""
+    made_as = _task_fingerprint = ""  # the first is the name that `baselines.make` was given
     _follows_task = True
     _general: Mapping[str, Any] = {}  # the parameters that nobody has set, with their defaults
 
@@ -57,7 +57,7 @@ class Rule(Baseline):
     ) -> None:
         """Take all but the listed parameters from a task, by default that of each problem."""
         parameters = inspect.signature(type(self)).parameters.values()
-        self._name, self._task_fingerprint, self._follows_task = name, "", task is None
+        self.made_as, self._task_fingerprint, self._follows_task = name, "", task is None
         fixed = {*except_for, *_NOT_TUNED}
         self._general = {p.name: p.default for p in parameters if p.name not in fixed}
         if task is not None:
@@ -72,7 +72,7 @@ class Rule(Baseline):
 
     def parameters_on(self, task_fingerprint: str) -> dict[str, Any]:
         """What the parameters that were left open are on a task."""
-        tuned = tuned_parameters(self._name, task_fingerprint) if self._follows_task else {}
+        tuned = tuned_parameters(self.made_as, task_fingerprint) if self._follows_task else {}
         return {key: tuned.get(key, general) for key, general in self._general.items()}
 
     def is_untuned_on(self, task_fingerprint: str) -> bool:
@@ -90,7 +90,7 @@ class Rule(Baseline):
         A task with controls is tuned for its controllers alone, and `hold` is always among them.
         Any other leaves out a rule whose general defaults are already the ones for it.
         """
-        return self._name in rules or not (self.IS_CONTROLLER or "hold" in rules)
+        return self.made_as in rules or not (self.IS_CONTROLLER or "hold" in rules)
 
     def __call__(self, problem: Problem) -> Integers | Decision:
         if problem.task_fingerprint != self._task_fingerprint:

@@ -13,7 +13,7 @@ from baselines.evaluation.experiment import Experiment, Point, describe_point
 from baselines.evaluation.labels import NamedPolicy, make_policy, runs_by_label
 from baselines.evaluation.notices import Note, collected_notices, policy_notes, scenario_notes
 from baselines.policy import is_planner
-from baselines.registry import innermost, parse_spec
+from baselines.registry import CONTROLLERS, controllers_for, innermost, parse_spec
 from baselines.rule import Rule
 from itntn_env import Scenario
 from itntn_env.errors import InputError, PolicyError
@@ -59,6 +59,7 @@ class RuleInUse(NamedTuple):
     parameters: list[dict[str, Any]]  # at each point
     general: dict[str, Any]  # on a scenario that it was not tuned for
     untuned: bool  # nobody has chosen any of its parameters, at any point
+    idle: bool  # it is a controller, and no node at any point has what it controls
 
 
 def rules_in_use(plan: Plan) -> dict[str, RuleInUse]:
@@ -68,11 +69,13 @@ def rules_in_use(plan: Plan) -> dict[str, RuleInUse]:
     }
     rules = {label: policy for label, policy in alone.items() if isinstance(policy, Rule)}
     tasks = [scenario.task_fingerprint() for scenario in plan.scenarios] if rules else []
+    busy = {name for scenario in plan.scenarios for name in controllers_for(scenario)}
     return {
         label: RuleInUse(
             [*map(rule.parameters_on, tasks)],
             rule.parameters_on(""),
             all(map(rule.is_untuned_on, tasks)),
+            rule.made_as in CONTROLLERS[1:] and rule.made_as not in busy,
         )
         for label, rule in rules.items()
     }

@@ -47,6 +47,7 @@ def _notes(results: Results) -> Iterator[Note]:
         yield from _ilp_ratio_notes(results)
     yield from _tti_bound_notes(results)
     yield from _controls_notes(results)
+    yield from _free_power_notes(results)
     for policy in results.policies:
         yield from map(Note, _policy_notes(results, policy))
     if any(scenario.has_calls for scenario in results.scenarios):
@@ -88,7 +89,7 @@ def _rate_scale_notes(results: Results) -> Iterator[Note]:
 def _tuning_notes(results: Results) -> Iterator[Note]:
     """A sweep through a preset's own value would otherwise show a false peak there."""
     tuned_at: dict[int, list[str]] = {}
-    for policy, (used, general, _) in results.rules.items():
+    for policy, (used, general, *_) in results.rules.items():
         if any(each != used[0] for each in used):
             index = next(index for index, each in enumerate(used) if each != general)
             tuned_at.setdefault(index, []).append(policy)
@@ -98,10 +99,13 @@ def _tuning_notes(results: Results) -> Iterator[Note]:
         task = tuned_task_name(results.scenarios[index].task_fingerprint())
         yield Note(
             f"{who} the same rule at every point: {it} has tuned parameters at "
-            f"{describe_point(results.points[index])}, where the scenario is a benchmark task.",
+            f"{describe_point(results.points[index])}, where the scenario is the preset {task}.",
             f"To use those everywhere, give {it} tuned={task}.",
         )
-    if untuned := [policy for policy, rule in results.rules.items() if rule.untuned]:
+    rules = results.rules.items()
+    for policy in (policy for policy, rule in rules if rule.idle):
+        yield Note(f"{policy} has nothing to control in this scenario, so it acts as hold does.")
+    if untuned := [policy for policy, rule in rules if rule.untuned and not rule.idle]:
         yield Note(
             f"{', '.join(untuned)} ran with general defaults, not tuned for this scenario.",
             "tuned=TASK gives a rule a benchmark task's parameters, and python -m baselines.tune "
@@ -146,6 +150,22 @@ def _controls_notes(results: Results) -> Iterator[Note]:
         )
 
 
+def _free_power_notes(results: Results) -> Iterator[Note]:
+    free = {
+        name: None
+        for scenario in results.scenarios
+        for name, tier in scenario.tiers
+        if tier.consumption is None and tier.has_nodes
+    }
+    if free and "consumed_w" in results.metrics:
+        yield Note(
+            f"Some tiers' radios draw no power in this scenario ({', '.join(free)}), so the watts "
+            "and the energy efficiency are not those of a whole network.",
+            "To count them, give each of these tiers a consumption.",
+            lambda metric: metric in ("consumed_w", "energy_efficiency_bpj"),
+        )
+
+
 def _rests_on_proofs(metric: str) -> bool:
     return metric in _OF_PROOFS
 
@@ -163,6 +183,10 @@ def ceiling_note(policy: str) -> str:
     return f"{policy} sees the future: it is a ceiling, not a usable policy."
 
 
+def solver_note(policy: str, solvers: Sequence[str]) -> str:
+    return f"{policy} ran on {' and '.join(_SOLVERS.get(each, each) for each in solvers)}."
+
+
 def _policy_notes(results: Results, policy: str) -> Iterator[str]:
     if (runs := len(results.runs[policy])) > 1:
         yield runs_note(policy, runs)
@@ -175,7 +199,7 @@ def _policy_notes(results: Results, policy: str) -> Iterator[str]:
             scenario.reward.link_value.model == "demand" and scenario.has_lasting_associations
             for scenario in results.scenarios
         )
-        yield f"{policy} ran on {' and '.join(_SOLVERS.get(each, each) for each in solvers)}." + (
+        yield solver_note(policy, solvers) + (
             " Many actions tie under this reward, so another solver may earn another return."
             if ties and policy not in results.planners
             else ""

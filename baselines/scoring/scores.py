@@ -16,7 +16,7 @@ from baselines.common.user_code import import_modules
 from baselines.comparison import run_experiments
 from baselines.evaluation.labels import Policies, policy_label, runs_by_label
 from baselines.evaluation.results import json_interval
-from baselines.reporting.notes import ceiling_note, runs_note
+from baselines.reporting.notes import ceiling_note, runs_note, solver_note
 from baselines.reporting.table import Row, Table, format_column
 from baselines.scoring.reference import Reference, check_simulator, is_of_service, load_reference
 from baselines.scoring.tasks import SEEDS, SUITE_VERSION, chosen_tasks, play
@@ -188,7 +188,7 @@ def scores_tables(scores: Sequence[Score]) -> Iterator[Table]:
         if score.ceiling:
             notes.append(ceiling_note(score.policy))
         if score.solver:
-            notes.append(f"{score.policy} ran on {score.solver}.")
+            notes.append(solver_note(score.policy, score.solver.split("+")))
         notes += score.notes
     yield _table(caption(), MAIN_METRICS, scores)._replace(notes=list(dict.fromkeys(notes)))
     for task in dict.fromkeys(score.task for score in scores):

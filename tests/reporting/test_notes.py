@@ -19,6 +19,7 @@ def run(policies, config="vehicles", metrics=None, **keys):
     return run_experiment(experiment, progress=False, metrics=metrics)
 
 
+@pytest.mark.slow
 def test_a_sweep_through_a_task_says_that_the_rule_changes_and_how_to_hold_it():
     own_value = run(["greedy"]).scenarios[0].reward.handoff_penalty
     sweep = {KEY: [own_value - 1e-9, own_value]}
@@ -37,11 +38,25 @@ def test_a_sweep_through_a_task_says_that_the_rule_changes_and_how_to_hold_it():
     assert held.mean(spec, point=0).mean == pytest.approx(mixed.mean("a3", point=1).mean)
 
 
+@pytest.mark.slow
 def test_rules_that_nobody_tuned_are_named():
     policies = ["a3", "guard:reserve=0.2", "greedy", "Dwell=max-dwell"]
     assert run(policies, sweep={"users.count": [10, 20]}).notes == []
     (note,) = run(policies, overrides={KEY: 7}).notes
     assert note.startswith("a3, Dwell ran with general defaults")
+
+
+def test_a_controller_with_nothing_to_control_is_named():
+    notes = run(["k-means", "load-threshold", "hold"], "carnival").notes
+    assert [note.split()[0] for note in notes if "nothing to control" in note] == ["load-threshold"]
+    assert "general defaults" not in " ".join(notes)
+
+
+def test_radios_whose_watts_are_not_counted_are_named():
+    free = run(["hold"], "sleep")
+    assert "draw no power in this scenario (hap)" in table_captions(free)["summary.tex"]
+    counted = run(["hold"], "sleep", overrides={"tiers.hap.consumption.idle_w": 50})
+    assert "draw no power" not in " ".join(counted.notes)
 
 
 def test_with_controls_ilp_is_not_called_the_best():
@@ -59,6 +74,7 @@ def test_a_metric_that_no_episode_has_is_explained():
         run(["greedy"], metrics=["jain_fairness"])
 
 
+@pytest.mark.slow
 def test_there_is_no_ratio_to_ilp_unless_every_episode_counts():
     """Under a sparse sky the drop penalties outweigh what ilp earns, but not in every episode."""
     sweep = {"tiers.leo.orbits.planes": [6, 72]}
