@@ -8,7 +8,7 @@ import numpy as np
 from agents.agent import Agent
 from agents.layout import CONTROL
 from agents.networks.backend import Weights
-from agents.networks.nodes import SHARE, controls_of, node_outputs, switches_of
+from agents.networks.nodes import AVAILABLE, SHARE, controls_of, node_outputs, switches_of
 from itntn_env import Decision, ITNTNEnv, Problem, Scenario, observe_nodes
 from itntn_env.arrays import Flags, Floats, Integers, Observations
 from itntn_env.control_actions import control_actions
@@ -54,8 +54,7 @@ class ControlAgent(Agent):
         raise NotImplementedError
 
     def reset(self, seed: int | None = None) -> None:
-        if self.association is not None and seed is not None:
-            reset_policy(self.association, seed)
+        reset_policy(self.association, seed)
 
     def check_scenario(self, scenario: Scenario) -> None:
         env = ITNTNEnv(scenario)
@@ -83,8 +82,11 @@ class NodeAgent(ControlAgent):
         outputs = node_outputs(self.net, observation[None])[0]
         if self.options["squashed"]:
             return np.tanh(outputs[self._controls]), None
-        if len(switches := self._switches):
-            awake = node_rows(observation)[0][switches, SHARE] > 0
+        if len(self._switches):
+            rows = node_rows(observation)[0]
+            # A node that is down cannot obey, and must not take the others' turn.
+            switches = self._switches[rows[self._switches, AVAILABLE] > 0]
+            awake = rows[switches, SHARE] > 0
             outputs[switches, POWER] = switch_in_turn(outputs[switches, POWER], awake)
         return outputs[self._controls], None
 

@@ -23,7 +23,7 @@ from baselines.common.intervals import ratio_interval, runs_interval
 from baselines.evaluation import Experiment, Results, run_experiment
 from baselines.evaluation.episode import play
 from baselines.reporting.markdown import markdown_table
-from baselines.scoring.reference import load_reference
+from baselines.scoring.reference import check_simulator, load_reference
 from baselines.scoring.tasks import SEEDS
 from benchmarks.timing import against, seconds_per_call
 from itntn_env import InputError, ITNTNEnv, load_scenario
@@ -54,6 +54,7 @@ def train_stock(name: str, out: Path) -> Path:
 
     view, config, timesteps, seed, _ = STOCK[name]
     if not (path := out / f"{name}.zip").exists():
+        out.mkdir(parents=True, exist_ok=True)
         print(f"training {name} for {timesteps:,} timesteps", file=sys.stderr)
         env, began_s = gym.make(view, config=config), time.process_time()
         model = getattr(stable_baselines3, name)("MlpPolicy", env, seed=seed)
@@ -80,8 +81,8 @@ def control(arguments: argparse.Namespace) -> None:
         if not runs:
             raise InputError(f"--runs: {arguments.runs} has no folder such as {task}/seed-0")
         rewards = _play(arguments, task, task, {"PPO": list(map(str, runs))}).run_samples("PPO")
-        stored = load_reference(task).policies
-        rivals = (stored[name].samples() for name in (rule, "local-search"))
+        check_simulator(reference := load_reference(task))
+        rivals = (reference.policies[name].samples() for name in (rule, "local-search"))
         ratios = (f"{ratio_interval(rewards, rival):.3f}" for rival in rivals)
         rows.append([f"`{task}`", f"{runs_interval(rewards):.3f}", f"`{rule}`", *ratios])
     print(

@@ -59,7 +59,8 @@ class GraphPolicy(ActorCriticPolicy):
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        assert isinstance(self.action_space, spaces.MultiDiscrete)
+        if not isinstance(self.action_space, spaces.MultiDiscrete):
+            raise TypeError("this network learns only the association: add --param control=false")
         users, nodes = len(self.action_space.nvec), int(self.action_space.nvec[0]) - 1
         self.mlp_extractor: Any = GraphNetwork(users, nodes, self.width, self.rounds)
         # SB3's usual last layers would tie the weights to the number of users.

@@ -1,5 +1,6 @@
 """Multi-agent PPO (MAPPO) in plain PyTorch, on the PettingZoo view with one agent a node.
 
+    pip install ".[agents,pettingzoo]"
     python -m examples.mappo --config carnival --timesteps 60000
 
 All nodes share one actor, which sees only its node's observation. The critic sees the whole state,
@@ -120,10 +121,11 @@ def main(argv: Sequence[str] | None = None) -> Results:
     parser = argparse.ArgumentParser(description="Train MAPPO, and score it beside hovering.")
     parser.add_argument("--config", default="carnival")
     parser.add_argument("--timesteps", type=int, default=60_000)
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--episodes", type=int, default=30)
     arguments = parser.parse_args(argv)
     torch.set_num_threads(1)
-    actor = train(arguments.config, arguments.timesteps)
+    actor = train(arguments.config, arguments.timesteps, arguments.seed)
     policies: dict[str, Any] = {"hold": "hold", "MAPPO": Controller(actor)}
     results = run_experiment(
         Experiment(config=arguments.config, policies=policies, episodes=arguments.episodes)

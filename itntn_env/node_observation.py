@@ -24,9 +24,13 @@ class NodeRow(NamedTuple, Generic[Array]):
     x / (x + 1). An offset v to the east and north is observed as v / (|v| + 0.2 cell radii).
     """
 
-    # (sectors, rings) round the node. Sector 0 is centred on the east, and 2 on the north.
+    # (sectors, rings) round the node. Sector 0 is the east, and 2 the north. The rings are
+    # octagons, with corners 0.11, 0.25, 0.45, 0.75, 1.25 and 2.25 cell radii away. A user or a node
+    # is shared among the four corners round it. Whatever is farther counts for the last ring.
     demand: Annotated[Array, _GRID]  # of the users who ask for service
     unserved: Annotated[Array, _GRID]  # of those among them who go unserved
+    own: Annotated[Array, _GRID]  # of those whom it serves
+    others: Annotated[Array, _GRID]  # of those whom a node with no controls serves
     neighbours: Annotated[Array, _GRID]  # the other controlled nodes that are on the air
     # (2,) Mean offsets, or 0 if there is nobody.
     own_offset: Annotated[Array, _VECTOR]  # of the users that it serves

@@ -13,7 +13,7 @@ from itntn_env.simulation.constants import ProblemConstants
 
 MESSAGE = 8  # a node sends this many of its hidden numbers
 _HEARING = 0.3  # in boundary radii; from there a message weighs half
-_POSITION, _AVAILABLE, SHARE = ROW.starts[["position", "available", "power_share"]].item()
+_POSITION, AVAILABLE, SHARE = ROW.starts[["position", "available", "power_share"]].item()
 
 
 def controls_of(constants: ProblemConstants) -> Flags:
@@ -47,7 +47,7 @@ def _loudness(net: Backend, rows: Array) -> Array:
         rows[:, None, :, axis] - rows[:, :, None, axis] for axis in (_POSITION, _POSITION + 1)
     )
     squared = east * east + north * north
-    weight = rows[:, None, :, _AVAILABLE] / (1 + squared / _HEARING**2)
+    weight = rows[:, None, :, AVAILABLE] / (1 + squared / _HEARING**2)
     weight = weight / (weight.sum(2)[..., None] + 1e-6)
     sideways = 3 * weight / (squared + 1e-4) ** 0.5
     loudness = net.join([weight, sideways * east, sideways * north])

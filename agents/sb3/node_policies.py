@@ -18,11 +18,14 @@ from torch.nn.functional import logsigmoid
 from agents.control import NodeAgent
 from agents.layout import recognise
 from agents.networks.nodes import node_outputs
+from agents.sb3.shampoo import Shampoo
 from agents.sb3.symmetric_layers import SymmetricLayers
 from itntn_env.simulation.kernels.types import COMMANDS, POWER
 
 _HOLD = np.array([0, 0, 0, 9], np.float32)  # outputs that hover at full power
 _SWITCH_NOISE = 0.25
+_LOG_STD_LIMITS = -5, 2  # beyond them, a high learning rate ends in NaN
+_SMALL_LAYERS = ("network", "output")
 _SPREADS = [0, 0, 1, 2]  # east and north share a standard deviation
 
 
@@ -52,13 +55,15 @@ class _Commands:
         return torch.where(self.switches, chance, density).sum(1)
 
     def entropy(self) -> Tensor:
-        """For a switch it is the mean log chance of the two signs.
+        """What PPO's bonus for exploring pays. True entropy would teach two bad habits.
 
-        True entropy stops pulling once a sign is rare, and a sleeping node then never tries waking.
+        A drone would dart to and fro, since the speed limit then cuts off its noise. So it is paid
+        the entropy relative to a standard normal distribution. A sleeping node would never try
+        waking once that is rare. So a switch is paid the mean log chance of its two signs.
         """
         logits = self.mean / _SWITCH_NOISE
         barrier = (logsigmoid(logits) + logsigmoid(-logits)) / 2
-        normal = self.log_std + 0.5 * math.log(math.tau * math.e)
+        normal = self.log_std + (1 - self.mean**2 - (2 * self.log_std).exp()) / 2
         return torch.where(self.switches, barrier, normal).sum(1)
 
     def get_actions(self, deterministic: bool = False) -> Tensor:
@@ -105,10 +110,11 @@ class NodePolicy(ActorCriticPolicy):
         self.register_buffer("controls", controls, persistent=False)
         self.register_buffer("switches", switches[controls], persistent=False)
         self._entries = controls.ravel().nonzero()[:, 0]
-        self.layers = SymmetricLayers(**self._shape, numbers=3)  # up, power and the value
+        self.layers = SymmetricLayers(**self._shape, numbers=4)  # up, power, value and noise
         self.log_std = nn.Parameter(torch.full((3,), math.log(self._noise)))
         settings: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
-        self.optimizer = self.optimizer_class(self.parameters(), **settings)
+        hidden: Any = [self.layers[name] for name in self.layers if name not in _SMALL_LAYERS]
+        self.optimizer = Shampoo(self.parameters(), hidden, **settings)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         ours = self._ours | self._shape | {"noise": self._noise}
@@ -119,10 +125,11 @@ class NodePolicy(ActorCriticPolicy):
 
     def _assess(self, obs: Any) -> tuple[_Commands, Tensor]:
         outputs = node_outputs(self.layers.backend(), obs)
-        mean = outputs[..., :COMMANDS]
-        log_std = self.log_std[_SPREADS].repeat(len(self.controls))[self._entries]
-        commands = _Commands(mean.flatten(1)[:, self._entries], log_std, self.switches)
-        return commands, outputs[..., COMMANDS:].mean(1)
+        mean, values, noise = outputs.split([COMMANDS, 1, 1], -1)
+        # Each node sets its own noise, so that one which is badly placed can explore more.
+        log_std = (self.log_std[_SPREADS] + noise).clamp(*_LOG_STD_LIMITS)
+        mean, log_std = (each.flatten(1)[:, self._entries] for each in (mean, log_std))
+        return _Commands(mean, log_std, self.switches), values.mean(1)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         commands, values = self._assess(obs)

@@ -62,9 +62,12 @@ def _tie(out: _Unit, into: _Unit) -> tuple[tuple[str, str, int], float]:
     return (out.name, into.name, 0), factor
 
 
-class _Layer(nn.Module):
+class TiedLayer(nn.Module):
+    """Each entry of its matrix, whose last column is the bias, is a free weight times a factor."""
+
     index: Tensor
     factor: Tensor
+    uses: Tensor  # the sum of each free weight's squared factors
 
     def __init__(self, inputs: Sequence[_Unit], outputs: Sequence[_Unit], spread: float) -> None:
         super().__init__()
@@ -74,12 +77,22 @@ class _Layer(nn.Module):
         factor = np.array([[factor for _, factor in row] for row in ties], np.float32)
         self.register_buffer("index", torch.tensor(index), persistent=False)
         self.register_buffer("factor", torch.from_numpy(factor), persistent=False)
+        uses = torch.bincount(self.index.ravel(), self.factor.ravel() ** 2).clamp(min=1e-9)
+        self.register_buffer("uses", uses, persistent=False)
         self.free = nn.Parameter(spread * torch.randn(len(places)))
         self.free.data[self.index[:, -1]] = 0
 
     def forward(self) -> tuple[Tensor, Tensor]:
-        whole = self.free.index_select(0, self.index.ravel()).view_as(self.factor) * self.factor
+        whole = self.whole(self.free)
         return whole[:, :-1], whole[:, -1]
+
+    def whole(self, free: Tensor) -> Tensor:
+        return free.index_select(0, self.index.ravel()).view_as(self.factor) * self.factor
+
+    def nearest(self, whole: Tensor) -> Tensor:
+        """The free weights whose matrix is nearest to this one."""
+        sums = torch.zeros_like(self.uses)
+        return sums.index_add_(0, self.index.ravel(), (whole * self.factor).ravel()) / self.uses
 
 
 class SymmetricLayers(nn.ModuleDict):
@@ -96,15 +109,15 @@ class SymmetricLayers(nn.ModuleDict):
         super().__init__()
         row, hidden = _row(), [*_plain("h", max(4 * width, MESSAGE)), *_grid("g", width)]
         heard = [*_plain("m", MESSAGE), *_vectors("side", MESSAGE)]
-        self["row"] = _Layer(row, hidden, 0.25)
-        self["network"] = _Layer(_plain("n", NETWORK.size), hidden, 0.1)
+        self["row"] = TiedLayer(row, hidden, 0.25)
+        self["network"] = TiedLayer(_plain("n", NETWORK.size), hidden, 0.1)
         if commands:
-            self["commands"] = _Layer([*_vectors("v", 1), *_plain("c", 2)], hidden, 0.3)
+            self["commands"] = TiedLayer([*_vectors("v", 1), *_plain("c", 2)], hidden, 0.3)
         for number in range(rounds):
-            self[f"own{number}"] = _Layer([*hidden, *heard], hidden, 0.7 * len(hidden) ** -0.5)
-        self["output"] = _Layer(hidden, [*_vectors("v", 1), *_plain("o", numbers)], 0.002)
+            self[f"own{number}"] = TiedLayer([*hidden, *heard], hidden, 0.7 * len(hidden) ** -0.5)
+        self["output"] = TiedLayer(hidden, [*_vectors("v", 1), *_plain("o", numbers)], 0.002)
         rest = torch.tensor([_AT_REST.get(unit.name[:-1], math.nan) for unit in row])
-        first: _Layer = self["row"]  # type: ignore[assignment]
+        first: TiedLayer = self["row"]  # type: ignore[assignment]
         first.free.data[first.index[:, :-1][:, ~rest.isnan()]] = 0
         self.register_buffer("rest", rest.nan_to_num(), persistent=False)
         inertia = _INERTIA * (torch.arange(2 + numbers) == POWER)

@@ -112,6 +112,7 @@ def _conditions(scenario: Scenario, asked: Mapping[str, Any]) -> dict[str, bool]
         "bidding_on_calls": bidding and scenario.has_calls,
         "control": control,
         "control_of_calls": control and scenario.has_calls,
+        "own_control": control and ":" in str(policy),
         "flight": control and scenario.features.flight,
         "power_control": control and scenario.features.power_control,
         "both_controls": control and scenario.features.flight and scenario.features.power_control,

@@ -87,11 +87,11 @@ class SB3(Hyperparameters):
             )
         if self.policy_kwargs and not self.own_policy:
             raise BadKeyError("policy_kwargs", "is only for a policy of your own")
-        for key, size in self.model_dump(include={"width", "rounds"}).items():
+        for key, size in self.model_dump(include={"width", "rounds", "noise"}).items():
             if self.own_policy and size is not None:
                 raise BadKeyError(key, f"your own policy takes it as policy_kwargs.{key}")
             if not self.own_policy and size is None:
-                raise BadKeyError(key, "should be a whole number")
+                raise BadKeyError(key, "should be a number")
         if (self.own_policy or self.control) and self.variants and self.warm_start.teacher:
             whose = "your own" if self.own_policy else "the nodes'"
             raise BadKeyError("variants", f"{whose} policy can imitate on one scenario only")
@@ -150,8 +150,9 @@ class Bidding(PPO):
 class ControlPPO(PPO):
     width: Annotated[Count, Field(ge=1, le=64)] | None
     n_steps: Annotated[Size, Field(ge=2)]  # an action's first reward comes a step later
-    noise: Positive
+    noise: Positive | None
     against_hold: Flag
+    opening_ttis: Size | None
 
 
 class _OffPolicy(SB3):
@@ -169,6 +170,7 @@ class SAC(_OffPolicy):
     tau: Rate
     ent_coef: Positive
     against_hold: Flag
+    opening_ttis: Size | None
 
 
 class DQN(_OffPolicy):

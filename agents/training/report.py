@@ -99,7 +99,8 @@ def learning_curve(name: str, curves: Sequence[pd.DataFrame]) -> Figure:
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.grid(alpha=0.3)
     highest = max([runs.max(), *lines.values()])
-    span = 1.5 * (highest - np.quantile(rewards, 0.25)) or 1.0
+    best_rival = max(lines.values(), default=highest)
+    span = 1.5 * (highest - min(np.quantile(rewards, 0.25), best_rival)) or 1.0
     top.set_ylim(highest - span, highest + 0.1 * span)
     # In two rows, the first column is the agent's and the others are the baselines'.
     entries, columns = whole.get_legend_handles_labels(), min(1 + (len(lines) + 1) // 2, 4)

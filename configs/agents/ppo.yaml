@@ -43,30 +43,29 @@ when:
     policy: nodes
     independent_ttis: false
     against_hold: false     # learn from the lead over `hold` in the same episode
-    timesteps: 1228800
-    width: 8                # hidden numbers for each of a node's eight sectors
+    opening_ttis: 20        # half of the copies play only so many TTIs of an episode, or null
+    timesteps: 1843200
+    width: 12               # hidden numbers for each of a node's eight sectors
     rounds: 2               # how often the nodes hear from each other
     noise: 0.5              # the standard deviation of an action's entries, at first
-    n_envs: 128
-    n_steps: 48
-    batch_size: 512
+    n_envs: 192
+    n_steps: 32
+    batch_size: 1024
     n_epochs: 2
-    learning_rate: 2.5e-3
-    gamma: 0.96
-    gae_lambda: 0.9
-    ent_coef: 0.01
-  control_of_calls:
-    against_hold: true
-    timesteps: 409600
-    checkpoints: 5
-    width: 6
-    rounds: 1
-    n_envs: 32
-    n_steps: 64
-    batch_size: 256
-    learning_rate: 3e-3
-    gamma: 0.96
+    learning_rate: 2e-3
+    gamma: 0.97
     gae_lambda: 0.85
     ent_coef: 0.015
     vf_coef: 10
+  control_of_calls:
+    against_hold: true
+    opening_ttis: null
+    timesteps: 614400
+    checkpoints: 6
+    width: 8
+    n_envs: 64
+    n_steps: 64
+    batch_size: 512
+    gamma: 0.96
   own_policy: {width: null, rounds: null}   # it takes its sizes from policy_kwargs
+  own_control: {noise: null}

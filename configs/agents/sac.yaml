@@ -7,6 +7,7 @@ rounds: 2
 n_envs: 32
 independent_ttis: false
 against_hold: false
+opening_ttis: 20
 gamma: 0.9
 n_steps: 3                  # rewards in a target before it bootstraps
 learning_rate: 2e-3
@@ -19,5 +20,5 @@ tau: 0.02
 ent_coef: 0.003             # where it starts; SAC then adjusts it
 
 when:
-  control_of_calls: {against_hold: true}
+  control_of_calls: {against_hold: true, opening_ttis: null}
   own_policy: {width: null, rounds: null}

@@ -4,8 +4,8 @@ task_fingerprint: 24749750826eee957b8bd9c9f190751b7def829ca3408695b11fd494f31812
 rules:
   hold:
     parameters: {}
-    reward: 0.5207
-    general_reward: 0.5207
+    reward: 0.52066
+    general_reward: 0.52066
     episodes: 16
   k-means:
     parameters:
@@ -13,8 +13,8 @@ rules:
       ground_weight: 0.3
       restart_ttis: 1
       margin: 0.1
-    reward: 0.83082
-    general_reward: 0.79056
+    reward: 0.83195
+    general_reward: 0.79079
     episodes: 352
   local-search:
     parameters:

@@ -4,18 +4,18 @@ task_fingerprint: 308a1e2a7ae7a621a26a92bf2f509902014d3f8fa3a384eb68934b96df1c8a
 rules:
   hold:
     parameters: {}
-    reward: 0.53112
-    general_reward: 0.53112
+    reward: 0.53306
+    general_reward: 0.53306
     episodes: 6
   load-threshold:
     parameters:
-      sleep_below: 0.2
+      sleep_below: 0.15
       wake_above: 1
       wake_unserved: 2
-      stay_ttis: 16
-    reward: 0.57856
-    general_reward: 0.57217
-    episodes: 192
+      stay_ttis: 8
+    reward: 0.58008
+    general_reward: 0.57815
+    episodes: 384
   local-search:
     parameters:
       lead_ttis: 4

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import spaces
+from scipy.linalg import fractional_matrix_power
 
 import baselines
 from agents.control import switch_in_turn
 from agents.networks.nodes import controls_of, node_outputs
-from agents.sb3.node_policies import _Commands
+from agents.sb3.node_policies import NodePolicy, _Commands
+from agents.sb3.shampoo import Shampoo
 from agents.sb3.symmetric_layers import SymmetricLayers
 from agents.training.defaults import load_hyperparameters
 from agents.training.episodes import Demonstration, play
@@ -91,6 +93,39 @@ def test_only_the_keenest_node_sleeps_and_only_the_keenest_wakes():
     assert (switch_in_turn(np.where(awake, 0.4, -0.4), awake) > 0).tolist() == awake.tolist()
 
 
+def test_a_node_that_is_down_does_not_take_the_turn_to_sleep():
+    agent = make_learner("ppo", SLEEP, n_envs=2, batch_size=2).agent()
+    agent.net.weights["output.bias"][3] = -5
+    agent.net.weights["output.weight"][:] = 0  # all are as keen, so the first would win
+    outages = [{"tier": "micro", "nodes": [1], "start_s": 0}]
+    problem = first_problem(load_scenario(SLEEP, {"outages": outages}))
+    assert ((agent(problem).power_share == 0) & problem.available).sum() == 1
+
+
+@pytest.mark.slow
+def test_the_noise_stays_finite_however_large_the_weights():
+    policy = make_learner("ppo", CARNIVAL, n_envs=2, batch_size=2).model.policy
+    policy.log_std.data.fill_(200)
+    seen = torch.tensor(observe_nodes(first_problem(CARNIVAL))[None])
+    assert all(each.isfinite().all() for each in policy(seen))
+
+
+class Extended(NodePolicy):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("policy", "reason"),
+    [
+        (f"{__name__}:Extended", "cannot be extended"),
+        ("examples.graph_policy:GraphPolicy", "=false"),
+    ],
+)
+def test_a_class_that_cannot_control_nodes_is_told_why(policy, reason):
+    with pytest.raises(PolicyError, match=reason):
+        make_learner("ppo", CARNIVAL, policy=policy, n_envs=2, batch_size=2)
+
+
 def test_an_agent_leaves_alone_the_controls_that_it_never_had():
     learner = make_learner("ppo", CARNIVAL, n_envs=2, batch_size=2)
     scrambled(learner.model.policy)
@@ -109,6 +144,38 @@ def test_a_switch_has_the_chance_with_which_it_is_drawn():
     )
 
 
+def test_exploring_is_paid_by_its_closeness_to_a_standard_normal():
+    mean, log_std = torch.tensor([[0.3, -2.0]]), torch.tensor([[-0.5, 0.2]])
+    normal = torch.distributions.Normal
+    distance = torch.distributions.kl_divergence(normal(mean, log_std.exp()), normal(0, 1)).sum()
+    paid = _Commands(mean, log_std, torch.tensor([False, False])).entropy()
+    assert paid.item() == pytest.approx(-distance.item())
+
+
+def test_a_step_of_shampoo_against_plain_numpy():
+    layer = scrambled(SymmetricLayers(2, 1, 1))["own0"]
+    before = layer.whole(layer.free).detach().numpy()
+    pull = torch.randn(before.shape)
+    (layer.whole(layer.free) * pull).sum().backward()
+    gradient = layer.whole(layer.nearest(pull)).numpy().astype(float)
+    left, right = (
+        fractional_matrix_power(x / x.diagonal().mean() + 0.01 * np.eye(len(x)), -0.5).real
+        for x in (gradient @ gradient.T, gradient.T @ gradient)
+    )
+    direction = left @ gradient @ right
+    expected = before - 0.1 * (direction / np.sqrt((direction**2).mean()) + 0.3 * before)
+    Shampoo(layer.parameters(), [layer], lr=0.1).step()
+    np.testing.assert_allclose(layer.whole(layer.free).detach(), expected, atol=1e-3)
+
+
+def test_every_second_copy_plays_only_the_opening():
+    env = ControlTrainingEnv(
+        CARNIVAL, 4, 1, 1.0, against_hold=False, opening_ttis=3, bootstraps=False
+    )
+    ended = np.array([env.step(np.zeros((4, 8)))[2] for _ in range(24)])
+    assert [set(np.diff(np.flatnonzero(each))) for each in ended.T] == [{8}, {3}, {8}, {3}]
+
+
 def test_an_action_is_credited_with_the_later_rewards_of_its_episode():
     box = spaces.Box(-1, 1, (1,))
     buffer = NextRewardBuffer(5, box, box, "cpu", gae_lambda=1, gamma=0.5)
@@ -119,7 +186,9 @@ def test_an_action_is_credited_with_the_later_rewards_of_its_episode():
 
 
 def test_against_hold_the_luck_of_the_calls_is_gone():
-    env = ControlTrainingEnv(SLEEP, 4, 1, 1.0, against_hold=True, bootstraps=False)
+    env = ControlTrainingEnv(
+        SLEEP, 4, 1, 1.0, against_hold=True, opening_ttis=None, bootstraps=False
+    )
     env.seed(7)
     env.reset()
     steps = [(*env.step(np.ones((4, 12)))[1:3], env.reward_per_tti) for _ in range(20)]
@@ -219,6 +288,7 @@ def test_an_association_agent_can_still_be_trained_where_nodes_fly(overrides, ca
         ("carnival", {"algo": "a2c", "policy": "nodes"}, "only ppo and sac"),
         ("carnival", {"algo": "sac", "policy": "mlp"}, "give nodes, or your own"),
         ("carnival", {"n_steps": 1}, "n_steps"),
+        ("carnival", {"policy": "a:B", "noise": 0.1}, "noise: your own policy"),
     ],
 )
 def test_a_choice_that_cannot_control_nodes_is_refused(config, overrides, reason):

@@ -13,7 +13,15 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import baselines
 import itntn_env
-from itntn_env import ControlEnv, Decision, InputError, associate, node_views, observe_nodes
+from itntn_env import (
+    ControlEnv,
+    Decision,
+    InputError,
+    associate,
+    load_scenario,
+    node_views,
+    observe_nodes,
+)
 from itntn_env.errors import ActionError, PolicyError
 from itntn_env.parallel_env import node_env, parallel_env
 from tests import reference
@@ -137,6 +145,19 @@ def test_a_policy_may_associate_the_users():
         assert env.step(env.action_space.sample())[1] == expected
 
 
+def grid_of(offsets, weights):
+    """By the law of sines, each offset is split along the two headings beside it."""
+    turns = np.arctan2(offsets[:, 1], offsets[:, 0])[:, None] - np.arange(8) * np.pi / 4
+    apart = np.abs(np.angle(np.exp(1j * turns)))
+    parts = np.sin(np.maximum(np.pi / 4 - apart, 0)) / np.sin(np.pi / 4)
+    radii = parts.sum(axis=1) * np.hypot(*offsets.T)
+    ring = np.minimum(8 * radii / (radii + 0.75), 6)
+    rings = np.maximum(1 - np.abs(ring[:, None] - np.arange(7)), 0) * weights[:, None]
+    sums = (parts / parts.sum(axis=1, keepdims=True)).T @ rings[:, 1:]
+    sums[:, 0] += rings[:, 0].sum() / 8
+    return sums / (sums + 1)
+
+
 def test_the_observation_against_plain_numpy():
     env, rng = started(overrides=MIXED | {"users.count": 200}), np.random.default_rng(0)
     for _ in range(4):
@@ -147,22 +168,24 @@ def test_the_observation_against_plain_numpy():
             offsets = (
                 problem.user_positions_m - problem.node_positions_m[node, :2]
             ) / problem.radius_m[node]
-            sector = np.rint(np.arctan2(offsets[:, 1], offsets[:, 0]) / (np.pi / 4)).astype(int) % 8
-            ring = np.digitize(np.hypot(*offsets.T), [0.15, 0.35, 0.6, 1, 1.75])
             demand = problem.min_rate_bps / (problem.capacity * problem.bbu_hz)[node]
-            for grid, weights in (
-                (seen.demand, demand),
-                (seen.unserved, demand * (served_by == 0)),
+            for grid, counts in (
+                (seen.demand, True),
+                (seen.unserved, served_by == 0),
+                (seen.own, served_by == node + 1),
+                (seen.others, served_by == 4),
             ):
-                sums = np.bincount(sector * 6 + ring, weights, 48).reshape(8, 6)
-                np.testing.assert_allclose(grid[row], sums / (sums + 1), atol=1e-6)
+                np.testing.assert_allclose(grid[row], grid_of(offsets, demand * counts), atol=1e-6)
+            nodes_m = problem.node_positions_m[:3, :2] - problem.node_positions_m[node, :2]
+            others = (np.arange(3) != node) & (seen.on_air > 0)
+            expected = grid_of(nodes_m / problem.radius_m[node], others)
+            np.testing.assert_allclose(seen.neighbours[row], expected, atol=1e-6)
             mean = offsets[served_by == node + 1].sum(axis=0) / max(
                 (served_by == node + 1).sum(), 1
             )
             np.testing.assert_allclose(
                 seen.own_offset[row], mean / (np.hypot(*mean) + 0.2), atol=1e-6
             )
-        assert (seen.neighbours > 0).sum(axis=(1, 2)).max() <= 2
         np.testing.assert_allclose(seen.battery_share, problem.battery_share[:3], atol=1e-6)
     assert started().observation_space == env.observation_space
 
@@ -179,16 +202,19 @@ def test_info_has_the_same_finite_keys_throughout():
 @pytest.mark.parametrize(
     ("action", "message"),
     [
-        (Decision(velocity_mps=np.zeros((2, 3))), r"Decision.velocity_mps has shape \(4, 3\)"),
+        (
+            Decision(velocity_mps=np.zeros((2, 3))),
+            r"velocity_mps must have shape \(4, 3\)",
+        ),
         (Decision(velocity_mps=np.full((4, 3), np.nan)), r"velocity_mps\[1\] is \[NaN"),
         (Decision(power_share=[np.nan, 1, 1, 1]), r"power_share\[0\] is NaN"),
         (
             Decision(power_share=[1, 1, 1.5, 1]),
             r"power_share\[2\] is 1.5, but should be from 0 to 1",
         ),
-        (Decision(power_share=["a"] * 4), "power_share holds numbers"),
+        (Decision(power_share=["a"] * 4), "power_share must hold numbers"),
         (Decision([9] * 25, np.ones((4, 3))), r"Decision.association\[0\] is 9"),
-        (np.zeros(8), r"an action has shape \(9,\)"),
+        (np.zeros(8), r"an action must have shape \(9,\)"),
         (np.full(9, np.nan), r"action\[0\] is NaN"),
     ],
 )
@@ -197,6 +223,13 @@ def test_a_bad_action_is_named_and_changes_nothing(action, message):
     with pytest.raises(ActionError, match=message):
         env.step(action)
     np.testing.assert_equal(env.step(Decision()), started().step(Decision()))
+
+
+def test_a_policy_that_forgets_its_decision_is_told_so():
+    problem = started().problem
+    for action, message in ((None, "but is None"), (np.zeros((4, 3)), r"Decision\(velocity_mps")):
+        with pytest.raises(ActionError, match=message):
+            problem.score(action)
 
 
 def test_entries_of_nodes_that_cannot_obey_are_ignored():
@@ -229,10 +262,18 @@ def test_what_needs_controls_or_their_absence_says_so():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("preset", ["carnival", "sleep"])
-def test_associate_is_admitted_whole_and_close_to_the_optimum(preset):
+@pytest.mark.parametrize(
+    "config",
+    [
+        "carnival",
+        "sleep",
+        # The busy hour with free power, where all of a user's links are worth the same.
+        load_scenario("sleep", {"reward.power_penalty": 0, "episode.start_hour": 21}),
+    ],
+)
+def test_associate_is_admitted_whole_and_close_to_the_optimum(config):
     ilp, earned, best = baselines.make("ilp"), 0, 0
-    for problem in reference.problems(preset, seeds=range(100, 112)):
+    for problem in reference.problems(config, seeds=range(100, 112)):
         action = associate(problem)
         np.testing.assert_array_equal(reference.serve(problem, action), action)
         earned, best = (

@@ -27,7 +27,7 @@ MAX_BUFFER_BYTES = 4 * 2**30
 # The hyperparameters that are ours. The rest go to SB3's constructor under their own names.
 _OURS = {*hyperparameters.Hyperparameters.model_fields} | {
     *("policy", "policy_kwargs", "width", "rounds", "noise", "n_envs", "independent_ttis"),
-    *("control", "against_hold"),
+    *("control", "against_hold", "opening_ttis"),
 }
 
 

@@ -14,11 +14,12 @@ from agents.layout import CONTROL, Layout
 from agents.networks.nodes import controls_of, switches_of
 from agents.sb3.backend import plain_weights
 from agents.sb3.node_policies import NodePolicy, NodeSACPolicy
-from agents.sb3.own_policy import OwnControlAgent
+from agents.sb3.own_policy import OwnControlAgent, policy_class
 from agents.training.episodes import Demonstration, Demonstrations
 from agents.training.learners.base import SB3Learner, check_buffer
 from agents.training.learners.control_env import ControlTrainingEnv, NextRewardBuffer
 from itntn_env import ControlEnv, Decision, observe_nodes
+from itntn_env.errors import PolicyError
 
 
 class _ControlLearner(SB3Learner):
@@ -34,11 +35,17 @@ class _ControlLearner(SB3Learner):
             settings.threads,
             max(1 - settings.gamma, 1 / self.scenario.episode.steps),  # as large as one reward
             against_hold=settings.against_hold,
+            opening_ttis=settings.opening_ttis,
             bootstraps=self.algorithm is SAC,
         )
 
     def make_model(self, policy: Any, arguments: dict[str, Any], **more: Any) -> Any:
-        if self.settings.own_policy:
+        if spec := self.settings.own_policy:
+            if issubclass(policy_class(spec), policy):
+                raise PolicyError(
+                    f"policy '{spec}' derives from our network of nodes, which cannot be extended: "
+                    "derive it from SB3's MlpPolicy, or size ours with --param width and rounds"
+                )
             return self.build_own(self.algorithm, arguments)
         shape = self.settings.model_dump(include={"width", "rounds", "noise"})
         shape |= {"controls": controls_of(self.env.problem).tolist(), **more}

@@ -25,6 +25,8 @@ class ControlTrainingEnv(VecEnvWrapper):
     Args:
         against_hold: Show only the lead over hovering at full power in the same episode. No draw
             depends on a decision, so that takes away the luck of the calls, and favours no policy.
+        opening_ttis: Every second copy plays only so many TTIs of each episode. Drones choose their
+            places there, and would otherwise have few lessons in that.
         bootstraps: Whether SB3 is told that an episode was only cut off.
     """
 
@@ -38,6 +40,7 @@ class ControlTrainingEnv(VecEnvWrapper):
         gain: float,
         *,
         against_hold: bool,
+        opening_ttis: int | None,
         bootstraps: bool,
     ) -> None:
         views = [
@@ -46,6 +49,8 @@ class ControlTrainingEnv(VecEnvWrapper):
         ]
         super().__init__(views[0])
         self._natives, self._bootstraps = [view.native for view in views], bootstraps
+        self._lengths = np.full(copies, scenario.episode.steps)
+        self._lengths[1::2] = min(opening_ttis or np.inf, scenario.episode.steps)
         self.reward_per_tti = np.nan  # the true mean in the last step, exploration included
         self._gain, self._centre = 1.0, 0.0
         self.seed(training_seed(0))
@@ -66,9 +71,7 @@ class ControlTrainingEnv(VecEnvWrapper):
         for twin in self._natives[1:]:
             twin.reset(seed=self._seed)
         self._seed = None
-        self._left = (
-            first_ttis(self.num_envs, self.venv.native.scenario.episode.steps, self._rng) + 1
-        )
+        self._left = first_ttis(self.num_envs, self._lengths[0], self._rng) % self._lengths + 1
         return self.venv.reset()
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -84,6 +87,7 @@ class ControlTrainingEnv(VecEnvWrapper):
                 each.reset(options={"reset_mask": due})[0] for each in self._natives
             ]
             ended = ended | due
+        self._left[ended] = self._lengths[ended]
         for index in np.flatnonzero(ended):
             infos[index]["TimeLimit.truncated"] = self._bootstraps
         return observations, self._gain * (rewards - self._centre), ended, infos

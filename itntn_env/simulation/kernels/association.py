@@ -12,7 +12,8 @@ from itntn_env.simulation.kernels.compiling import compiled, inlined
 from itntn_env.simulation.kernels.vector_math import log2
 
 _ROUNDS = 10
-_LOWEST_PRICE = 1e-6  # of a node's value per BBU; above 0, so that a tie goes to fewer BBUs
+# Of a node's value per BBU. If BBUs were free, far users with a tie would swamp a quiet node.
+_LOWEST_PRICE = 0.06
 _DISCOUNT = 0.9  # on the last prices, since one that is too high leaves BBUs unused
 _VALUE_WEIGHT = 0.03  # in a user's stake, so that among equals the more valuable comes first
 _GRADES = 32  # users are served in this many groups, whose stakes fall by √2 each

@@ -1,7 +1,6 @@
 """Writes the observation of the control environment. `itntn_env.node_observation` declares it."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -20,11 +19,11 @@ from itntn_env.simulation.kernels.types import (
     Users,
 )
 
-SECTORS = 8
-RING_EDGES = (0.15, 0.35, 0.6, 1.0, 1.75)  # in cell radii; the last ring has no outer edge
-RINGS = len(RING_EDGES) + 1
+SECTORS, RINGS = 8, 6
+_RING_SCALE_RADII = 0.75  # ring k, counted from 1, lies at k / (8 − k) of this
 OFFSET_SCALE_RADII = 0.2  # an offset v is observed as v / (|v| + this many radii)
-_HALF_SECTOR_TAN = math.tan(math.pi / SECTORS)
+# A node's grids, before they are scaled. Each has one more ring, for the node's own place.
+_BY_NEIGHBOURS, _BY_NOBODY, _BY_ITSELF, _BY_OTHERS, _OF_NEIGHBOURS, _GRIDS = range(6)
 # Sums about one node. Each is a weight, and that weight times the offsets to the east and north.
 _OWN, _UNSERVED, _NEAREST, _NEIGHBOURS = range(4)
 _SOLE, _NEAREST_UNSERVED, _NEAREST_POSSIBLE, _BBUS, _SUMS = range(4, 9)  # a weight alone
@@ -69,33 +68,34 @@ def write_node_observation(
     for index in range(len(out)):
         out[index] = 0.0
     users, sums = np.empty((3, len(users_m))), np.zeros((len(nodes), _SUMS, 3))
-    cells = np.empty(len(users_m), np.uint64)
     for user in range(len(users_m)):
         users[_X, user], users[_Y, user] = users_m[user, 0], users_m[user, 1]
         users[_RATE, user] = tti.service_table[tti.service[user]].min_rate_bps
     _sum_by_node(
         specs, tti, controlled, users, _nearest(specs, nodes, controlled, users), served_by, sums
     )
-    asking, unserved = np.empty_like(users), np.empty_like(users)
-    asking_count = unserved_count = 0
+    asking, servers, count = np.empty_like(users), np.empty_like(served_by), 0
     for user in range(len(users_m)):
         for part in range(3):
-            asking[part, asking_count] = unserved[part, unserved_count] = users[part, user]
-        asking_count += tti.call_state[user] <= ONGOING
-        unserved_count += (tti.call_state[user] <= ONGOING) & (served_by[user] == 0)
+            asking[part, count] = users[part, user]
+        servers[count] = served_by[user]
+        count += tti.call_state[user] <= ONGOING
+    grid_of = np.empty(len(nodes) + 1, np.int64)  # by a user's entry in the action
+    grid_of[0] = _BY_NOBODY
+    for index in range(len(nodes)):
+        is_controlled = specs[index].can_fly | specs[index].can_set_power
+        grid_of[index + 1] = _BY_NEIGHBOURS if is_controlled else _BY_OTHERS
 
-    at = scales.row[0]
+    grids, places = np.empty((_GRIDS, SECTORS, RINGS + 1), np.float32), np.empty((2, count))
     for place in range(len(controlled)):
         index, row = controlled[place], out[place * width : (place + 1) * width]
         spec, node = specs[index], nodes[index]
-        _fill_grid(spec, node, asking, cells[:asking_count], row[at.demand :])
-        _fill_grid(spec, node, unserved, cells[:unserved_count], row[at.unserved :])
-        for user in range(unserved_count):
-            east, north = _offset(spec, node, unserved[_X, user], unserved[_Y, user])
-            _add(
-                sums[index], _UNSERVED, unserved[_RATE, user] * _nearness(east, north), east, north
-            )
-        _see_neighbours(scales, specs, nodes, index, sums, row)
+        grids.fill(0)
+        grid_of[index + 1] = _BY_ITSELF
+        _see_users(spec, node, asking, servers, grid_of, places, grids, sums[index])
+        grid_of[index + 1] = _BY_NEIGHBOURS
+        _see_neighbours(scales, specs, nodes, index, sums, grids, row)
+        _write_grids(scales, grids, row)
         _see_itself(scales, spec, node, sums[index], row)
     _see_network(scales, specs, tti, hour, served_by, sums, out[len(controlled) * width :])
 
@@ -149,28 +149,75 @@ def _sum_by_node(
 
 
 @inlined
-def _fill_grid(spec: Record, node: Record, users: Floats, cells: Any, grid: Observations) -> None:
-    """The demand in each sector and ring, of as many of the users as there are `cells`."""
+def _see_users(
+    spec: Record,
+    node: Record,
+    users: Floats,
+    served_by: Integers,
+    grid_of: Integers,
+    places: Floats,
+    grids: Observations,
+    sums: Floats,
+) -> None:
+    """Of as many of the users as there are `places`."""
     (east_m, north_m), per_m = _centre_m(spec, node), 1 / spec.radius_m
     xs_m, ys_m, per_bps = users[_X], users[_Y], 1 / (spec.capacity * spec.bbu_hz)
-    for user in range(len(cells)):
-        cells[user] = _cell((xs_m[user] - east_m) * per_m, (ys_m[user] - north_m) * per_m)
-    for user in range(len(cells)):
-        grid[cells[user]] += users[_RATE, user] * per_bps
-    for cell in range(SECTORS * RINGS):
-        grid[cell] /= grid[cell] + np.float32(1)
+    sectors, rings = places[0], places[1]
+    for user in range(len(sectors)):  # apart from the rest, so that it uses vector instructions
+        east, north = (xs_m[user] - east_m) * per_m, (ys_m[user] - north_m) * per_m
+        sectors[user], rings[user] = _place(east, north)
+    for user in range(len(sectors)):
+        grid, rate_bps = grid_of[np.uint64(served_by[user])], users[_RATE, user]
+        _spread(grids, grid, sectors[user], rings[user], rate_bps * per_bps)
+        if grid == _BY_NOBODY:
+            east, north = (xs_m[user] - east_m) * per_m, (ys_m[user] - north_m) * per_m
+            _add(sums, _UNSERVED, rate_bps * _nearness(east, north), east, north)
 
 
 @inlined
-def _cell(east: float, north: float) -> int:
-    """Its place among sectors × rings. Sector 0 is centred on the east, and 2 on the north."""
-    squared, ring = east * east + north * north, 0
-    for edge in RING_EDGES:
-        ring += squared > edge * edge
-    eighths = int(abs(north) > _HALF_SECTOR_TAN * abs(east))
-    eighths += int(abs(north) * _HALF_SECTOR_TAN > abs(east))
-    eighths = SECTORS // 2 - eighths if east < 0 else eighths
-    return ((SECTORS - eighths if north < 0 else eighths) & (SECTORS - 1)) * RINGS + ring
+def _place(east: float, north: float) -> tuple[float, float]:
+    """An offset's sector and ring, with fractions. Sector 0 is the east, and 2 the north.
+
+    The offset is split into its parts along the two nearest of the eight headings. Their shares
+    give the sector and their sum the distance, so the rings are octagons and no angle is needed.
+    """
+    diagonal = math.sqrt(2) * min(abs(east), abs(north))
+    radii = abs(abs(east) - abs(north)) + diagonal
+    sector = diagonal / (radii + 1e-12)
+    sector = 2 - sector if abs(north) > abs(east) else sector
+    sector = SECTORS / 2 - sector if east < 0 else sector
+    ring = (RINGS + 2) * radii / (radii + _RING_SCALE_RADII)
+    return SECTORS - sector if north < 0 else sector, min(ring, RINGS - 1e-9)
+
+
+@inlined
+def _spread(grids: Observations, which: int, sector: float, ring: float, amount: float) -> None:
+    """Share it among the four points round its place, so that a small move is a small change."""
+    first, inner, grid = int(sector), int(ring), np.uint64(which)
+    for each, part in ((first, first + 1 - sector), (first + 1, sector - first)):
+        heading, outward = np.uint64(each & (SECTORS - 1)), amount * part * (ring - inner)
+        grids[grid, heading, np.uint64(inner)] += np.float32(amount * part - outward)
+        grids[grid, heading, np.uint64(inner + 1)] += np.float32(outward)
+
+
+@inlined
+def _write_grids(scales: NodeScales, grids: Observations, row: Observations) -> None:
+    """What lies at the node's own place has no heading, so the first ring shares it evenly."""
+    at = scales.row[0]
+    for which in (_BY_NOBODY, _BY_ITSELF, _BY_OTHERS):  # the first grid becomes the whole demand
+        for sector in range(SECTORS):
+            for ring in range(RINGS + 1):
+                grids[_BY_NEIGHBOURS, sector, ring] += grids[which, sector, ring]
+    for which, start in enumerate((at.demand, at.unserved, at.own, at.others, at.neighbours)):
+        out, centre = row[start:], np.float32(0)
+        for sector in range(SECTORS):
+            centre += grids[which, sector, 0]
+        for sector in range(SECTORS):
+            grids[which, sector, 1] += centre / np.float32(SECTORS)
+            for ring in range(RINGS):
+                out[sector * RINGS + ring] = grids[which, sector, ring + 1]
+        for cell in range(SECTORS * RINGS):
+            out[cell] /= out[cell] + np.float32(1)
 
 
 @inlined
@@ -201,7 +248,13 @@ def _add(sums: Floats, which: int, weight: float, east: float, north: float) -> 
 
 @inlined
 def _see_neighbours(
-    scales: NodeScales, specs: Table, nodes: Table, index: int, sums: Floats, row: Observations
+    scales: NodeScales,
+    specs: Table,
+    nodes: Table,
+    index: int,
+    sums: Floats,
+    grids: Observations,
+    row: Observations,
 ) -> None:
     at, spec, everyone, loads = scales.row[0], specs[index], 0.0, 0.0
     for other in scales.controlled:
@@ -212,8 +265,8 @@ def _see_neighbours(
         weight = _nearness(east, north)
         everyone += weight
         if sending_share(nodes[other]) > 0:
-            cell = at.neighbours + _cell(east, north)
-            row[cell] = 1 / (2 - row[cell])  # from n / (n + 1) to (n + 1) / (n + 2)
+            sector, ring = _place(east, north)
+            _spread(grids, _OF_NEIGHBOURS, sector, ring, 1.0)
             _add(sums[index], _NEIGHBOURS, weight, east, north)
             loads += weight * sums[other, _BBUS, 0] / specs[other].capacity
     on_air = sums[index, _NEIGHBOURS, 0]
