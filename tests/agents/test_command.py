@@ -51,6 +51,7 @@ def test_a_file_in_place_of_the_folder_is_refused(tmp_path, capsys):
     assert "cannot save a run" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_closing_table_is_of_the_run_even_if_named_like_a_baseline(
     tmp_path, monkeypatch, capsys
 ):
@@ -112,6 +113,7 @@ def test_a_mistake_in_a_file_is_placed(tmp_path):
         load_hyperparameters(PAPER, file=str(tmp_path / "mine.yaml"))
 
 
+@pytest.mark.slow
 def test_a_run_too_short_to_learn_says_so(tmp_path, capsys):
     assert run_training(tmp_path, "--algo dqn --timesteps 256") == 0  # before learning_starts
     assert "the network as it was before training" in capsys.readouterr().err

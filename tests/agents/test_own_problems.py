@@ -14,6 +14,8 @@ from baselines.registry import CONTROL_AGENTS, SHIPPED_AGENTS
 from itntn_env import InputError, load_scenario
 from tests.agents.support import make_learner, run_training
 
+pytestmark = pytest.mark.slow
+
 ASSOCIATING = [name for name in SHIPPED_AGENTS if name not in CONTROL_AGENTS]
 NEW_NAMES = {
     "tiers.sbs": {"like": "mbs", "count": 3, "ring_radius_m": 2400, "spectrum": "mbs"},
@@ -80,7 +82,6 @@ def test_an_own_link_value_reaches_the_algorithm_at_the_size_of_any_other():
     assert 0.1 < rewards.max() < 10
 
 
-@pytest.mark.slow
 def test_ppo_follows_an_own_objective_whatever_its_units():
     scenario = load_scenario("small", {"reward.objective": {"model": "agents_serve_nobody"}})
     before, after = (
@@ -133,7 +134,6 @@ def loss(link):
 """
 
 
-@pytest.mark.slow
 def test_a_run_whose_model_changed_is_not_resumed(tmp_path, monkeypatch, capsys):
     def train(loss_db, timesteps):
         (tmp_path / "agents_own_model.py").write_text(MODEL.format(loss_db))

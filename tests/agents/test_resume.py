@@ -15,6 +15,8 @@ from baselines.evaluation import Experiment, run_experiment, runner
 from itntn_env.errors import PolicyError
 from tests.agents.support import QUICK, make_learner, run_training
 
+pytestmark = pytest.mark.slow
+
 FLAGS = "--timesteps 1024"
 
 
@@ -33,7 +35,6 @@ def stop_at(monkeypatch, timesteps, error):
     monkeypatch.setattr(SB3Learner, "advance", failing)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["ppo", "a2c"])
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, capsys, algo):
     flags = f"{FLAGS} --algo {algo}"
@@ -60,7 +61,6 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, capsys, alg
     np.testing.assert_equal(*ends)
 
 
-@pytest.mark.slow
 def test_dqn_resumes_after_a_full_disk(tmp_path, monkeypatch, capsys):
     flags = f"{FLAGS} --algo dqn --param learning_starts=64"
     with monkeypatch.context() as patch:
@@ -71,7 +71,6 @@ def test_dqn_resumes_after_a_full_disk(tmp_path, monkeypatch, capsys):
     assert [row[0] for row in curve(tmp_path)] == [0, 256, 512, 768, 1024]
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and locks")
 def test_a_killed_run_keeps_its_checkpoint_and_frees_its_folder(tmp_path, capsys):
     command = [sys.executable, "-m", "agents.train", *QUICK, "--out", tmp_path, "--minutes", "10"]
@@ -106,7 +105,6 @@ def test_ctrl_c_in_the_closing_table_says_how_to_go_on(tmp_path, monkeypatch, ca
     assert not baselines.make(tmp_path).notes
 
 
-@pytest.mark.slow
 def test_pooled_runs_get_notes_if_they_share_a_seed_or_are_unfinished(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name, seed in (("run-a", 3), ("run-b", 4)):
@@ -135,7 +133,6 @@ def test_a_finished_run_without_its_checkpoint_is_not_called_unfinished(finished
     assert "no checkpoint" in baselines.make(finished).notes[0]
 
 
-@pytest.mark.slow
 def test_a_larger_budget_extends_a_run(finished):
     before = curve(finished)
     assert run_training(finished, "--timesteps 128") == 0
@@ -143,7 +140,6 @@ def test_a_larger_budget_extends_a_run(finished):
     assert len(json.loads((finished / "run.json").read_text())["commands"]) == 2
 
 
-@pytest.mark.slow
 def test_a_resumed_run_keeps_its_hyperparameters_when_the_defaults_change(finished):
     manifest = json.loads((finished / "run.json").read_text())
     manifest["hyperparameters"]["learning_rate"] = 0.0123  # as if that was once the default
@@ -153,7 +149,6 @@ def test_a_resumed_run_keeps_its_hyperparameters_when_the_defaults_change(finish
     assert kept == manifest["hyperparameters"] | {"timesteps": 128}
 
 
-@pytest.mark.slow
 def test_another_run_is_refused_and_nothing_is_lost(finished, capsys):
     def contents():
         return {path: path.read_bytes() for path in finished.rglob("*") if path.is_file()}
@@ -172,7 +167,6 @@ def test_another_run_is_refused_and_nothing_is_lost(finished, capsys):
     assert contents() == before
 
 
-@pytest.mark.slow
 def test_a_damaged_folder_is_not_trained_over(finished, capsys):
     checkpoint, weights = finished / "checkpoint.zip", (finished / "agent.npz").read_bytes()
     for damage, reason in [
@@ -187,7 +181,6 @@ def test_a_damaged_folder_is_not_trained_over(finished, capsys):
     assert (finished / "agent.npz").read_bytes() == weights
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["agent.npz", "agent.json"])
 def test_a_damaged_agent_is_written_again_from_the_best_checkpoint(tmp_path, capsys, name):
     flags = "--timesteps 512 --param learning_rate=1"  # so that the best is not the last

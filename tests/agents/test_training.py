@@ -144,6 +144,7 @@ def test_checkpoints_are_compared_on_whole_episodes_when_handoffs_cost(algo):
     assert min(settings.validation.steps, settings.test.steps) >= vehicles.episode.steps
 
 
+@pytest.mark.slow
 def test_a_budget_of_minutes_ends_the_run(tmp_path, monkeypatch):
     seconds = itertools.count()  # a clock that gains a second whenever it is read
     clock = SimpleNamespace(monotonic=lambda: next(seconds), process_time=lambda: 0)

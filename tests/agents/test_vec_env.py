@@ -72,6 +72,7 @@ def test_only_independent_ttis_end_for_good(independent):
     assert infos[ended.argmax()]["TimeLimit.truncated"] != independent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ITNTN-v0", "ITNTN-Sequential-v0"])
 def test_make_vec_env_draws_nothing_until_asked(monkeypatch, name):
     monkeypatch.delenv("DISPLAY", raising=False)

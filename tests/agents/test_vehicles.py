@@ -59,6 +59,7 @@ def test_it_learns_to_beat_the_optimum_of_each_tti():
     assert reward(student.agent()) > 1.15 * myopic
 
 
+@pytest.mark.slow
 def test_it_can_start_from_lookahead():
     student = learner()
     batch = [Demonstration(p, a) for p, a, _ in play(baselines.make("lookahead"), SHORT, [7])]

@@ -220,6 +220,7 @@ def test_a_comma_inside_quotes_or_brackets_does_not_split_a_spec(value):
     assert parse_spec("my:policy:a=it's,b=Jo's").parameters == {"a": "it's", "b": "Jo's"}
 
 
+@pytest.mark.slow
 def test_the_controllers_that_apply_are_the_default_policies(capsys, caplog):
     assert controllers_for(load_scenario("paper")) == ()
     assert controllers_for(load_scenario("sleep")) == ("hold", *CONTROLLERS[2:])

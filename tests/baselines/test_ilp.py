@@ -140,6 +140,7 @@ def test_the_optimum_does_not_depend_on_the_rewards_unit(rate_scale_bps):
             assert best == pytest.approx(best_reward(problem), rel=1e-7, abs=0)
 
 
+@pytest.mark.slow
 @needs_gurobi
 def test_past_the_licences_size_highs_takes_over_and_says_so_once(fresh_process, caplog):
     large, larger = problems("paper", {"users.count": 1000}, seeds=[0, 1])

@@ -97,6 +97,7 @@ def test_every_choice_is_served_and_a_reset_forgets():
         assert np.array_equal(policy(problem), action)
 
 
+@pytest.mark.slow
 def test_it_beats_the_optimum_of_each_tti_and_claims_no_bound():
     experiment = Experiment(config="vehicles", policies=["lookahead", "price"], episodes=3)
     results = run_experiment(experiment, progress=False)

@@ -16,6 +16,8 @@ from itntn_env.errors import PolicyError
 from tests.baselines.playing import play
 from tests.reference import problems
 
+pytestmark = pytest.mark.slow
+
 
 def after_one_tti(policy, config, overrides=None):
     policy(next(problems(config, overrides)))

@@ -75,6 +75,7 @@ def test_mistakes_are_explained():
     assert env.problem.tti == 0
 
 
+@pytest.mark.slow
 def test_without_pettingzoo_it_says_what_to_install():
     script = "import sys; sys.modules['pettingzoo'] = None; import itntn_env.parallel_env"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

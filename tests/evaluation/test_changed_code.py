@@ -19,7 +19,7 @@ from itntn_env.errors import InputError
 from itntn_env.scenario.own_models import REGISTRIES
 from tests.evaluation.support import ROOT, numbers
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
 
 # In each cell, {on} is 1 for a policy that serves users and 0 for one that serves nobody.
 SERVE = "def serve(problem, on):\n    return (problem.value.argmax(axis=1) + 1) * on\n"
@@ -221,7 +221,6 @@ def test_a_folder_that_pip_has_filled_holds_no_module_of_the_users(write_module,
     assert module_files("installed") == {}
 
 
-@pytest.mark.slow
 def test_a_networks_weights_are_part_of_its_code(cell):
     pytest.importorskip("torch")
     main = cell(
@@ -264,7 +263,6 @@ def test_a_module_that_was_edited_but_not_reloaded_leaves_no_old_numbers(
     assert play(main.mine)[0] == [0, 0]
 
 
-@pytest.mark.slow
 def test_a_value_that_workers_cannot_see_gets_a_notice(cell, write_module, caplog):
     write_module("knobs", "ON = 1")
     main = cell("import knobs\nknobs.ON = 0\ndef mine(problem): return serve(problem, knobs.ON)")
@@ -309,7 +307,6 @@ print(run_experiment(experiment, out="run", jobs=int(sys.argv[2])).to_json())
 """
 
 
-@pytest.mark.slow
 def test_a_script_with_no_guard_runs_on_workers_and_resumes_in_another_process(tmp_path):
     (tmp_path / "study.py").write_text(SCRIPT)
 

@@ -42,6 +42,7 @@ def test_sweeps_make_a_grid_of_typed_values(evaluate):
     ]
 
 
+@pytest.mark.slow
 def test_folder_holds_what_repeats_the_run(evaluate, tmp_path):
     run = ("--policies", "rua", "ilp", "--episodes", 3, "--seed", 4, "--json")
     scenario = ("--config", "overload", "--set", "tiers.mbs.carrier_hz=3e9", "--steps", 2)

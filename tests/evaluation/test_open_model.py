@@ -59,6 +59,7 @@ def test_own_services_and_metrics_are_the_environments_and_are_shown():
     assert {"busiest", "jain_fairness"} <= set(results.shown_metrics)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_registered")
 def test_under_an_own_objective_nothing_is_called_optimal():
     results = run("ilp", "price", own("Seer"), own("Bounded"), overrides=OWN)
@@ -116,6 +117,7 @@ def test_the_passes_are_worked_out_once_and_travel_with_the_scenario(monkeypatch
     assert env.problem.satellite_ids.any()
 
 
+@pytest.mark.slow
 def test_every_output_says_when_rewards_cannot_be_compared_and_its_advice_works():
     sweep = {"config": "3gpp", "sweep": {"tiers.mbs.power_w": [4, 400]}}
     results = run("greedy", **sweep)

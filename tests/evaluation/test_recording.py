@@ -6,6 +6,8 @@ from itntn_env import ITNTNEnv
 from tests.evaluation import user_policies
 from tests.evaluation.support import own
 
+pytestmark = pytest.mark.slow
+
 RUN = ("--episodes", 2, "--steps", 3, "--sweep", "users.count=30,90")
 BOTH = (*RUN, "--policies", f"@best={own('Fragile')}", "rua")
 COLUMNS = (

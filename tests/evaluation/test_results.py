@@ -68,6 +68,7 @@ def test_difference_is_paired_and_averages_points_within_a_seed(swept):
     assert swept.mean("ilp", point=1).mean > swept.mean("ilp").mean
 
 
+@pytest.mark.slow
 def test_ratio_interval_covers_the_true_ratio_95_times_in_100():
     rng = np.random.default_rng(0)
     below = rng.normal(10, 2, (3000, 10))

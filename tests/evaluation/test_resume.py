@@ -11,6 +11,8 @@ from baselines.common.user_code import module_files, policy_files
 from baselines.evaluation.storage.digests import digest
 from tests.evaluation.support import numbers, own, saved_episodes
 
+pytestmark = pytest.mark.slow
+
 RUN = ("--episodes", 3, "--steps", 3, "--json")
 BOTH = (*RUN, "--policies", "rua", own("Fragile"))
 SERVE = "from my_helper import NODE\ndef policy(problem):\n    return [NODE] * problem.users\n"

@@ -9,6 +9,8 @@ from itntn_env import ITNTNEnv
 from itntn_env.scenario.own_models import LINK_VALUE
 from tests.evaluation.support import own, saved_episodes
 
+pytestmark = pytest.mark.slow
+
 RUN = ("--episodes", 2, "--steps", 2, "--policies", "greedy", own("best_link"))
 
 
@@ -79,7 +81,6 @@ def test_a_metric_that_old_episodes_lack_is_counted_over_the_new_ones(evaluate, 
     assert (metrics["throughput_bps"]["episodes"], "episodes" in metrics["reward"]) == (1, False)
 
 
-@pytest.mark.slow
 def test_a_recurrent_zip_is_played_again(tmp_path):
     contrib = pytest.importorskip("sb3_contrib")
     small = {"policy_kwargs": {"net_arch": [], "lstm_hidden_size": 2}}

@@ -63,6 +63,7 @@ def test_the_numbers_of_close_drones_stand_apart():
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
 
 
+@pytest.mark.slow
 def test_sleep_reduced_power_the_watts_and_the_hour_are_shown():
     overrides = {"tiers.micro.power_control": CONTROL, "episode.start_hour": 23.95}
     scene = Scene(overrides, "sleep", ttis=0)

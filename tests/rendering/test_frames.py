@@ -108,6 +108,7 @@ def test_coverage_is_true(scene):
     np.testing.assert_allclose(scene.points_m("nodes mbs"), [[1800, 0], [-1800, 0]], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_nodes_above_one_spot_stay_there_and_each_can_be_seen():
     scene = Scene({"tiers.hap.count": 2})
     for name in ("lap", "hap", "leo"):
@@ -150,6 +151,7 @@ def test_a_city_fills_the_map_and_its_sites_share_a_row(city):
     assert filled == pytest.approx(city.outcome.bbus[on_macro].sum() / 1250)
 
 
+@pytest.mark.slow
 def test_a_crowd_is_thinned_and_the_map_says_so():
     scene = Scene({"users.count": 100_000})
     served = np.count_nonzero(scene.outcome.served_by)
@@ -170,6 +172,7 @@ def test_the_view_widens_for_a_crowd_but_not_for_a_stray():
     assert view.holding(positions_m).contains(positions_m).all()
 
 
+@pytest.mark.slow
 def test_a_frame_does_not_depend_on_earlier_episodes_or_the_users_style():
     overrides = {"episode.tti_s": 30, "area.user_radius_m": 500}  # the view has to widen
     fresh, used = (ITNTNEnv("paper", overrides, "rgb_array") for _ in range(2))

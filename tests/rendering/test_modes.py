@@ -84,6 +84,7 @@ env.close()
     assert run_python(code, prefix=["xvfb-run", "-a"], MPLBACKEND="TkAgg").stderr == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_made_after_rendering_steps_and_renders_alike(clone):
     env = ITNTNEnv("small", render_mode="rgb_array")
@@ -97,6 +98,7 @@ def test_a_copy_made_after_rendering_steps_and_renders_alike(clone):
     np.testing.assert_array_equal(first, kept)
 
 
+@pytest.mark.slow
 def test_the_vector_environment_renders_each_copy_as_the_single_one():
     settings = {"config": "small", "render_mode": "rgb_array"}
     vector, single = gym.make_vec("ITNTN-v0", 2, **settings), ITNTNEnv(**settings)

@@ -24,6 +24,7 @@ def infos(steps, seed):
     return [env.step(policy(env.problem))[-1] for _ in range(steps)]
 
 
+@pytest.mark.slow
 def test_the_curves_over_time_are_the_binned_ttis_of_plain_episodes():
     experiment = Experiment(overrides=OVERRIDES, policies=["greedy"], episodes=3, steps=180)
     results = run_experiment(experiment, progress=False)
@@ -119,6 +120,7 @@ def test_unbeaten_points():
     assert unbeaten(points).tolist() == [True, False, False, True, True, True]
 
 
+@pytest.mark.slow
 def test_a_tradeoff_joins_the_best_points_by_each_metrics_direction():
     sweep = {"users.count": [80, 20, 40], "tiers.mbs.count": [1, 2]}
     experiment = Experiment(sweep=sweep, policies=["greedy"], episodes=3, steps=4)
@@ -139,6 +141,7 @@ def test_a_tradeoff_joins_the_best_points_by_each_metrics_direction():
     assert axes.get_ylabel() == "Throughput (Mbit/s)"
 
 
+@pytest.mark.slow
 def test_the_points_of_every_policy_are_named_and_no_label_covers_another():
     sweep = {"users.count": [5, 80, 30, 31, 32, 33]}
     experiment = Experiment(sweep=sweep, policies=["greedy", "price"], episodes=2, steps=2)

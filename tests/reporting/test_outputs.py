@@ -116,6 +116,7 @@ def test_terminal_headings_are_words_that_break_at_spaces(grid):
     assert not any("_" in word for word in words)
 
 
+@pytest.mark.slow
 def test_the_comparison_fits_a_page_and_one_long_name_widens_only_its_own_row():
     short, long = (run("greedy", "price", f"{name}=rua") for name in ("mine", "long name " * 5))
     assert len(short.shown_metrics) > 3
@@ -137,6 +138,7 @@ def test_latex_has_a_row_per_point_and_policy(grid):
     assert rows[1].startswith(rf"1 & 60 & greedy & {mean} $\pm$ {reward.ci95:.3f} & ")
 
 
+@pytest.mark.slow
 def test_latex_marks_the_best_usable_policy_and_keeps_one_form_in_a_column():
     shown = ["reward", "drop_probability", "throughput_bps", "arrivals"]
     policies = ["clairvoyant", "price", "rua"]
@@ -197,6 +199,7 @@ def test_a_labelled_baseline_keeps_its_style():
     assert styles["Optimum"] == policy_styles(["ilp"])["ilp"] != styles["mine"]
 
 
+@pytest.mark.slow
 def test_a_long_legend_takes_no_room_from_the_curves():
     def axes_height_in(count):
         labels = [f"policy number {number} with a long name=rua" for number in range(count)]

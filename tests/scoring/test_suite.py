@@ -13,6 +13,8 @@ from itntn_env import Decision, load_scenario
 from itntn_env.errors import PolicyError
 from tests.evaluation.support import own
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(900_000, 900_003)
 TASKS = {"small": "ilp", "overload": "ilp"}
 
@@ -97,7 +99,6 @@ def test_scores_are_the_evaluators_paired_ratios(command, tmp_path):
     assert f"{ratio:.4f}" in table
 
 
-@pytest.mark.slow
 def test_a_policy_that_refuses_a_task_is_marked_and_the_rest_go_on(command):
     command("--make-reference", "--tasks", "overload", "--policies", "ilp")
     policies = (f"A={__name__}:refuses_in_play", f"B={__name__}:RefusesAtOnce", "rua")
@@ -112,7 +113,6 @@ def test_a_policy_that_refuses_a_task_is_marked_and_the_rest_go_on(command):
     assert "B (refused)" in command("--policies", *policies, "--tasks", "small")[1]
 
 
-@pytest.mark.slow
 def test_a_run_of_other_tasks_adds_to_the_saved_scores(command, tmp_path):
     command("--make-reference", "--tasks", "overload", "--policies", "ilp")
     file, rows = tmp_path / "run/suite.json", {}
@@ -130,7 +130,6 @@ def eastward(problem):
     return Decision(velocity_mps=np.tile([3.0, 0, 0], (problem.nodes, 1)))
 
 
-@pytest.mark.slow
 def test_a_task_with_controls_is_stored_piece_by_piece_and_scores_decisions(
     command, monkeypatch, tmp_path
 ):
@@ -180,7 +179,6 @@ def test_changed_code_gets_a_notice_and_only_its_reference_is_made_again(command
     assert after.policies["ilp"] == before.policies["ilp"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [

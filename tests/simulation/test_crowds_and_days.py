@@ -107,6 +107,7 @@ def test_a_node_is_down_from_the_start_until_just_before_the_end():
     assert played[0].can_hand_off.all()
 
 
+@pytest.mark.slow
 def test_a_drawn_outage_starts_uniformly_and_nothing_foretells_it():
     outages = {"outages": [{"tier": "mbs", "start_s": [2, 6]}], "episode.steps": 8}
     scenario = load_scenario("paper", outages)

@@ -64,6 +64,7 @@ def test_shadowing_is_a_stationary_gaussian_ar1(correlation):
     assert abs(np.corrcoef(draws_db[0][:, 0], draws_db[0][:, 3])[0, 1]) < 0.025
 
 
+@pytest.mark.slow
 def test_shadowing_has_gaussian_tails():
     overrides = CROWD | {"channel.fading": "none"}
     draws = np.array(
