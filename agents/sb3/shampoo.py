@@ -32,7 +32,7 @@ class Shampoo(torch.optim.Adam):
     def step(self, closure: None = None) -> None:  # type: ignore[override]
         for layer in self._layers:
             direction = _direction(layer, self.state[layer.free]) + _WEIGHT_DECAY * layer.free
-            layer.free -= self.param_groups[0]["lr"] * direction
+            layer.free.sub_(self.param_groups[0]["lr"] * direction)
             layer.free.grad = None
         super().step()
 
