@@ -18,22 +18,22 @@ rules:
     episodes: 352
   local-search:
     parameters:
-      lead_ttis: 2
+      lead_ttis: 4
       temperature: 0.6
       travel_weight: 1
       hurry: 5
       thrift: 1
       call_weight: 0.5
       switch_weight: 2
-    reward: 0.85808
-    general_reward: 0.85469
-    episodes: 75
+    reward: 0.85742
+    general_reward: 0.85492
+    episodes: 80
   pso:
     parameters:
-      inertia: 0.5
+      inertia: 0.9
       scatter: 0.2
       travel_cost: 0.3
       switch_weight: 0.8
-    reward: 0.83333
-    general_reward: 0.83333
-    episodes: 40
+    reward: 0.83193
+    general_reward: 0.82965
+    episodes: 45

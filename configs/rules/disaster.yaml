@@ -8,32 +8,32 @@ rules:
       ground_weight: 0.3
       restart_ttis: 1
       margin: 0.1
-    reward: 0.8126
-    general_reward: 0.78786
-    episodes: 88
+    reward: 0.80271
+    general_reward: 0.76988
+    episodes: 176
   local-search:
     parameters:
-      lead_ttis: 4
+      lead_ttis: 2
       temperature: 0.6
-      travel_weight: 1
-      hurry: 1
+      travel_weight: 0.5
+      hurry: 2
       thrift: 1
       call_weight: 0.5
       switch_weight: 2
-    reward: 0.8553
-    general_reward: 0.85332
-    episodes: 48
+    reward: 0.85906
+    general_reward: 0.85417
+    episodes: 46
   pso:
     parameters:
-      inertia: 0.5
-      scatter: 0.2
+      inertia: 0.9
+      scatter: 0.05
       travel_cost: 0.3
       switch_weight: 0.8
-    reward: 0.82304
-    general_reward: 0.82304
-    episodes: 18
+    reward: 0.82472
+    general_reward: 0.81608
+    episodes: 24
   hold:
     parameters: {}
-    reward: 0.63864
-    general_reward: 0.63864
+    reward: 0.63997
+    general_reward: 0.63997
     episodes: 4

@@ -24,16 +24,16 @@ rules:
       hurry: 2
       thrift: 1
       call_weight: 0.5
-      switch_weight: 3
-    reward: 0.60212
-    general_reward: 0.60102
-    episodes: 27
+      switch_weight: 2
+    reward: 0.60638
+    general_reward: 0.60638
+    episodes: 18
   pso:
     parameters:
-      inertia: 0.73
+      inertia: 0.5
       scatter: 0.2
       travel_cost: 0.3
       switch_weight: 1.4
-    reward: 0.58528
-    general_reward: 0.57051
+    reward: 0.58659
+    general_reward: 0.58038
     episodes: 60
