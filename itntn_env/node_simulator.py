@@ -107,7 +107,9 @@ class NodeSimulator(Simulator):
             decision, specs = decisions[episode], self.constants.node_specs
             commands[episode] = checked_commands(specs, nodes[episode], decision)
             if decision.association is not None:
-                given[episode] = self.problem(episode).association_of(decision)
+                given[episode] = checked_action(
+                    decision.association, (self.users,), self.nodes, "Decision.association"
+                )
         choices = self._associate([each for each in episodes.tolist() if each not in given]).copy()
         for episode, association in given.items():
             choices[episode] = association

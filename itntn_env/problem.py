@@ -325,6 +325,7 @@ class Problem(ProblemConstants):
         and of switching stay as they were. Entries for nodes that cannot obey are ignored.
         """
         self.require_controls("with_nodes")
-        names, wishes = ("positions_m", "power_share"), np.full((self.nodes, 4), np.nan)
+        names = "positions_m", "power_share"
+        wishes = np.full((self.nodes, types.COMMANDS), np.nan)
         fill_checked(self.node_specs, self.node_table, names, positions_m, power_share, wishes)
         return what_if.with_nodes(self, wishes)
